@@ -2,7 +2,7 @@
 
 import napari
 from napari.layers import Image
-from qtpy.QtCore import Signal
+from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QComboBox
 
 from w1flow.plugin.source import input_layers
@@ -12,10 +12,12 @@ from w1flow.plugin.widgets.basics import tame
 class LayerChoice(QComboBox):
     """Lists the image layers that can be analysed, and follows their names and order.
 
-    ``changed`` is emitted when another layer is chosen, by the user or because the chosen one is gone.
+    ``picked`` is emitted when the user chooses another layer. ``changed`` follows it, and is also emitted
+    when the list chooses for itself, because the chosen layer is gone or there was none.
     With ``optional``, that text heads the list and stands for no layer.
     """
 
+    picked = Signal()
     changed = Signal()
 
     def __init__(self, viewer: napari.Viewer, optional: str = "") -> None:
@@ -47,19 +49,24 @@ class LayerChoice(QComboBox):
             emitter.disconnect(self._list_layers)
 
     def _announce(self, _index: int) -> None:
+        self.picked.emit()
         self.changed.emit()
 
     def _list_layers(self, _event: object = None) -> None:
         chosen = self.layer
         images = input_layers(self._viewer)
-        self._fill(chosen if chosen in images else images[-1] if images and not self._optional else None)
+        fallback = images[-1] if images and not self._optional else None
+        self._fill(chosen if chosen in images else fallback)
         if self.layer is not chosen:
             self.changed.emit()
 
     def _fill(self, chosen: Image | None) -> None:
-        blocked = self.blockSignals(True)
-        self.clear()
-        self._layers = [*([None] if self._optional else []), *input_layers(self._viewer)]
-        self.addItems([self._optional if layer is None else layer.name for layer in self._layers])
-        self.setCurrentIndex(self._layers.index(chosen) if chosen in self._layers else -1)
-        self.blockSignals(blocked)
+        layers = [*([None] if self._optional else []), *input_layers(self._viewer)]
+        names = [self._optional if layer is None else layer.name for layer in layers]
+        self._layers = layers
+        with QSignalBlocker(self):
+            # Refilling an open list would move its highlight, and result layers arrive at any time.
+            if names != [self.itemText(place) for place in range(self.count())]:
+                self.clear()
+                self.addItems(names)
+            self.setCurrentIndex(layers.index(chosen) if chosen in layers else -1)

@@ -43,9 +43,9 @@ def source_control(session: Session, *, is_second: bool) -> Control:
         box.layer = session.second if is_second else session.source
 
     if is_second:
-        box.activated.connect(lambda _: session.set_source(session.source, box.layer))
+        box.picked.connect(lambda: session.set_source(session.source, box.layer))
         return Control(session, "second", "2nd layer", box, display)
-    box.activated.connect(lambda _: session.set_source(box.layer))
+    box.picked.connect(lambda: session.set_source(box.layer))
     box.changed.connect(display)  # the session decides what follows a removed layer
     return Control(session, "movie", "Movie", box, display)
 
