@@ -12,7 +12,7 @@ from qtpy.QtCore import QEvent, QSize
 from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QSizePolicy, QVBoxLayout, QWidget
 
 from w1flow.errors import InputError
-from w1flow.plugin.jobs import EXPECTED_ERRORS, Jobs
+from w1flow.plugin.jobs import EXPECTED_ERRORS, Job, Jobs
 from w1flow.plugin.widgets.basics import SPACING, Message, button, labelled, note, row
 from w1flow.plugin.widgets.job_bar import JobBar
 from w1flow.plugin.widgets.layer_choice import LayerChoice
@@ -34,6 +34,7 @@ class ToolDock(QWidget):
             self.choice.layer = active
         self.job_bar, self.message, self.status = JobBar(self.jobs), Message(), note()
         self.jobs.failed.connect(self._show_failure)
+        self.choice.changed.connect(self.turn_to_choice)
         self._cleanup = cleanup = ExitStack()
         for step in (self.jobs.cancel, self.job_bar.release, self.choice.release):  # run in reverse
             cleanup.callback(step)
@@ -72,6 +73,26 @@ class ToolDock(QWidget):
                 self._show_failure(error)
 
         return button(text, tip, attempt)
+
+    def start(self, work: Callable[[Job], object], title: str, **callbacks: Any) -> None:
+        """Start the dock's job. It goes on when another image is chosen, so a failure then names its own."""
+        layer = self.choice.layer
+
+        def fail(error: Exception) -> None:
+            self._show_failure(error)
+            if layer is not None and layer is not self.choice.layer:
+                self.message.setText(f"“{layer.name}”: {self.message.text()}")
+
+        self.jobs.start(work, title=title, key="run", on_error=fail, **callbacks)
+
+    def turn_to_choice(self) -> None:
+        """Put away what concerns the image that was chosen before."""
+        self.message.clear()
+        self.show_outcome()
+
+    def show_outcome(self) -> None:
+        """Show what has been computed for the chosen image."""
+        raise NotImplementedError
 
     def source(self) -> Image:
         """The chosen layer."""

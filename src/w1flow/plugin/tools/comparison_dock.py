@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import count
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.layers import Image
 from napari.viewer import Viewer
+from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QTabWidget
 
@@ -23,22 +26,47 @@ from w1flow.plugin.widgets.basics import choice_box, column, fold, labelled, not
 _REDRAW_MS = 200
 _PLANES = {"Whole volume": "volume", "Maximum projection": "max", "Plane in view": "plane"}
 _PREPARE_TIP = "As the flow analysis does by default. Otherwise a camera's offset counts as mass."
+_CLICK_HINT = "Click a plot to go to that frame."
+
+
+class _Outcome:
+    """One comparison so far. The matrix holds NaN where a pair is missing."""
+
+    def __init__(self, images: ImageSet) -> None:
+        self.images = images
+        self.points = np.empty((0, 2))
+        self._unconverged = 0
+
+    @cached_property
+    def matrix(self) -> NDArray[np.float64]:
+        """Made for the first entry, and so never for a stack that is refused as too long."""
+        return np.where(np.eye(len(self.images)), 0.0, np.nan)
+
+    def add(self, entry: Entry) -> None:
+        analysis = self.images.analysis
+        value = entry.value * analysis.grid.pixel_size
+        self.matrix[entry.row, entry.column] = value
+        if analysis.model.is_symmetric:
+            self.matrix[entry.column, entry.row] = value
+        self._unconverged += not entry.converged
+
+    def summary(self) -> str:
+        images, analysis = self.images, self.images.analysis
+        unit = analysis.grid.units["discrepancy"]
+        text = f"{len(images)} {images.noun}s under {analysis.model}, in {unit}."
+        if np.isnan(self.matrix).any():
+            text += " Incomplete, so there is no embedding."
+        if self._unconverged:
+            text += f" {self._unconverged} pairs did not converge."
+        return text
 
 
 class ComparisonDock(ToolDock):
-    """Shows the discrepancy matrix and its embedding.
-
-    Attributes
-    ----------
-    images, matrix
-        What was last compared, and the values so far; NaN where a pair is missing.
-    """
+    """Shows the discrepancy matrix and its embedding. Each image keeps its own while it is open."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self.images: ImageSet | None = None
-        self.matrix = np.empty((0, 0))
-        self._is_symmetric, self._unfinished = True, 0
+        self._outcomes: dict[Image | None, _Outcome] = {}
         self.use_selection = QCheckBox("Compare the selected layers instead")
         self.prepare = QCheckBox("Subtract background and smooth")
         self.prepare.setChecked(True)
@@ -60,7 +88,7 @@ class ComparisonDock(ToolDock):
         self.save_embedding = self.action(
             "Export embedding…", "Save as CSV.", lambda: self._export("embedding")
         )
-        self.picked = note("Click a plot to go to that frame.")
+        self.picked = note(_CLICK_HINT)
         self.tabs = QTabWidget()
         self.tabs.addTab(column(self.heat_map, self.save_matrix), "Matrix")
         self.tabs.addTab(column(self.embedding, self.save_embedding), "Embedding")
@@ -73,9 +101,44 @@ class ComparisonDock(ToolDock):
         self._redraw = QTimer(self)
         self._redraw.setSingleShot(True)
         self._redraw.setInterval(_REDRAW_MS)
-        self._redraw.timeout.connect(self._draw)
+        self._redraw.timeout.connect(self.show_outcome)
         self.heat_map.picked.connect(self._pick_entry)
         self.embedding.picked.connect(self._go_to)
+        self.use_selection.toggled.connect(lambda _: self.turn_to_choice())
+        removed = self.viewer.layers.events.removed
+        removed.connect(self._forget)
+        self._cleanup.callback(removed.disconnect, self._forget)
+
+    @property
+    def matrix(self) -> NDArray[np.float64]:
+        """The values on show; NaN where a pair is missing."""
+        return np.empty((0, 0)) if self._outcome is None else self._outcome.matrix
+
+    @property
+    def _subject(self) -> Image | None:
+        """The chosen stack; None stands for the selected layers."""
+        return None if self.use_selection.isChecked() else self.choice.layer
+
+    @property
+    def _outcome(self) -> _Outcome | None:
+        has_subject = self.use_selection.isChecked() or self.choice.layer is not None
+        return self._outcomes.get(self._subject) if has_subject else None
+
+    def show_outcome(self) -> None:
+        self._redraw.stop()
+        self.picked.setText(_CLICK_HINT)
+        if (outcome := self._outcome) is None:
+            self.heat_map.show_nothing()
+            self.embedding.show_points(np.empty((0, 2)), False)
+            self.status.clear()
+        else:
+            images = outcome.images
+            self.heat_map.show_matrix(outcome.matrix, images.frames.step, images.noun)
+            self.embedding.show_points(outcome.points, images.time_axis is not None)
+            self.status.setText(outcome.summary())
+
+    def _forget(self, event: Any) -> None:
+        self._outcomes.pop(event.value, None)
 
     def _chosen_images(self) -> ImageSet:
         settings: dict[str, Any] = {"model": self.model.value, "binning": int(self.binning.value())}
@@ -87,7 +150,8 @@ class ComparisonDock(ToolDock):
         return ImageSet.of_stack(self.viewer, self.source(), every, z, **settings)
 
     def _run(self) -> None:
-        images = self._chosen_images()
+        images, subject = self._chosen_images(), self._subject
+        outcome = _Outcome(images)
 
         def work(job: Job) -> Any:
             analysis, solved = images.analysis, count(1)
@@ -103,48 +167,26 @@ class ComparisonDock(ToolDock):
             entries = comparison.run("threads", report, job.cancelled)
             return None if job.cancelled() else laplacian_eigenmap(comparison.matrix(entries))
 
-        self.jobs.start(
-            work,
-            title="Comparing",
-            key="run",
-            on_item=lambda entry: self._add(images, entry),
-            on_done=self._finish,
-        )
+        def add(entry: Entry) -> None:
+            if subject is not None and subject not in self.viewer.layers:
+                self.jobs.cancel("run")
+                return
+            outcome.add(entry)
+            self._outcomes[subject] = outcome  # The last result stays until there is something to replace it.
+            if outcome is self._outcome and not self._redraw.isActive():
+                self._redraw.start()
 
-    def _add(self, images: ImageSet, entry: Entry) -> None:
-        if images is not self.images:  # The last result stays until there is something to replace it.
-            self.images, self._unfinished = images, 0
-            self._is_symmetric = images.analysis.model.is_symmetric
-            self.matrix = np.where(np.eye(len(images)), 0.0, np.nan)
-            self.embedding.show_points(np.empty((0, 2)), False)
-        value = entry.value * images.analysis.grid.pixel_size
-        self.matrix[entry.row, entry.column] = value
-        if self._is_symmetric:
-            self.matrix[entry.column, entry.row] = value
-        self._unfinished += not entry.converged
-        if not self._redraw.isActive():
-            self._redraw.start()
+        def finish(points: NDArray[np.float64]) -> None:
+            outcome.points = points
+            if outcome is self._outcome:
+                self.show_outcome()
 
-    def _finish(self, points: Any) -> None:
-        self._redraw.stop()
-        self._draw()
-        self.embedding.show_points(points, self._compared().time_axis is not None)
-
-    def _draw(self) -> None:
-        images = self._compared()
-        self.heat_map.show_matrix(self.matrix, images.frames.step, images.noun)
-        analysis = images.analysis
-        text = (
-            f"{len(images)} {images.noun}s under {analysis.model}, in {analysis.grid.units['discrepancy']}."
-        )
-        if np.isnan(self.matrix).any():
-            text += " Incomplete, so there is no embedding."
-        self.status.setText(text + f" {self._unfinished} pairs did not converge." * bool(self._unfinished))
+        self.start(work, "Comparing", on_item=add, on_done=finish)
 
     def _compared(self) -> ImageSet:
-        if self.images is None:
+        if self._outcome is None:
             raise InputError("There is no result yet; press “Compare all pairs” first.")
-        return self.images
+        return self._outcome.images
 
     def _go_to(self, number: int) -> None:
         images = self._compared()

@@ -57,6 +57,14 @@ class HeatMap(_Plot):
         self.set_labels(f"to {noun}", f"from {noun}")
         self.marker.clear()
 
+    def show_nothing(self) -> None:
+        """Remove the matrix and its scales."""
+        self._count = 0
+        self.image.clear()
+        self.marker.clear()
+        for axis in (self.getAxis("left"), self.getAxis("bottom"), self.bar.axis):
+            axis.setTicks([[]])
+
     def _pick(self, x: float, y: float) -> None:
         row, column = round(y / self._every), round(x / self._every)
         if 0 <= row < self._count and 0 <= column < self._count:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image
@@ -24,6 +25,7 @@ PART_KEY = "w1flow_part"
 
 # Opaque, since a remainder is looked at alone; blue and orange as in the flow's mass change.
 _SIGNED = {"name": "below and above", "colors": [(0.3, 0.65, 1, 1), (0, 0, 0, 1), (1, 0.55, 0.2, 1)]}
+_HINT = "Try the weights on one frame. A lower model weight removes more as noise."
 
 
 class _Plane(NamedTuple):
@@ -63,14 +65,16 @@ class _Output:
             self._layers = [self._show(n, plane.parts[n]) for n in reversed(range(len(self.arrays)))]
         else:
             self._redraw(plane.place, self._done == total)
-        text = f"Value {self._value:.5g}."
+        sentences = []
         if total > 1:
-            text = (
-                f"{self._done} of {total} frames done{'; the others hold NaN' * (self._done < total)}. {text}"
-            )
+            rest = "; the others hold NaN" if self._done < total else ""
+            sentences.append(f"{self._done} of {total} frames done{rest}.")
+        sentences.append(f"Value {self._value:.5g}.")
         if self._unfinished:
-            text += f" {self._unfinished} of {self._done} did not converge; try lower weights."
-        return text + " Negative pixels were raised to 0 first." * bool(self._clipped)
+            sentences.append(f"{self._unfinished} of {self._done} did not converge; try lower weights.")
+        if self._clipped:
+            sentences.append("Negative pixels were raised to 0 first.")
+        return " ".join(sentences)
 
     def _redraw(self, place: Index, is_last: bool) -> None:
         for layer, array in zip(self._layers, reversed(self.arrays), strict=True):
@@ -109,12 +113,17 @@ class _RestorationDock(ToolDock):
         self.stack_button = self.action(
             "Whole stack", "Do every plane. The flow analysis takes the result.", lambda: self._run(True)
         )
-        self.status.setText("Try the weights on one frame. A lower model weight removes more as noise.")
+        self._statuses: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
+        self.show_outcome()
         self.arrange(controls, [self.frame_button, self.stack_button])
 
     def method(self) -> Callable[..., Any]:
         """The function to apply, with the present settings."""
         raise NotImplementedError
+
+    def show_outcome(self) -> None:
+        layer = self.choice.layer
+        self.status.setText(_HINT if layer is None else self._statuses.get(layer, _HINT))
 
     def _run(self, everything: bool) -> None:
         source, method, parts = self.source(), self.method(), self.parts
@@ -134,9 +143,11 @@ class _RestorationDock(ToolDock):
                 arrays = [getattr(result, part) + (below if part == "noise" else 0) for part in parts]
                 job.send(_Plane(place, arrays, result.converged, bool(below.any()), result.value))
 
-        self.jobs.start(
-            work, title=self.title, key="run", on_item=lambda p: self.status.setText(output.add(p))
-        )
+        def add(plane: _Plane) -> None:
+            self._statuses[source] = output.add(plane)
+            self.show_outcome()
+
+        self.start(work, self.title, on_item=add)
 
 
 class DecompositionDock(_RestorationDock):
