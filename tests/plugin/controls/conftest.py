@@ -1,4 +1,7 @@
+import threading
+
 import pytest
+from qtpy.QtWidgets import QFileDialog
 
 from tests.plugin.controls import plugin
 from tests.plugin.controls.user import User
@@ -41,3 +44,42 @@ def open_dock(viewer, qtbot, request):
     for user in users.values():
         user.wait()
     users.clear()  # pytest keeps its items, which would keep the windows.
+
+
+@pytest.fixture
+def answer(monkeypatch, tmp_path):
+    """Call it with a file name: file dialogs then answer with the path that it returns."""
+
+    def answer(name):
+        path = tmp_path / name
+        for dialog in ("getSaveFileName", "getOpenFileName"):
+            monkeypatch.setattr(QFileDialog, dialog, lambda *_: (str(path), ""))
+        monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(path))
+        return path
+
+    return answer
+
+
+class _HeldMovie:
+    """A movie whose last frame keeps a worker waiting, so that a job cannot end before it is cancelled."""
+
+    def __init__(self, frames):
+        self._frames = frames
+        self.shape, self.dtype, self.ndim, self.size = frames.shape, frames.dtype, frames.ndim, frames.size
+        self.reached, self.released = threading.Event(), threading.Event()
+
+    def __getitem__(self, key):
+        t = key[0] if isinstance(key, tuple) else key
+        if t == len(self._frames) - 1 and threading.current_thread() is not threading.main_thread():
+            self.reached.set()
+            self.released.wait()
+        return self._frames[key]
+
+
+@pytest.fixture
+def held_movie(viewer, open_dock, spot):
+    """It depends on `open_dock` to let go of the worker before that waits for it."""
+    movie = _HeldMovie(spot[:4, 4:28, 22:50])
+    viewer.add_image(movie, name="held", contrast_limits=(0, 1000))
+    yield movie
+    movie.released.set()

@@ -42,6 +42,23 @@ class User:
         """All text that the dock shows now."""
         return "\n".join(label.text() for label in self.dock.findChildren(QLabel) if label.isVisible())
 
+    def curves(self, name):
+        """The heights of each curve in a plot."""
+        heights = [curve.getData()[1] for curve in self[name].getPlotItem().listDataItems()]
+        return [curve for curve in heights if curve is not None]
+
+    def cells(self, name):
+        """A table's texts by row and column heading."""
+        model = self[name].model()
+        return {
+            (
+                model.headerData(row, Qt.Orientation.Vertical),
+                model.headerData(column, Qt.Orientation.Horizontal),
+            ): model.index(row, column).data()
+            for row in range(model.rowCount())
+            for column in range(model.columnCount())
+        }
+
     def wait(self):
         """Wait until the work is done and shown."""
         for _ in range(2):  # A timer may start more work.

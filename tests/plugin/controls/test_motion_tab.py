@@ -1,0 +1,59 @@
+"""The Motion tab."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.plugin.controls.plugin import FLOW, result, settings
+
+SWEEP, PATHS = "Motion > Weight sweep > ", "Motion > Path lines > "
+
+
+@pytest.mark.covers(FLOW, "Motion > Suggest settings", "Motion > Apply")
+@pytest.mark.covers(FLOW, *(SWEEP + name for name in ("Sweep this pair", "CSV…", "plot", "plot 2")))
+def test_the_sweep_and_the_suggestion_change_the_settings(viewer, open_dock, answer, spot):
+    viewer.add_image(spot)
+    user = open_dock()
+    user.click(SWEEP + "Sweep this pair")
+    path = answer("sweep.csv")
+    user.click(SWEEP + "CSV…")
+    (discrepancy,) = user.curves(SWEEP + "plot 2")
+    np.testing.assert_allclose(pd.read_csv(path).filter(regex="^discrepancy").squeeze(), discrepancy)
+    assert discrepancy[0] < discrepancy[-1]
+    user.click_plot(SWEEP + "plot", np.log2(9), 50)
+    assert settings(viewer).model[1] == "hellinger:10"
+    user.click_plot(SWEEP + "plot 2", np.log2(22), discrepancy.mean())
+    assert settings(viewer).model[1] == "hellinger:20"
+
+    before = settings(viewer)
+    user.click("Motion > Suggest settings")
+    assert "2.2 px" in user.reads() and settings(viewer) == before
+    user.click("Motion > Apply")
+    assert settings(viewer).smoothing == 0.5
+
+
+@pytest.mark.covers(FLOW, "Motion > Turnover > Show turnover")
+@pytest.mark.covers(FLOW, *(PATHS + name for name in ("Place points", "From points", "From a grid", "CSV…")))
+def test_turnover_and_paths_of_a_fading_spot(viewer, open_dock, answer, spot):
+    viewer.add_image(spot[:4] * 0.9 ** np.arange(4)[:, None, None])
+    viewer.dims.set_current_step(0, 0)
+    user = open_dock()
+    user.click("Weight > Follow motion")
+    user.click("Run movie")
+    user.click("Motion > Turnover > Show turnover")
+    turnover = viewer.layers["turnover (1/frame)"].data[0]
+    assert turnover[13:17, 35:40].mean() == pytest.approx(np.log(0.9), rel=0.1)
+
+    user.click(PATHS + "Place points")
+    points = viewer.layers.selection.active
+    assert points.mode == "add"
+    points.add([0, 14, 38])
+    user.click(PATHS + "From points")
+    expected = [(0, t, 14 + t, 38 - 2 * t) for t in range(4)]
+    np.testing.assert_allclose(viewer.layers["path lines"].data, expected, atol=0.2)
+    path = answer("paths.csv")
+    user.click(PATHS + "CSV…")
+    np.testing.assert_allclose(pd.read_csv(path).filter(regex=r"^x\b").squeeze(), [38, 36, 34, 32], atol=0.2)
+
+    user.click(PATHS + "From a grid")
+    assert len(viewer.layers["path lines"].data) == len(result(viewer).path_lines()) > 4

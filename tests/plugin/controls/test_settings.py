@@ -1,0 +1,90 @@
+"""The main dock's controls that each edit a setting."""
+
+import numpy as np
+import pytest
+
+import w1flow
+from tests.plugin.controls.plugin import FLOW, result, settings
+
+MOVIE, PREPARATION, MODEL = "Settings > Movie > ", "Settings > Preparation > ", "Settings > Full model > "
+
+#: In order: the control, what to do with it, and the only setting that this changes, with its new value.
+EDITS = [
+    (MOVIE + "Frames", ("type", 1), {"frames": (1, 5)}),
+    (MOVIE + "to", ("type", 4), {"frames": (1, 4)}),
+    (MOVIE + "Frame gap", ("type", 2), {"gap": 2}),
+    (MOVIE + "Pixel size", ("type", "0,25"), {"pixel_size": 0.25}),
+    (MOVIE + "Interval", ("type", 30), {"frame_interval": 30}),
+    (PREPARATION + "Background", ("choose", "a constant"), {"background": 0}),
+    (PREPARATION + "Level", ("type", 12.5), {"background": 12.5}),
+    (PREPARATION + "Background", ("choose", "smooth local estimate"), {"background": "local"}),
+    (PREPARATION + "Radius", ("type", 9), {"background_radius": 9}),
+    (PREPARATION + "Smoothing", ("type", 1.5), {"smoothing": 1.5}),
+    (PREPARATION + "Binning", ("type", 2), {"binning": 2}),
+    (PREPARATION + "Bleaching", ("choose", "match each frame's total"), {"bleach_correction": "ratio"}),
+    (PREPARATION + "Equal mass", ("choose", "always"), {"normalise": True}),
+    (PREPARATION + "Remove stage drift", ("click",), {"remove_drift": True}),
+    (MODEL + "Weights in", ("choose", "µm"), {"weight_unit": "um"}),
+    ("Weight > Follow motion", ("click",), {"follow_motion": True}),
+    (MODEL + "If matched", ("type", 0.5), {"matched_weight": 0.5}),
+    ("Weight > Follow motion", ("click",), {"follow_motion": False}),
+    ("Settings > Solver > Stencil", ("choose", "mixed"), {"stencil": "mixed"}),
+    ("Settings > Solver > Stencil", ("choose", "forward"), {"stencil": "forward"}),
+    ("Settings > Solver > Tolerance", ("type", "2e-3"), {"tol": 0.002}),
+    ("Draw > Open image edges", ("click",), {"open_edges": True}),
+    ("Results > Hide noise", ("click",), {"noise_floor": True}),
+]
+
+
+@pytest.mark.covers(FLOW, *(name for name, _, _ in EDITS), "Run 1–4")
+def test_each_control_edits_its_setting_and_the_run_uses_them_all(viewer, open_dock, spot):
+    viewer.add_image(spot)
+    user, expected = open_dock(), w1flow.Settings()
+    for name, (action, *arguments), change in EDITS:
+        getattr(user, action)(name, *arguments)
+        expected = expected.replace(**change)
+        assert settings(viewer) == expected, name
+    user.click("Run 1–4")
+    assert result(viewer).pairs == [1, 2]
+    scripted = w1flow.analyse(spot, expected)
+    np.testing.assert_allclose(result(viewer).table["discrepancy"], scripted.table["discrepancy"], rtol=1e-6)
+
+
+@pytest.mark.covers(FLOW, "Channel", "Position", "Planes", MOVIE + "Plane step")
+def test_channel_position_and_planes_pick_what_is_analysed(viewer, open_dock, spot):
+    brightness = np.arange(1, 13, dtype=np.float32).reshape(2, 2, 3, 1, 1)
+    stack = spot[:2, None, None, None] * brightness
+    viewer.add_image(stack, axis_labels=tuple("tpczyx"))
+    user = open_dock()
+    user.type(MOVIE + "Pixel size", 0.5)
+    user.type(MOVIE + "Plane step", 2)
+    assert settings(viewer).z_step == 2
+    user.choose("Planes", "plane 2")
+    for name in ("Channel", "Position"):
+        user.choose(name, "0")
+    for name, position, channel in (("Channel", 0, 1), ("Position", 1, 1)):
+        user.choose(name, "1")
+        assert viewer.dims.current_step[1:4] == (position, channel, 2)
+        user.click("This pair")
+        expected = w1flow.analyse(stack[:, position, channel, 2], axes="TYX")
+        np.testing.assert_allclose(result(viewer)[0].before, expected[0].before)
+
+
+@pytest.mark.covers(FLOW, "Axes", MOVIE + "Axes")
+def test_both_axes_lists_say_which_slider_is_time(viewer, open_dock, spot):
+    viewer.add_image(np.stack([spot] * 3, axis=1))
+    user = open_dock()
+    user.choose("Axes", "channel (6), time (3)")
+    assert settings(viewer).axes == "CTYX" and "2 pairs" in user.reads()
+    user.choose(MOVIE + "Axes", "time (6), channel (3)")
+    assert settings(viewer).axes == "TCYX" and "5 pairs" in user.reads()
+    assert user.shown("Axes") == "time (6), channel (3)"
+
+
+@pytest.mark.xfail(strict=True, reason="The channel that was chosen under the old axes stays in the settings")
+def test_other_axes_drop_the_choices_that_no_longer_exist(viewer, open_dock, spot):
+    viewer.add_image(np.stack([spot] * 3, axis=1))
+    user = open_dock()
+    user.choose("Channel", "2")
+    user.choose("Axes", "time (6), position (3)")
+    assert "5 pairs" in user.reads()
