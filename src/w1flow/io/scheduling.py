@@ -11,10 +11,11 @@ from numbers import Integral
 from typing import Any, Protocol
 
 import dask.threaded
-import psutil
 from dask.system import CPU_COUNT
 
 from w1flow.errors import InputError
+from w1flow.solver.memory import available_memory
+from w1flow.solver.threads import available_threads
 
 _CONNECT_SECONDS = 10
 _LARGE_MESSAGE_BYTES = 2**22
@@ -39,7 +40,7 @@ def open_scheduler(address: str | None = None, workers: int | None = None) -> It
     if workers is not None and not (isinstance(workers, Integral) and workers >= 1):
         raise InputError(f"workers cannot be {workers!r}; give a whole number from 1.", "workers")
     if address is None:
-        yield _Threads(workers or CPU_COUNT)
+        yield _Threads(workers or min(CPU_COUNT, available_threads()))
         return
     try:
         from distributed import Client
@@ -66,7 +67,7 @@ class _Threads:
     ) -> None:
         if not items:
             return
-        fitting = int(0.7 * psutil.virtual_memory().available) // max(memory, 1)
+        fitting = int(0.7 * available_memory()) // max(memory, 1)
         count = max(1, min(self._cores, len(items), fitting))
         stop, lock, waiting = threading.Event(), threading.Lock(), iter(items)
 
@@ -99,9 +100,10 @@ class _Cluster:
         from distributed import KilledWorker, as_completed
 
         client, waiting = self._client, iter(items)
-        threads = sum(client.nthreads().values())
-        if not threads:
+        if not client.nthreads():
             _log.warning("Waiting for a worker to join the scheduler.")
+            client.wait_for_workers(1)  # Scattering would give up after a few seconds.
+        threads = sum(client.nthreads().values())
         packed = pickle.dumps(shared)
         # A task, unlike scattered data, is run again when the worker that holds its result dies.
         source = client.scatter(packed, broadcast=True) if len(packed) > _LARGE_MESSAGE_BYTES else packed

@@ -1,8 +1,11 @@
 """Refusing a problem that cannot fit, before anything is allocated."""
 
 import math
+import os
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import count
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import psutil
 
@@ -12,7 +15,8 @@ from w1flow.solver.stencils import DEFAULT_STENCIL, stencil_groups
 
 _MOST_PIXELS = 2**31 - 2**24  # the spanning tree counts pixels in int32
 _SURELY_FITS = 64 << 20
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_OWN_GROUPS = Path("/proc/self/cgroup")
+_GROUPS_FOLDER = Path("/sys/fs/cgroup")
 
 
 def bytes_per_pixel(ndim: int, stencil: str, model: Model = DEFAULT_MODEL) -> int:
@@ -24,19 +28,49 @@ def bytes_per_pixel(ndim: int, stencil: str, model: Model = DEFAULT_MODEL) -> in
 
 
 def available_memory() -> int:
-    """The bytes that the system can give, within a container's limit if there is one."""
-    limits = [psutil.virtual_memory().available]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if path.is_file() and (text := path.read_text().strip()).isdigit():
-            limits.append(int(text))
-    return min(limits)
+    """The bytes that this process can still get, within the limits of its container or SLURM job."""
+    free = psutil.virtual_memory().available
+    limits = [*_control_group_limits(), *_slurm_limits()]
+    if not limits:
+        return free
+    return max(0, min(free, min(limits) - psutil.Process().memory_info().rss))
+
+
+def _control_group_limits() -> Iterator[int]:
+    """The limits of this process's control group and of all above it, in either version of Linux's."""
+    groups = {"/"}
+    with suppress(OSError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            if not controllers or "memory" in controllers.split(","):
+                groups |= {group, *map(str, PurePosixPath(group).parents)}
+    for group in groups:
+        for name in (f".{group}/memory.max", f"memory{group}/memory.limit_in_bytes"):
+            with suppress(OSError, ValueError):  # "max" means none
+                yield int((_GROUPS_FOLDER / name).read_text())
+
+
+def _slurm_limits() -> Iterator[int]:
+    """A cluster without control groups only states the limit, and ends a job that passes it."""
+
+    def stated(name: str) -> int:
+        text = os.environ.get(f"SLURM_{name}", "")
+        return int(text) if text.isdecimal() else 0
+
+    cores = stated("CPUS_ON_NODE") or stated("CPUS_PER_TASK") or 1
+    if megabytes := stated("MEM_PER_NODE") or stated("MEM_PER_CPU") * cores:
+        yield megabytes << 20
 
 
 def check_memory(
     shape: tuple[int, ...], stencil: str = DEFAULT_STENCIL, model: Model = DEFAULT_MODEL
 ) -> None:
     """Raise if frames of this shape need more memory than is free."""
-    per_pixel = bytes_per_pixel(len(shape), stencil, model)
+    check_room(shape, bytes_per_pixel(len(shape), stencil, model))
+
+
+def check_room(shape: tuple[int, ...], per_pixel: int) -> None:
+    """Raise if that many bytes for each pixel are not free, and name a binning that fits."""
     needed = math.prod(shape) * per_pixel
     if needed < _SURELY_FITS:
         return
