@@ -98,7 +98,7 @@ def test_a_pair_is_the_same_alone_in_a_run_and_after_pickling():
 
 def test_nan_is_an_error_only_in_its_own_pairs_and_inside_the_domain():
     frames = np.array(MOVING)
-    frames[3, 0, 0] = np.nan
+    frames[3, 1, 1] = np.nan
     assert plan(frames).solve_pair(0).row["converged"]
     with pytest.raises(InputError, match="Frame 3"):
         plan(frames).solve_pair(2)

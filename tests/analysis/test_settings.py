@@ -31,7 +31,7 @@ def test_settings_survive_strict_json_and_pickle():
     ("key", "value"),
     [
         *[("gap", 0), ("smoothing", -1), ("smoothing", math.nan), ("binning", 1.5), ("axes", "TTYX")],
-        *[("stencil", "round"), ("model", "hellinger:40"), ("pixel_size", "3 s"), ("frames", (4, 2))],
+        *[("stencil", "round"), ("model", "hellinger:40 none"), ("pixel_size", "3 s"), ("frames", (4, 2))],
         *[("background", "some"), ("background", math.inf), ("frame_interval", 0), ("z", -1)],
         *[("annotations", [{"role": "moat"}]), ("annotations", [{"role": "weight", "factor": math.nan}])],
     ],
@@ -93,3 +93,51 @@ def test_label_images_are_kept_exactly(labels):
 def test_impossible_annotations_are_refused(values):
     with pytest.raises(InputError):
         Annotation(**values)
+
+
+@pytest.mark.parametrize(
+    ("key", "typed", "value"),
+    [
+        *[("pixel_size", "0,65", 0.65), ("pixel_size", "0,65 µm", 0.65), ("pixel_size", "325nm", 0.325)],
+        *[
+            ("pixel_size", "4,2,2", (4, 2, 2)),
+            ("pixel_size", "4, 2, 2", (4, 2, 2)),
+            ("pixel_size", "1.0,2.0", (1, 2)),
+        ],
+        *[("pixel_size", "0,5 x 0,25 um", (0.5, 0.25)), ("pixel_size", "1 um,250 nm", (1, 0.25))],
+        *[
+            ("smoothing", "1,5", 1.5),
+            ("smoothing", "2 px", 2),
+            ("tol", "0,001", 0.001),
+            ("background", "100,5", 100.5),
+        ],
+        *[
+            ("frames", "1:3", (1, 3)),
+            ("frames", "1 to 3", (1, 3)),
+            ("frames", "1–3", (1, 3)),
+            ("axes", "t, y, x", "TYX"),
+        ],
+        *[("bleach_correction", "yes", "ratio"), ("background", "off", "none")],
+        *[
+            ("model", text, ("none", "hellinger:2.5", "none"))
+            for text in ("hellinger:2,5", "Hellinger 2.5 px")
+        ],
+        ("model", ["chi2=3"], ("none", "chi2:3", "none")),
+        ("model", "none chi2 3 tv 1,inf", ("none", "chi2:3", "tv:1,inf")),
+    ],
+)
+def test_what_has_one_meaning_is_read_as_typed(key, typed, value):
+    assert getattr(Settings(**{key: typed}), key) == value
+
+
+@pytest.mark.parametrize(
+    ("key", "typed"),
+    [
+        *[("background", "1,000"), ("model", "hellinger:1,000"), ("pixel_size", "0,5,0,5")],
+        *[("pixel_size", True), ("frames", "3:"), ("smoothing", "2 um"), ("frame_interval", "5 m")],
+    ],
+)
+def test_what_has_two_meanings_or_none_is_refused(key, typed):
+    with pytest.raises(InputError) as caught:
+        Settings(**{key: typed})
+    assert caught.value.setting == key

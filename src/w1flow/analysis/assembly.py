@@ -1,5 +1,6 @@
 """Put a solution back on the whole grid, in physical units."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,15 @@ import numpy as np
 from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.motion import above_noise
+from w1flow.analysis.notes import Remark
 from w1flow.analysis.pair import PairResult
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
+
+_AMOUNTS = (
+    *("discrepancy", "transport", "change", "lower", "upper", "carried"),
+    *("mass_before", "mass_after", "gain", "loss"),
+)
 
 
 def on_grid(part: Any, domain: Domain, dtype: type = np.float32) -> Any:
@@ -66,4 +73,8 @@ def _row(pair: PreparedPair, solution: Any, settings: Settings, grid: Grid) -> d
         row["carried"] = float(solution.carried_cost * length)
     if pair.drift is not None:
         row.update(zip(("drift_z", "drift_y", "drift_x")[-grid.ndim :], pair.drift, strict=True))
+    if pair.remarks:
+        row["note"] = Remark.listed(pair.remarks)
+    if Remark.SKIPPED in pair.remarks:
+        row |= {name: math.nan for name in _AMOUNTS if name in row}
     return row

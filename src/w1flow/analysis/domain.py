@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from w1flow.analysis.annotation import Annotation
 from w1flow.analysis.grid import Grid
@@ -67,6 +68,19 @@ class Domain:
     weight_map: NDArray[np.float32] | None
     is_drawn: bool
 
+    def without(self, missing: NDArray[np.bool_] | None, grid: Grid, open_edges: bool = False) -> "Domain":
+        """This domain, less the movie's pixels that are `missing`. With `open_edges`, their rim is open."""
+        if missing is None:
+            return self
+        weights = np.ones(grid.shape, np.float32)
+        if self.weight_map is not None:
+            weights[self.box] = self.weight_map
+        if open_edges:
+            beside = np.ones((1, 3, 3)[-grid.ndim :], bool)
+            weights[ndimage.binary_dilation(grid.bin(missing, np.logical_or), beside)] = 0
+        pixels = ~missing if self.pixels is None else self.pixels & ~missing
+        return _domain_of(pixels, weights, self.is_drawn, grid)
+
 
 @lru_cache(maxsize=4)
 def build_domain(annotations: tuple[Annotation, ...], grid: Grid, open_edges: bool = False) -> Domain:
@@ -88,11 +102,19 @@ def build_domain(annotations: tuple[Annotation, ...], grid: Grid, open_edges: bo
     is_drawn = pixels is not None
     if walls.any():
         pixels = ~walls if pixels is None else pixels & ~walls
-    inside = np.ones(grid.shape, bool) if pixels is None else np.array(grid.bin(pixels, np.logical_and))
-    if pixels is not None and pixels.any() and not inside.any() and all(a.frame is None for a in annotations):
+    domain = _domain_of(pixels, weights, is_drawn, grid)
+    is_lost_in_bins = pixels is not None and pixels.any() and not domain.inside.any()
+    if is_lost_in_bins and all(annotation.frame is None for annotation in annotations):
         raise InputError(
             "The domain is thinner than one bin; lower the binning or widen the domain.", "binning"
         )
+    return domain
+
+
+def _domain_of(
+    pixels: NDArray[np.bool_] | None, weights: NDArray[np.float32], is_drawn: bool, grid: Grid
+) -> Domain:
+    inside = np.ones(grid.shape, bool) if pixels is None else np.array(grid.bin(pixels, np.logical_and))
     inside.flags.writeable = False  # Shared by the results of all pairs.
     box = _bounding_box(inside)
     mask = None if inside[box].all() else inside[box].copy()

@@ -16,30 +16,40 @@ _DARK_PERCENTILE_IN_SIGMAS = 1.645
 _NOISE_PROBE = np.outer([1, -2, 1], [1, -2, 1]).ravel() / 6
 
 
-def background_level(images: Iterable[NDArray[Any]], inside: NDArray[np.bool_] | None) -> float:
+def background_level(
+    images: Iterable[NDArray[Any]], inside: NDArray[np.bool_] | None, *, is_whole_field: bool = True
+) -> float:
     """Estimate the one intensity that empty parts of these frames have.
 
     It is a low percentile of 3×3 means, raised by as much as noise alone lowers that percentile. Frames that
-    lie on true black give 0.
+    lie on true black give 0. If `inside` `is_whole_field`, apart from walls, a few zeros in a noisy image are
+    passed over.
     """
     index, samples = None, []
     for image in images:
         index = _patch_index(image.shape, inside) if index is None else index
         samples.append(image.ravel()[index])
-    # A dropped frame, or the unfilled end of an aborted recording, says nothing of the camera.
-    samples = [sample for sample in samples if sample.any()] or samples
     patches = np.concatenate(samples).astype(float)
     patches = patches[np.isfinite(patches).all(axis=1)]
     if not len(patches):
         return 0.0
     lit = patches.all(axis=1)
-    if inside is None and 0.75 < lit.mean() < 1:
-        # Registration pads frames with zeros. They lie far below a noisy background, and are not its level.
-        level, noise = _dark_level(patches[lit])
-        if 4 * noise < level < 1000 * noise:
-            return level
+    if is_whole_field and 0.75 < lit.mean() < 1 and _is_noisy_above_zero(patches[lit]):
+        return _dark_level(patches[lit])[0]
     means = patches.mean(axis=1)
     return 0.0 if 0 <= np.percentile(means, 0.1) <= 1e-4 * means.max() else _dark_level(patches)[0]
+
+
+def lies_far_above_zero(image: NDArray[Any]) -> bool:
+    """Whether the image has a noisy background that never reaches 0, so that its zeros were filled in."""
+    patches = image.ravel()[_patch_index(image.shape, None)].astype(float)
+    lit = patches[patches.all(axis=1) & np.isfinite(patches).all(axis=1)]
+    return bool(len(lit)) and _is_noisy_above_zero(lit)
+
+
+def _is_noisy_above_zero(patches: NDArray[np.float64]) -> bool:
+    level, noise = _dark_level(patches)
+    return 4 * noise < level < 1000 * noise
 
 
 def _dark_level(patches: NDArray[np.float64]) -> tuple[float, float]:

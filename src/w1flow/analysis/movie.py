@@ -1,6 +1,7 @@
 """A movie as its source holds it, and the frames that the settings pick from it."""
 
 import math
+import zlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.analysis.settings import Settings
+from w1flow.analysis.time_stamps import mended_times
 from w1flow.errors import InputError
 
 _COLOURS = ("red", "green", "blue")
@@ -28,11 +30,13 @@ class Calibration:
     interval
         Seconds between frames.
     times
-        Each frame's time in seconds. These win over `interval`, if they rise.
+        Each frame's time in seconds. These win over `interval`. A few that do not rise are estimated anew.
     relative
         `spacing` has no unit, and only gives a voxel's proportions.
     ticks
         Each frame's time in intervals, where frames were skipped. They hold for whichever interval is set.
+    note
+        What was wrong with the times, if anything.
     """
 
     spacing: tuple[float, ...] | None = None
@@ -40,19 +44,22 @@ class Calibration:
     times: tuple[float, ...] | None = None
     relative: bool = False
     ticks: tuple[int, ...] | None = None
+    note: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
         spacing = () if self.spacing is None else tuple(map(float, self.spacing))
         if spacing and not _is_positive(spacing[0]):
             spacing = spacing[1:]
-        times = () if self.times is None else tuple(map(float, self.times))
-        steps = np.diff(times).tolist()
-        rising = bool(steps) and all(map(_is_positive, steps))
         interval = float(self.interval) if self.interval and _is_positive(self.interval) else None
+        stamps = () if self.times is None else tuple(map(float, self.times))
+        times, note = mended_times(stamps, interval)
+        if times and not interval:
+            interval = float(np.median(np.diff(times)))
         usable = len(spacing) >= 2 and all(map(_is_positive, spacing))
         object.__setattr__(self, "spacing", spacing if usable else None)
-        object.__setattr__(self, "times", times if rising else None)
-        object.__setattr__(self, "interval", interval or (float(np.median(steps)) if rising else None))
+        object.__setattr__(self, "times", times)
+        object.__setattr__(self, "interval", interval)
+        object.__setattr__(self, "note", note or self.note)
 
     def time(self, frame: int) -> float:
         """The time since frame 0: in seconds if calibrated, else in frames."""
@@ -70,6 +77,8 @@ class Movie:
     axes
         A letter for each axis: Time, Position, Channel, Z, Y, X, colour Samples, or ``?``. By default time
         comes first and the rest is space, except that a fourth axis of length 3 or 4 is colour.
+    notes
+        What the reader noticed or decided.
     """
 
     data: Any
@@ -77,6 +86,7 @@ class Movie:
     calibration: Calibration = field(default_factory=Calibration)
     name: str = "movie"
     channel_names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not hasattr(self.data, "shape"):
@@ -138,9 +148,12 @@ class Movie:
         return Frames(self.data, axes, picks, projection, shape, calibration)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Frames:
-    """One channel of a movie, read a frame at a time with the axes (z,) y, x."""
+    """One channel of a movie, read a frame at a time with the axes (z,) y, x.
+
+    Once `checksums` is a dict, each frame that is read must be what it was the first time.
+    """
 
     data: Any
     axes: str
@@ -148,6 +161,7 @@ class Frames:
     projection: str | None
     shape: tuple[int, ...]
     calibration: Calibration
+    checksums: dict[int, int] | None = None
 
     def __len__(self) -> int:
         return int(self.data.shape[self.axes.index("T")])
@@ -155,7 +169,21 @@ class Frames:
     def __getitem__(self, t: int) -> NDArray[Any]:
         if not 0 <= t < len(self):
             raise IndexError(f"There is no frame {t}; the movie has frames 0 to {len(self) - 1}.")
-        picks = {**self.picks, "T": int(t)}
+        frame = self._read(int(t))
+        if self.checksums is not None:
+            self.confirm(int(t), zlib.crc32(np.ascontiguousarray(frame).data))
+        return frame
+
+    def confirm(self, t: int, checksum: int) -> None:
+        """Remember a frame's checksum, or raise if it had another."""
+        if self.checksums is not None and self.checksums.setdefault(t, checksum) != checksum:
+            raise InputError(
+                f"The movie has changed during the run, in frame {t}. Wait until it is written, and run again.",
+                "movie",
+            )
+
+    def _read(self, t: int) -> NDArray[Any]:
+        picks = {**self.picks, "T": t}
         frame = np.asanyarray(self.data[tuple(picks.get(letter, slice(None)) for letter in self.axes)])
         if frame.dtype.kind not in "buif":
             raise InputError(f"The movie holds {frame.dtype} values; give real intensities.")
@@ -186,6 +214,8 @@ def _pick(setting: str, choice: int | str | None, count: int, names: tuple[str, 
         choice = int(choice) if choice.isdecimal() else choice
     if isinstance(choice, int) and choice < count:
         return choice
+    if names.count(str(choice)) == 1:  # a wavelength
+        return names.index(str(choice))
     listed = ", ".join(f"{i} ({names[i]})" if i < len(names) else str(i) for i in range(min(count, 12)))
     listed += f" … {count - 1}" if count > 12 else ""
     cause = f"The movie has {count} {setting}s" if choice is None else f"There is no {setting} {choice!r}"
@@ -212,8 +242,11 @@ def _calibrate(stored: Calibration, settings: Settings, ndim: int, count: int) -
         )
     calibration = replace(stored, spacing=spacing[-ndim:], relative=relative)
     if settings.frame_interval is not None:
-        calibration = replace(calibration, interval=settings.frame_interval, times=None)
+        calibration = replace(calibration, interval=settings.frame_interval, times=None, note="")
     times = calibration.times
     if not times and calibration.ticks and calibration.interval:
         times = tuple(tick * calibration.interval for tick in calibration.ticks)
-    return replace(calibration, times=times if len(times or ()) == count else None)
+    if times and len(times) != count:
+        note = f"there are {len(times)} time stamps for {count} frames, so the frames count as evenly spaced"
+        return replace(calibration, times=None, note=note)
+    return replace(calibration, times=times)

@@ -1,6 +1,6 @@
 """A movie and its settings, ready to be solved a pair at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache, partial
 from hashlib import blake2b
@@ -14,13 +14,24 @@ from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.motion import follow_motion, remove_drift
 from w1flow.analysis.movie import Frames, Movie
+from w1flow.analysis.movie_notes import movie_notes
+from w1flow.analysis.notes import Remark, pair_notes
 from w1flow.analysis.pair import Image, PairResult
-from w1flow.analysis.preparation import Preparation, PreparedPair, equalising_factors
+from w1flow.analysis.preparation import (
+    Preparation,
+    PreparedPair,
+    RawFrame,
+    equalising_factors,
+    missing_in_any,
+)
 from w1flow.analysis.run import Run
 from w1flow.analysis.settings import Settings
 from w1flow.errors import InputError
 from w1flow.model import Model
-from w1flow.solver import check_memory, solve
+from w1flow.solver import solve
+from w1flow.solver.memory import bytes_per_pixel, check_room
+
+_FOLLOWING_BYTES = 320  # a pixel, beside the solve's: peaks of 420 in 2D and 490 in 3D were measured
 
 
 class Analysis:
@@ -56,6 +67,7 @@ class Analysis:
             annotation for annotation in self._annotations.at() if annotation.role != "weight"
         )
         self._preparation: Preparation | None = None
+        self._notes: list[str] | None = None
         self._preparation_key = _digest(
             (
                 self.frames.axes,
@@ -96,43 +108,62 @@ class Analysis:
 
     def estimate(self) -> float:
         """Make the movie-wide estimates now, so that workers need not, and return the background level."""
-        self.preparation.gain(0)
+        self.preparation.estimate()
         return self.preparation.level
+
+    def notes(self, rows: Iterable[Mapping[str, Any]] = ()) -> list[str]:
+        """What was noticed or decided about the movie, its settings and the pairs with these table rows.
+
+        The first call reads a few frames.
+        """
+        if self._notes is None:
+            self._notes = movie_notes(self.movie, self.frames, self.settings, self.grid, self.preparation)
+        return self._notes + pair_notes(rows, self.settings.gap)
 
     def prepared(self, t: int) -> Image:
         """Frame `t` on the whole grid, before the steps that need its partner: drift and equal mass."""
-        gap = self.settings.gap
-        domain, level = self._setting_of(t if t + gap < len(self.frames) or t < gap else t - gap)
-        return on_grid(self.preparation.masses(t, domain, level)[0] * self.preparation.gain(t), domain)
+        gap, preparation = self.settings.gap, self.preparation
+        first = t if t + gap < len(self.frames) or t < gap else t - gap
+        frames = {n: preparation.read(n) for n in (first, first + gap) if n < len(self.frames)}
+        domain, level = self._domain_and_level(list(frames.values()))
+        return on_grid(preparation.masses(frames[t], domain, level)[0] * preparation.gain(frames[t]), domain)
 
     def prepare_pair(self, t: int) -> PreparedPair:
         """The two frames of pair `t` as the solver gets them."""
-        settings, count = self.settings, len(self.frames) - self.settings.gap
+        settings, preparation, count = self.settings, self.preparation, len(self.frames) - self.settings.gap
         if not 0 <= t < count:
             raise InputError(f"There is no pair {t}; choose a first frame from 0 to {count - 1}.", "frames")
-        domain, level = self._setting_of(t)
-        (before, raw_before), (after, raw_after) = (
-            [image * self.preparation.gain(frame) for image in self.preparation.masses(frame, domain, level)]
-            for frame in (t, t + settings.gap)
-        )
+        frames = [preparation.read(t), preparation.read(t + settings.gap)]
+        domain, level = self._domain_and_level(frames)
+        has_outlet = domain.weight_map is not None and not domain.weight_map.all()
+        needs_equal_mass = self.model.conserves_mass and not has_outlet
+        is_equalised = needs_equal_mass if settings.normalise == "auto" else settings.normalise
+        remarks = self._remarks(frames, needs_equal_mass or is_equalised)
+        if Remark.SKIPPED in remarks:
+            domain = domain.without(np.ones(self.grid.source_shape, bool), self.grid)
+        (before, raw_before), (after, raw_after) = (self._corrected(frame, domain, level) for frame in frames)
         drift = None
         if settings.remove_drift:
             after, shift = remove_drift(before, after, mask=domain.mask)
             drift = tuple(np.multiply(shift, self.grid.spacing).tolist())
-        has_outlet = domain.weight_map is not None and not domain.weight_map.all()
-        needs_equal_mass = self.model.conserves_mass and not has_outlet
-        if needs_equal_mass if settings.normalise == "auto" else settings.normalise:
+        if is_equalised:
             first, second = equalising_factors(before, after, domain, t)
             before, after = before * first, after * second
             raw_before, raw_after = raw_before * first, raw_after * second
         times = (self.frames.calibration.time(t), self.frames.calibration.time(t + settings.gap))
         raw = (raw_before, raw_after)
-        return PreparedPair(t, times, before, after, raw, self.preparation.sigma, domain, level, drift)
+        return PreparedPair(t, times, before, after, raw, preparation.sigma, domain, level, drift, remarks)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """About the most memory that solving one pair takes, for each pixel of the grid."""
+        solving = bytes_per_pixel(self.grid.ndim, self.settings.stencil, self.model)
+        return solving + (_FOLLOWING_BYTES if self.settings.follow_motion else 0)
 
     def check_size(self, t: int) -> None:
         """Refuse a pair that is too large before any frame is read. A domain's box is checked when solved."""
         if not any(each.role == "domain" for each in self._annotations.at(t, t + self.settings.gap)):
-            check_memory(self.grid.shape, self.settings.stencil)
+            check_room(self.grid.shape, self.bytes_per_pixel)
 
     def solve_pair(
         self,
@@ -179,16 +210,47 @@ class Analysis:
         results = {
             t: replace(self.solve_pair(t), state=None) for t in (self.pairs if pairs is None else pairs)
         }
-        return Run(self.settings, self.grid, results, name=self.movie.name, movie=self.movie)
+        return Run(
+            self.settings, self.grid, results, name=self.movie.name, movie=self.movie, notes=self.notes
+        )
 
-    def _setting_of(self, t: int) -> tuple[Domain, float]:
-        """The domain and the background level of pair `t`."""
-        frames = [frame for frame in (t, t + self.settings.gap) if frame < len(self.frames)]
-        domain = build_domain(self._annotations.at(*frames), self.grid, self.settings.open_edges)
+    def _drawn_domain(self, frames: list[RawFrame]) -> Domain:
+        annotations = self._annotations.at(*(frame.number for frame in frames))
+        return build_domain(annotations, self.grid, self.settings.open_edges)
+
+    def _domain_and_level(self, frames: list[RawFrame]) -> tuple[Domain, float]:
+        """The domain and the background level of the pair of these frames."""
+        preparation = self.preparation
+        domain = self._drawn_domain(frames).without(
+            missing_in_any(frames), self.grid, self.settings.open_edges
+        )
         # A domain for single frames says nothing of the others, so the pair is its own sample.
-        if domain.is_drawn and not self.preparation.domain.is_drawn:
-            return domain, self.preparation.level_in(frames, domain)
-        return domain, self.preparation.level
+        if domain.is_drawn and not preparation.domain.is_drawn:
+            lit = [frame for frame in frames if not preparation.is_blank(frame)]
+            return domain, preparation.level_in(lit or frames, domain)
+        return domain, preparation.level
+
+    def _corrected(self, frame: RawFrame, domain: Domain, level: float) -> tuple[Any, Any]:
+        """A frame's masses, prepared and raw, with its bleaching undone."""
+        gain = self.preparation.gain(frame)
+        prepared, raw = self.preparation.masses(frame, domain, level)
+        return prepared * gain, raw * gain
+
+    def _remarks(self, frames: list[RawFrame], needs_equal_mass: bool) -> tuple[Remark, ...]:
+        is_first_blank, is_second_blank = map(self.preparation.is_blank, frames)
+        missing = missing_in_any(frames)
+        drawn = self._drawn_domain(frames).pixels
+        is_padded = missing is not None and bool((missing if drawn is None else missing & drawn).any())
+        has_no_pixels = missing is not None and missing.all()
+        # With other pairs to solve, one that has no answer must not end the run.
+        has_no_answer = (is_first_blank or is_second_blank) and needs_equal_mass and len(self.frames) > 2
+        applies = {
+            Remark.FIRST_BLANK: is_first_blank,
+            Remark.SECOND_BLANK: is_second_blank,
+            Remark.PADDED: is_padded and not has_no_pixels,
+            Remark.SKIPPED: has_no_pixels or has_no_answer,
+        }
+        return tuple(remark for remark in applies if applies[remark])
 
 
 def _pairs(settings: Settings, count: int) -> range:

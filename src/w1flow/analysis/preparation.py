@@ -1,17 +1,19 @@
 """From camera counts to masses: background, binning, smoothing, bleaching and equal totals."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from w1flow.analysis.accidents import Contrast, missing_border
 from w1flow.analysis.domain import Domain
 from w1flow.analysis.filters import Image, local_background, smooth
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.levels import background_level
 from w1flow.analysis.movie import Frames
+from w1flow.analysis.notes import Remark
 from w1flow.analysis.settings import Settings
 from w1flow.errors import InputError
 
@@ -34,6 +36,30 @@ class PreparedPair:
     domain: Domain
     background: float
     drift: tuple[float, ...] | None
+    remarks: tuple[Remark, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class RawFrame:
+    """Frame `number` in floating point, with the border that it lacks, if any."""
+
+    number: int
+    pixels: NDArray[np.floating[Any]]
+    missing: NDArray[np.bool_] | None
+
+
+def missing_in_any(frames: Iterable[RawFrame]) -> NDArray[np.bool_] | None:
+    """The pixels that any of these frames lacks; None if there are none."""
+    borders = [frame.missing for frame in frames if frame.missing is not None]
+    return np.logical_or.reduce(borders) if borders else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Sample:
+    """A few frames from all over the movie that are not blank, and the domain that they all fill."""
+
+    frames: list[int]
+    domain: Domain
 
 
 class Preparation:
@@ -41,84 +67,125 @@ class Preparation:
 
     def __init__(self, frames: Frames, grid: Grid, settings: Settings, domain: Domain) -> None:
         self._frames, self._grid, self._settings, self.domain = frames, grid, settings, domain
-        self._sample = np.unique(
-            np.linspace(0, len(frames) - 1, _SAMPLED_FRAMES).round().astype(int)
-        ).tolist()
+        #: The smoothing along each axis, in grid pixels.
+        self.sigma = tuple(settings.smoothing / step for step in grid.steps)
+        #: The frames that the estimates are made from, unless they are blank.
+        self.spread = np.unique(np.linspace(0, len(frames) - 1, _SAMPLED_FRAMES).round().astype(int)).tolist()
+        # Not cached_property, whose lock in Python 3.11 is shared by all instances.
+        self._contrasts: dict[int, Contrast] = {}
         self._totals: dict[int, float] = {}
+        self._sample: _Sample | None = None
         self._level: float | None = None
 
-    @cached_property
-    def sigma(self) -> tuple[float, ...]:
-        """The smoothing along each axis, in grid pixels."""
-        return tuple(self._settings.smoothing / step for step in self._grid.steps)
+    def read(self, t: int) -> RawFrame:
+        """Frame `t`, in which padding has become NaN."""
+        pixels = self._frames[t]
+        pixels = pixels.astype(np.result_type(pixels.dtype.newbyteorder("="), np.float32), copy=False)
+        missing = missing_border(pixels)
+        return RawFrame(t, pixels if missing is None else np.where(missing, np.nan, pixels), missing)
+
+    def is_blank(self, frame: RawFrame) -> bool:
+        """Whether a frame shows nothing while the movie does, as when the shutter stayed closed."""
+        contrast = self._contrasts.get(frame.number) or Contrast.of(frame.pixels)
+        if not contrast.is_featureless:
+            return False
+        for t in self.spread:
+            if t not in self._contrasts:
+                self._contrasts[t] = Contrast.of(self.read(t).pixels)
+        return contrast.is_blank_among([self._contrasts[t] for t in self.spread])
+
+    @property
+    def sample(self) -> _Sample:
+        """What the estimates are made from. A neighbour stands in for a blank frame."""
+        if self._sample is None:
+            chosen, domain = [], self.domain
+            for t in self.spread:
+                nearby = (self.read(near) for near in (t, t + 1, t - 1) if 0 <= near < len(self._frames))
+                frame = next((frame for frame in nearby if not self.is_blank(frame)), None)
+                if frame is not None and frame.number not in chosen:
+                    chosen.append(frame.number)
+                    domain = domain.without(frame.missing, self._grid)
+            self._sample = _Sample(chosen or self.spread, domain if domain.inside.any() else self.domain)
+        return self._sample
 
     @property
     def level(self) -> float:
         """The intensity subtracted from every pixel of the movie."""
-        if (
-            self._level is None
-        ):  # Not a cached_property, whose lock in Python 3.11 is shared by all instances.
-            # Under a local background only an offset from the noise is left, which two frames show.
-            frames = self._sample[1::4] if self._settings.background == "local" else self._sample
-            self._level = self.level_in(frames, self.domain)
+        if self._level is None:
+            self._level = self.level_in(self._level_frames(), self.domain)
         return self._level
 
-    def level_in(self, frames: list[int], domain: Domain) -> float:
+    def _level_frames(self) -> Iterator[RawFrame]:
+        numbers = self.sample.frames
+        if self._settings.background == "local":  # Only an offset from the noise is left, which two show.
+            numbers = numbers[1::4] or numbers
+        yield from map(self.read, numbers)
+
+    def level_in(self, frames: Iterable[RawFrame], domain: Domain) -> float:
         """The intensity to subtract, as judged from some frames inside a domain."""
         rule = self._settings.background
         if rule in ("auto", "local"):
-            return background_level((self._flattened(t, domain) for t in frames), domain.pixels)
+            images = (self._flattened(frame, domain) for frame in frames)
+            return background_level(images, domain.pixels, is_whole_field=not domain.is_drawn)
         return 0.0 if rule == "none" else float(rule)
 
-    def masses(self, t: int, domain: Domain, level: float) -> tuple[Image, Image]:
-        """Frame `t` within the domain's box, prepared and raw, before bleach correction."""
+    def masses(self, frame: RawFrame, domain: Domain, level: float) -> tuple[Image, Image]:
+        """A frame within the domain's box, prepared and raw, before bleach correction."""
         box = tuple(
             slice(part.start * step, part.stop * step)
             for part, step in zip(domain.box, self._grid.binning, strict=True)
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            raw = self._grid.bin(self._flattened(t, domain)[box] - level).astype(np.float32, copy=False)
+            raw = self._grid.bin(self._flattened(frame, domain)[box] - level).astype(np.float32, copy=False)
         if domain.mask is not None:
             raw = np.where(domain.mask, raw, 0)
         if not np.isfinite(raw).all():
             raise InputError(
-                f"Frame {t} holds NaN or infinite values; replace them, or draw a domain without them."
+                f"Frame {frame.number} holds NaN or infinite values; replace them, or draw a domain without them."
             )
         return np.maximum(smooth(raw, self.sigma, domain.mask), 0), raw
 
-    def gain(self, t: int) -> float:
+    def estimate(self) -> None:
+        """Make the movie-wide estimates now."""
+        if self._settings.bleach_correction != "none":
+            self._sampled_totals()
+        self._level = self.level
+
+    def gain(self, frame: RawFrame) -> float:
         """The factor that undoes the bleaching since frame 0."""
         method = self._settings.bleach_correction
-        if method == "none":
+        totals = {} if method == "none" else self._sampled_totals()
+        if not totals:
             return 1.0
         if method == "ratio":
-            total = self._total(t)
-            return next(filter(None, map(self._total, self._sample)), total) / total if total else 1.0
-        lit = [frame for frame in self._sample if self._total(frame) > 0]
-        if len(lit) < 2:
+            total = 0.0 if self.is_blank(frame) else self._total(frame)
+            return totals[min(totals)] / total if total else 1.0
+        if len(totals) < 2:
             return 1.0
         time = self._frames.calibration.time
-        slope = np.polyfit([time(frame) for frame in lit], np.log([self._total(frame) for frame in lit]), 1)[
-            0
-        ]
-        return float(np.exp(-slope * time(t)))
+        slope, _ = np.polyfit([time(t) for t in totals], np.log(list(totals.values())), 1)
+        return float(np.exp(-slope * time(frame.number)))
 
-    def _total(self, t: int) -> float:
-        total = self._totals.get(t)
-        if total is None:
-            total = self._totals[t] = float(self.masses(t, self.domain, self.level)[0].sum(dtype=float))
-        return total
+    def _sampled_totals(self) -> dict[int, float]:
+        """The mass of each sampled frame that has any."""
+        for t in self.sample.frames:
+            if t not in self._totals:
+                self._totals[t] = self._total(self.read(t))
+        return {t: self._totals[t] for t in self.sample.frames if self._totals[t] > 0}
 
-    def _flattened(self, t: int, domain: Domain) -> NDArray[Any]:
-        """A frame in floating point, less its local background if that is asked for."""
-        frame = self._frames[t]
-        frame = frame.astype(np.result_type(frame.dtype.newbyteorder("="), np.float32), copy=False)
+    def _total(self, frame: RawFrame) -> float:
+        domain = self.sample.domain.without(frame.missing, self._grid)
+        return float(self.masses(frame, domain, self.level)[0].sum(dtype=float))
+
+    def _flattened(self, frame: RawFrame, domain: Domain) -> NDArray[Any]:
+        """A frame, less its local background if that is asked for."""
+        pixels = frame.pixels
         if self._settings.background != "local":
-            return frame
-        inside = np.isfinite(frame) if domain.pixels is None else np.isfinite(frame) & domain.pixels
+            return pixels
+        inside = np.isfinite(pixels) if domain.pixels is None else np.isfinite(pixels) & domain.pixels
         sizes = np.divide(self._grid.steps, self._grid.binning)[-2:]
         radii = [max(1, round(self._settings.background_radius / size)) for size in sizes]
-        return frame - local_background(frame, radii, None if inside.all() else inside)
+        return pixels - local_background(pixels, radii, None if inside.all() else inside)
 
 
 def equalising_factors(before: Image, after: Image, domain: Domain, t: int) -> tuple[Image, Image]:

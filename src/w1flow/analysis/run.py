@@ -1,6 +1,6 @@
 """The results for a movie."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +12,9 @@ from w1flow.analysis.grid import Grid
 from w1flow.analysis.measure import Measurer, TimeAverage, field_map, streamlines
 from w1flow.analysis.measure.inputs import as_annotations
 from w1flow.analysis.measure.measurer import exchange_matrix, kymograph_of, table_of
+from w1flow.analysis.measure.overlap import add_overlap_weights, pair_weights
 from w1flow.analysis.movie import Movie
+from w1flow.analysis.notes import pair_notes
 from w1flow.analysis.pair import PairResult
 from w1flow.analysis.settings import Settings
 from w1flow.errors import InputError
@@ -42,6 +44,8 @@ class Run:
         Their table rows, if these can be had without reading the pairs.
     movie
         The source, if it is at hand.
+    notes
+        What was noticed about the movie and the settings, or a function that finds out.
 
     Notes
     -----
@@ -58,6 +62,7 @@ class Run:
         rows: Iterable[Mapping[str, Any]] | None = None,
         name: str = "movie",
         movie: Movie | None = None,
+        notes: Iterable[str] | Callable[[], Iterable[str]] = (),
     ) -> None:
         self.settings = settings
         self.grid = grid
@@ -65,6 +70,7 @@ class Run:
         self.name = name
         self.movie = movie
         self._rows = None if rows is None else list(rows)
+        self._notes = notes if callable(notes) else list(notes)
 
     def __repr__(self) -> str:
         return f"<Run of {self.name!r}: {len(self)} pairs on a {'×'.join(map(str, self.grid.shape))} grid>"
@@ -98,10 +104,25 @@ class Run:
         return self.grid.units
 
     @property
+    def rows(self) -> list[Mapping[str, Any]]:
+        """The pairs' rows of the table, in order."""
+        rows = [pair.row for pair in self] if self._rows is None else self._rows
+        return sorted(rows, key=lambda row: row["frame"])
+
+    @property
+    def notes(self) -> list[str]:
+        """All that was noticed or decided about the movie, its settings and these pairs."""
+        about_movie = self._notes() if callable(self._notes) else self._notes
+        return list(dict.fromkeys([*about_movie, *pair_notes(self.rows, self.settings.gap)]))
+
+    @property
     def table(self) -> pd.DataFrame:
         """A row for each pair. ``table.attrs["units"]`` holds the columns' units."""
-        rows = [pair.row for pair in self] if self._rows is None else self._rows
-        table = pd.DataFrame(sorted(rows, key=lambda row: row["frame"]), columns=None if rows else COLUMNS)
+        rows = self.rows
+        table = pd.DataFrame(rows, columns=None if rows else COLUMNS)
+        if "note" in table:
+            table["note"] = table.pop("note").fillna("")
+        add_overlap_weights(table, self.settings.gap)
         table.attrs["units"] = {name: unit for name, unit in self.units.items() if name in table}
         return table
 
@@ -111,20 +132,19 @@ class Run:
         In each row, ``change = inflow - outflow + gain - loss``.
         """
         measurer = self._measurer(shapes, "region")
-        return table_of(
-            [row for pair in self._each(pairs) for row in measurer.regions(pair)], "region", self.grid
-        )
+        rows = [row for pair in self._each(pairs) for row in measurer.regions(pair)]
+        return table_of(rows, "region", self.grid, self.settings.gap)
 
     def lines(self, shapes: Any = None, pairs: Pairs = None) -> pd.DataFrame:
         """The net mass that crosses each line, to the left of someone who walks along it on the screen."""
         measurer = self._measurer(shapes, "line")
-        return table_of(
-            [row for pair in self._each(pairs) for row in measurer.lines(pair)], "line", self.grid
-        )
+        rows = [row for pair in self._each(pairs) for row in measurer.lines(pair)]
+        return table_of(rows, "line", self.grid, self.settings.gap)
 
     def exchange(self, shapes: Any = None, pairs: Pairs = None) -> pd.DataFrame:
         """The mass that goes from each region (row) to each neighbour (column), summed over the pairs."""
-        return exchange_matrix(map(self._measurer(shapes, "region").exchange, self._each(pairs)))
+        measurer, weights = self._measurer(shapes, "region"), self._weights(pairs)
+        return exchange_matrix((measurer.exchange(self[t]) for t in weights), weights.values())
 
     def kymograph(
         self, line: Any, component: Literal["across", "along"] = "across", pairs: Pairs = None
@@ -143,8 +163,9 @@ class Run:
         if not (isinstance(bins, int | np.integer) and 1 <= bins <= 3600):
             raise InputError(f"bins cannot be {bins!r}; give a whole number from 1 to 3600.", "bins")
         measurer, name = (Measurer(self.grid, ()), None) if region is None else self._one(region, "region")
-        found = (measurer.directions(pair, bins, name) for pair in self._each(pairs))
-        histograms = [histogram for histogram in found if histogram is not None]
+        weights = self._weights(pairs)
+        found = {t: measurer.directions(self[t], bins, name) for t in weights}
+        histograms = [weights[t] * histogram for t, histogram in found.items() if histogram is not None]
         if not histograms:
             raise InputError(
                 f"These pairs have no region {name!r}; give a name from regions(), or one shape."
@@ -173,6 +194,12 @@ class Run:
         return run_path_lines(self, points, start)
 
     def _each(self, pairs: Pairs) -> Iterator[PairResult]:
+        return map(self.__getitem__, self._chosen(pairs))
+
+    def _weights(self, pairs: Pairs) -> dict[int, float]:
+        return pair_weights(self._chosen(pairs), self.settings.gap)
+
+    def _chosen(self, pairs: Pairs) -> list[int]:
         if isinstance(pairs, slice):
             raise InputError("pairs takes first frames, not a slice; give a list or a range.", "pairs")
         chosen = (
@@ -180,7 +207,7 @@ class Run:
         )
         if not chosen:
             raise InputError("There are no pairs to measure; compute or choose at least one.")
-        return (self[int(t)] for t in chosen)
+        return [int(t) for t in chosen]
 
     def _measurer(self, shapes: Any, role: Role) -> Measurer:
         given = self.settings.annotations if shapes is None else as_annotations(shapes, role, self.grid)

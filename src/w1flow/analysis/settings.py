@@ -1,5 +1,6 @@
 """The one object that describes an analysis completely."""
 
+import re
 from datetime import timedelta
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -7,6 +8,14 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator
 
 from w1flow.analysis.annotation import Annotation
+from w1flow.analysis.typed_forms import (
+    SWITCH_WORDS,
+    read_number,
+    read_range,
+    read_sizes,
+    read_step,
+    read_steps,
+)
 from w1flow.analysis.units import parse_duration, parse_length
 from w1flow.analysis.validated import Validated
 from w1flow.errors import InputError
@@ -88,7 +97,35 @@ class Settings(Validated):
     @field_validator("model", mode="before")
     @classmethod
     def _spell_model(cls, model: Any) -> Any:
-        return tuple(Model.parse(model).text)
+        """One discrepancy alone is the middle step."""
+        steps = read_steps(model) if isinstance(model, str) else model
+        if isinstance(steps, list | tuple):
+            steps = [read_step(step) if isinstance(step, str) else step for step in steps]
+            steps = ["none", *steps, "none"] if len(steps) == 1 else steps
+        return tuple(Model.parse(steps).text)
+
+    @field_validator(
+        *(
+            "tol",
+            "background",
+            "background_radius",
+            "smoothing",
+            "binning",
+            "matched_weight",
+            "arrow_spacing",
+        ),
+        mode="before",
+    )
+    @classmethod
+    def _read_numbers(cls, number: Any) -> Any:
+        return read_number(number) if isinstance(number, str) else number
+
+    @field_validator("pixel_size", "z_step", "frame_interval", mode="before")
+    @classmethod
+    def _refuse_switches(cls, size: Any) -> Any:
+        if isinstance(size, bool):  # It would pass for 1 µm or 1 s.
+            raise ValueError(size)
+        return size
 
     @field_validator(
         "weight_unit", "stencil", "z", "background", "bleach_correction", "normalise", "arrows", mode="before"
@@ -103,7 +140,10 @@ class Settings(Validated):
     @field_validator("background", mode="before")
     @classmethod
     def _read_background_switch(cls, rule: Any) -> Any:
-        return "auto" if rule is True else "none" if rule is False or rule is None else rule
+        rule = _as_switch(rule)
+        if rule is True:
+            return "auto"
+        return "none" if rule is False or rule is None else rule
 
     @field_validator("annotations", mode="before")
     @classmethod
@@ -125,7 +165,7 @@ class Settings(Validated):
     def _check_axes(cls, axes: str | None) -> str | None:
         if not axes:
             return None
-        axes = axes.strip().upper()
+        axes = re.sub(r"[\s,]", "", axes).upper()
         if not ({"Y", "X"} <= set(axes) <= set("TPCZYXS") and len(set(axes)) == len(axes)):
             raise ValueError(axes)
         return axes
@@ -135,7 +175,7 @@ class Settings(Validated):
     def _read_lengths(cls, size: Any) -> Any:
         if isinstance(size, list | tuple | np.ndarray):
             return tuple(parse_length(part) if isinstance(part, str) else part for part in size)
-        return parse_length(size) if isinstance(size, str) else size
+        return read_sizes(size) if isinstance(size, str) else size
 
     @field_validator("frame_interval", mode="before")
     @classmethod
@@ -147,6 +187,8 @@ class Settings(Validated):
     @field_validator("frames", mode="before")
     @classmethod
     def _read_range(cls, frames: Any) -> Any:
+        if isinstance(frames, str):
+            return read_range(frames)
         return (frames.start, frames.stop - 1) if isinstance(frames, range) and frames.step == 1 else frames
 
     @field_validator("frames")
@@ -159,4 +201,11 @@ class Settings(Validated):
     @field_validator("bleach_correction", mode="before")
     @classmethod
     def _read_switch(cls, method: Any) -> Any:
-        return ("ratio" if method else "none") if isinstance(method, bool) else method
+        method = _as_switch(method)
+        if isinstance(method, bool):
+            return "ratio" if method else "none"
+        return method
+
+
+def _as_switch(value: Any) -> Any:
+    return SWITCH_WORDS.get(value.strip().lower(), value) if isinstance(value, str) else value

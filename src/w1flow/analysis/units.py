@@ -57,11 +57,16 @@ def to_seconds(value: Any, unit: Any) -> float | None:
     return _convert(value, unit, "s")
 
 
+def with_decimal_point(text: str) -> str:
+    """Put a point for the decimal comma of a lone number. Other text stays as it is."""
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", text):
+        raise InputError(f"The comma in {text!r} may mark thousands or decimals; drop it, or write a point.")
+    return text.replace(",", ".") if re.fullmatch(r"[-+]?\d*,\d*([eE][-+]?\d+)?", text) else text
+
+
 def _parse(text: str, target: str, example: str) -> float:
     match = _QUANTITY.fullmatch(text)
-    if match and re.fullmatch(r"[1-9]\d{0,2},\d{3}", match[1]):
-        raise InputError(f"The comma in {text!r} may mark thousands or decimals; drop it, or write a point.")
-    number = _convert(match[1].replace(",", "."), match[2] or target, target) if match else None
+    number = _convert(with_decimal_point(match[1]), match[2] or target, target) if match else None
     if number is None:
         raise InputError(f"{text!r} is not a positive {example}.")
     return number

@@ -2,6 +2,7 @@
 
 from w1flow.analysis.measure.fields import MAPS, TimeAverage, direction_histogram, field_map, streamlines
 from w1flow.analysis.measure.measurer import Measurer, column_units
+from w1flow.analysis.measure.overlap import pair_weights
 
 __all__ = [
     "MAPS",
@@ -10,5 +11,6 @@ __all__ = [
     "column_units",
     "direction_histogram",
     "field_map",
+    "pair_weights",
     "streamlines",
 ]

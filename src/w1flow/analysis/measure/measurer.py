@@ -2,8 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
-from itertools import count, filterfalse
+from itertools import count, filterfalse, repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from w1flow.analysis.domain import AnnotationIndex
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.measure.fields import direction_histogram
 from w1flow.analysis.measure.lines import Line
+from w1flow.analysis.measure.overlap import add_overlap_weights
 from w1flow.analysis.measure.regions import ELSEWHERE, Partition
 from w1flow.analysis.pair import PairResult
 from w1flow.errors import InputError
@@ -28,7 +28,7 @@ def column_units(grid: Grid) -> dict[str, str]:
     return {
         **dict.fromkeys(("time", "duration"), time),
         **dict.fromkeys(("mass_before", "mass_after", "change", "inflow", "outflow"), "intensity"),
-        **dict.fromkeys(("gain", "loss", "crossing"), "intensity"),
+        **dict.fromkeys(("gain", "loss", "crossing", "total_crossing"), "intensity"),
         **dict.fromkeys(("flux", "flux_z", "flux_y", "flux_x"), f"intensity·{length}"),
         **{"length": length, "area": f"{length}²", "volume": f"{length}³"},
         **{"direction": "°", "speed": f"{length}/{time}", "rate": f"intensity/{time}"},
@@ -67,11 +67,12 @@ class Measurer:
         self._regions = AnnotationIndex(named, ("region",), grid)
         self._lines = AnnotationIndex(named, ("line",), grid)
         self._partitions: dict[tuple[Annotation, ...], Partition] = {}
-        self._line = lru_cache(maxsize=256)(lambda annotation: Line(annotation, grid))
+        self._laid_lines: dict[Annotation, Line] = {}
 
     def regions(self, pair: PairResult) -> list[dict[str, Any]]:
         """A table row for each region."""
-        return [_when(pair) | row for partition in self.partitions(pair) for row in partition.budgets(pair)]
+        budgets = [row for partition in self.partitions(pair) for row in partition.budgets(pair)]
+        return [_table_row(pair, budget) for budget in budgets]
 
     def lines(self, pair: PairResult) -> list[dict[str, Any]]:
         """A table row for each line."""
@@ -79,7 +80,7 @@ class Measurer:
         for name, parts in self.lines_at(pair.row["frame"]).items():
             crossing = sum(part.crossing(pair) for part in parts)
             row = {"line": name, "length": sum(part.length for part in parts), "crossing": crossing}
-            rows.append(_when(pair) | row | {"rate": crossing / pair.row["duration"]})
+            rows.append(_table_row(pair, row | {"rate": crossing / pair.row["duration"]}))
         return rows
 
     def profile(self, pair: PairResult, name: str) -> pd.DataFrame | None:
@@ -115,23 +116,31 @@ class Measurer:
         return list(current.values())
 
     def lines_at(self, frame: int) -> dict[str, list[Line]]:
-        """The lines that hold for a frame, by name."""
-        return {name: list(map(self._line, parts)) for name, parts in _by_name(self._lines.at(frame)).items()}
+        """The lines that hold for a frame, by name. Those of the frame before are reused."""
+        annotations, known = self._lines.at(frame), self._laid_lines
+        laid = self._laid_lines = {each: known.get(each) or Line(each, self.grid) for each in annotations}
+        return {name: [laid[part] for part in parts] for name, parts in _by_name(annotations).items()}
 
 
-def table_of(rows: list[dict[str, Any]], kind: str, grid: Grid) -> pd.DataFrame:
+def table_of(rows: list[dict[str, Any]], kind: str, grid: Grid, gap: int = 1) -> pd.DataFrame:
     """Make the table of regions or lines, with its units in ``attrs``."""
     table = pd.DataFrame(rows, columns=None if rows else ["frame", "time", "duration", kind])
+    add_overlap_weights(table, gap, within=kind)
+    if "crossing" in table:
+        counted_once = table["crossing"] * table.get("overlap_weight", 1)
+        table["total_crossing"] = counted_once.groupby(table[kind]).cumsum()
     table.attrs["units"] = {name: unit for name, unit in column_units(grid).items() if name in table}
     return table
 
 
-def exchange_matrix(exchanges: Iterable[Mapping[tuple[str, str], float]]) -> pd.DataFrame:
+def exchange_matrix(
+    exchanges: Iterable[Mapping[tuple[str, str], float]], weights: Iterable[float] | None = None
+) -> pd.DataFrame:
     """Add up exchanges into a matrix with a row for each giver and a column for each taker."""
     sums: dict[tuple[str, str], float] = defaultdict(float)
-    for exchange in exchanges:
+    for exchange, weight in zip(exchanges, repeat(1.0) if weights is None else weights, strict=False):
         for route, mass in exchange.items():
-            sums[route] += mass
+            sums[route] += weight * mass
     names = [*dict.fromkeys(giver for giver, taker in sums if giver == taker), ELSEWHERE]
     if len(names) > MAX_EXCHANGE_REGIONS + 1:
         raise InputError(
@@ -150,8 +159,9 @@ def kymograph_of(profiles: Mapping[int, pd.DataFrame | None], component: str) ->
     return pd.DataFrame(rows).T.rename_axis(index="frame", columns="distance")
 
 
-def _when(pair: PairResult) -> dict[str, Any]:
-    return {key: pair.row[key] for key in ("frame", "time", "duration")}
+def _table_row(pair: PairResult, measured: dict[str, Any]) -> dict[str, Any]:
+    when = {key: pair.row[key] for key in ("frame", "time", "duration")}
+    return when | measured | {"mode": pair.row.get("mode", "")}
 
 
 def _by_name(annotations: Iterable[Annotation]) -> dict[str, list[Annotation]]:

@@ -97,7 +97,7 @@ def export(
     display = {"arrows": arrows, "arrow_spacing": arrow_spacing}
     if any(value is not None for value in display.values()):
         settings = run.settings.replace(**{key: value for key, value in display.items() if value is not None})
-        run = Run(settings, run.grid, run.results, run.table.to_dict("records"), run.name)
+        run = Run(settings, run.grid, run.results, run.rows, run.name, notes=run.notes)
     write = chosen.write
     if frame is not None:
         if what != "figure":

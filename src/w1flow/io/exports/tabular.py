@@ -36,9 +36,13 @@ def _parts(table: str, run: Run, report: Report) -> Iterator[pd.DataFrame]:
 
 
 def drift_table(run: Run) -> pd.DataFrame:
-    """The stage drift in each pair."""
-    table = run.table
-    return table[["frame", "time", "duration", *(name for name in table if name.startswith("drift_"))]]
+    """The stage drift in each pair, and as ``stage_`` its running total, in which each interval counts once."""
+    table, axes = run.table, "zyx"[-run.grid.ndim :]
+    drift = table[["frame", "time", "duration", *(f"drift_{axis}" for axis in axes)]].copy()
+    for axis in axes:
+        drift[f"stage_{axis}"] = (table[f"drift_{axis}"] * table.get("overlap_weight", 1)).cumsum()
+        drift.attrs["units"][f"stage_{axis}"] = run.grid.length_unit
+    return drift
 
 
 def vector_table(pair: PairResult, spacing: int) -> pd.DataFrame:

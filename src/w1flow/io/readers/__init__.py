@@ -1,5 +1,6 @@
 """Movies in: one lazy reader for each format."""
 
+import logging
 import os
 from pathlib import Path
 
@@ -19,6 +20,7 @@ _READERS: dict[str, Reader] = {
     ".lif": open_lif,
 }
 _FORMATS = "TIFF, OME-Zarr, .npy, ND2, CZI, LIF or a folder of numbered images"
+_log = logging.getLogger(__name__)
 
 
 def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Movie:
@@ -49,8 +51,10 @@ def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Mo
     if interval and source.ticks:
         times = [tick * interval for tick in source.ticks]
     calibration = Calibration(spacing, interval, tuple(times), source.relative, source.ticks)
+    for note in source.notes:  # for a script that only opens the movie
+        _log.warning("%s: %s", given, note)
     names = tuple(source.channel_names) if all(source.channel_names) else ()
-    return Movie(data, source.axes, calibration, movie_name(given), names)
+    return Movie(data, source.axes, calibration, movie_name(given), names, tuple(source.notes))
 
 
 def movie_name(path: Path) -> str:

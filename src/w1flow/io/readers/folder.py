@@ -1,6 +1,5 @@
 """Folders of numbered images."""
 
-import logging
 import re
 from collections import defaultdict
 from collections.abc import Callable
@@ -26,7 +25,6 @@ _NUMBER = re.compile(r"[0-9]+")
 _TIME_UNIT = re.compile(r"(d|h|hr|m|min|s|sec)(?![a-z])")  # as in 01d04h30m
 _LABELS = {"T": "t tp time frame", "Z": "z slice", "C": "c ch channel w", "P": "p s xy pos position"}
 _AXIS_OF_LABEL = {label: axis for axis, labels in _LABELS.items() for label in labels.split()}
-_log = logging.getLogger(__name__)
 
 
 def visible_files(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
@@ -55,13 +53,14 @@ def open_folder(folder: Path, series: int | None, handles: ExitStack) -> Source:
     sets = numbered_sets(folder)
     choices = [(pattern, (len(files),)) for pattern, files in sets.items()]
     sizes = [len(files) for files in sets.values()]
+    notes = []
     if series is None and len(sets) > 1 and max(sizes) >= 4 * sorted(sizes)[-2]:
         series = sizes.index(max(sizes))
-        _log.warning("%s: reading the images named %s; --series picks others.", folder, choices[series][0])
+        notes.append(f"only the images named {choices[series][0]} are read (choose a series for others)")
     files = list(sets.values())[choose_series(folder, series if len(sets) > 1 else None, choices)]
     with naming_failures(files[0]):
         if files[0].suffix.lower() in TIFF_SUFFIXES and spans_files(files[0]):
-            return open_tiff(files[0], series if len(sets) == 1 else None, handles)
+            return replace(open_tiff(files[0], series if len(sets) == 1 else None, handles), notes=notes)
         with ExitStack() as first_handles:
             first = _open_image(files[0], first_handles)
     if "T" in first.axes:
@@ -87,8 +86,15 @@ def open_folder(folder: Path, series: int | None, handles: ExitStack) -> Source:
 
     shape = (*map(len, values), *first.shape)
     read = read_by_planes(shape, first.dtype, len(axes), read_file)
-    ticks = _ticks(folder, values[axes.index("T")]) if "T" in axes else None
-    return replace(first, shape=shape, axes=axes + first.axes, read=read, times=None, ticks=ticks)
+    ticks, skipped = _ticks(values[axes.index("T")]) if "T" in axes else (None, [])
+    if skipped:
+        notes.append(
+            f"there is no image numbered {skipped[0]} ({len(skipped)} such gaps in all); the times allow for "
+            "that if there is a frame interval"
+        )
+    return replace(
+        first, shape=shape, axes=axes + first.axes, read=read, times=None, ticks=ticks, notes=notes
+    )
 
 
 def _open_image(file: Path, handles: ExitStack) -> Source:
@@ -153,14 +159,11 @@ def _sequence_order(
     return _numbers if is_distinct or (is_sparse and not set(axes) & set("ZCP")) else None
 
 
-def _ticks(folder: Path, numbers: list[int]) -> tuple[int, ...] | None:
-    """Where evenly numbered images skip a few, each one's time in the usual steps; else None."""
+def _ticks(numbers: list[int]) -> tuple[tuple[int, ...] | None, list[int]]:
+    """Where evenly numbered images skip a few: each one's time in the usual steps, and where each skip starts."""
     steps = np.diff(numbers)
     usual = int(steps.min())
     if np.median(steps) != usual or steps.max() == usual or (steps % usual).any():
-        return None
-    missing = numbers[int(np.argmax(steps > usual))] + usual
-    _log.warning(
-        "%s has no image numbered %d; the times allow for that if there is a frame interval.", folder, missing
-    )
-    return tuple((number - numbers[0]) // usual for number in numbers)
+        return None, []
+    skipped = [numbers[place] + usual for place in np.flatnonzero(steps > usual)]
+    return tuple((number - numbers[0]) // usual for number in numbers), skipped

@@ -28,6 +28,7 @@ class Source:
     channel_names: Sequence[str] = ()
     ticks: tuple[int, ...] | None = None  # as in Calibration
     relative: bool = False  # the steps in space have no unit
+    notes: Sequence[str] = ()  # what the reader noticed or decided
 
 
 def read_by_planes(

@@ -1,0 +1,58 @@
+"""Notes on solved pairs, read from their rows of the table."""
+
+from collections.abc import Iterable, Mapping
+from enum import StrEnum
+from typing import Any
+
+from w1flow.analysis.wording import listing
+
+
+class Remark(StrEnum):
+    """What preparing a pair found. A row has the key ``note`` if there is any, and lists them there."""
+
+    FIRST_BLANK = "first frame blank"
+    SECOND_BLANK = "second frame blank"
+    PADDED = "padded border left out"
+    SKIPPED = "skipped"  # the pair has no answer, and its amounts are NaN
+
+    @staticmethod
+    def listed(remarks: Iterable["Remark"]) -> str:
+        """The remarks as a row holds them."""
+        return "; ".join(remarks)
+
+    def is_in(self, row: Mapping[str, Any]) -> bool:
+        """Whether a row holds this remark."""
+        return self in row.get("note", "").split("; ")
+
+
+def pair_notes(rows: Iterable[Mapping[str, Any]], gap: int) -> list[str]:
+    """What the numbers in these rows do not show."""
+    rows = list(rows)
+    remarked = {remark: [row["frame"] for row in rows if remark.is_in(row)] for remark in Remark}
+    blank_frames = remarked[Remark.FIRST_BLANK] + [t + gap for t in remarked[Remark.SECOND_BLANK]]
+    blank_pairs = remarked[Remark.FIRST_BLANK] + remarked[Remark.SECOND_BLANK]
+    empty = [row["frame"] for row in rows if 0 in (row.get("mass_before"), row.get("mass_after"))]
+    unconverged = [row["frame"] for row in rows if not row.get("converged", True)]
+
+    notes = []
+    if blank_frames:
+        notes.append(
+            f"blank {listing('frame', blank_frames)}, as from a closed shutter: skipped in the estimates of "
+            f"background and bleaching; do not report {listing('pair', blank_pairs)}"
+        )
+    if skipped := remarked[Remark.SKIPPED]:
+        notes.append(f"skipped {listing('pair', skipped)}: a frame has nothing to compare")
+    if padded := remarked[Remark.PADDED]:
+        notes.append(
+            f"a border of zeros or NaN, as registration leaves, is outside the domain in {listing('pair', padded)}"
+        )
+    if empty:
+        notes.append(
+            f"{len(empty)} pairs have an empty frame once prepared ({listing('pair', empty)}; check the movie, "
+            "the domain and the background)"
+        )
+    if unconverged:
+        notes.append(
+            f"{len(unconverged)} pairs did not converge ({listing('pair', unconverged)}; see the table's bounds)"
+        )
+    return notes
