@@ -7,6 +7,7 @@ import re
 import subprocess
 import sys
 from collections.abc import Callable
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Annotated, Any
@@ -18,6 +19,7 @@ from rich.table import Table
 
 import w1flow
 from w1flow import io
+from w1flow._arguments import expanded, joined_values
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
 from w1flow.io.batch import Outcome, name_movies, process
@@ -82,28 +84,14 @@ def _with_setting_flags(command: Callable[..., None]) -> Callable[..., None]:
     return command
 
 
-def _flag_value(key: str, text: Any) -> Any:
-    if key == "model":
-        # A comma also separates the numbers of tv:a,b, one of which may be inf.
-        steps = re.split(r"\s*[\s,;/]\s*(?=[a-z])(?!inf)", text.strip(), flags=re.IGNORECASE)
-        return ("none", *steps, "none") if len(steps) == 1 else tuple(steps)
-    if key == "frames":
-        if not (ends := re.fullmatch(r"\s*(\d+)\s*[-:, ]\s*(\d+)\s*", text)):
-            raise InputError(f"--frames {text} is no range. Give the first and the last frame, as in 10:20.")
-        return ends.groups()
-    if key == "pixel_size" and text.count(",") == 1 and "." not in text:
-        raise InputError(
-            f"--pixel-size {text} is ambiguous. Use a decimal point, as in 0.5 or 1.0,2.0 for y,x."
-        )
-    if key == "pixel_size" and "," in text:
-        # A unit at the end holds for all the numbers that have none.
-        unit = re.split(r"[\d.]", text)[-1]
-        return tuple(part + unit if part.rstrip()[-1:] in "0123456789." else part for part in text.split(","))
-    return int(text) if key == "channel" and text.isdecimal() else text
-
-
 def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
-    changes = {key: _flag_value(key, value) for key, value in flags.items() if value is not None}
+    changes = {key: value for key, value in flags.items() if value is not None}
+    if re.fullmatch(r"\s*[1-9]\d*,\d+\D*", size := changes.get("pixel_size", "")):
+        raise InputError(
+            f"--pixel-size {size} is ambiguous. Use a decimal point, as in 1.5, or 1.0,5.0 for y,x."
+        )
+    if changes.get("channel", "").isdecimal():
+        changes["channel"] = int(changes["channel"])
     return (io.load_settings(file) if file else Settings()).replace(**changes)
 
 
@@ -116,7 +104,13 @@ def _progress_bar() -> Progress:
     console = Console(stderr=True)
     name = TextColumn("{task.description}", markup=False)
     columns = (name, BarColumn(), MofNCompleteColumn(), TimeRemainingColumn())
-    return Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    return Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    )
 
 
 def _explain(error: Exception | str) -> str:
@@ -195,7 +189,8 @@ def run(
     **flags: Any,
 ) -> None:
     """Analyse movies without a display. The same command resumes an interrupted run."""
-    chosen, outcomes, out = _settings(settings, flags), name_movies(movies), out.expanduser()
+    chosen, out = _settings(settings, flags), out.expanduser()
+    outcomes = name_movies(expanded(movies), out)
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Give --out a folder.")
     try:
@@ -203,11 +198,11 @@ def run(
             for number, outcome in enumerate(outcomes, 1):
                 title = f"[{number}/{len(outcomes)}] {outcome.name}"
                 with _progress_bar() as bar:
-                    process(outcome, chosen, out, tasks, overwrite, _reporter(bar, title))
+                    process(
+                        outcome, chosen, out, tasks, overwrite, _reporter(bar, title), partial(_note, outcome)
+                    )
                 if outcome.problem:
                     _console(stderr=True).print(f"Error: {outcome.name}: {_explain(outcome.problem)}")
-                for note in outcome.notes:
-                    _console().print(f"{outcome.name}: {note}")
     except KeyboardInterrupt:
         _summarise(outcomes, out)
         _console(stderr=True).print("Interrupted. The finished pairs are kept, and the same command resumes.")
@@ -215,6 +210,10 @@ def run(
     if len(outcomes) > 1 or outcomes[0].succeeded or outcomes[0].finished:
         _summarise(outcomes, out)
     raise typer.Exit(0 if all(outcome.succeeded for outcome in outcomes) else 1)
+
+
+def _note(outcome: Outcome, note: str) -> None:
+    _console().print(f"{outcome.name}: {note}")
 
 
 def _reporter(bar: Progress, title: str) -> Callable[[int, int], None]:
@@ -258,6 +257,8 @@ def export(
     with _progress_bar() as bar:
         io.export(stored, what, file, overwrite=overwrite, report=_reporter(bar, what), **options)
     unfinished = f"; {len(stored.missing)} pairs are not computed" if stored.missing else ""
+    for note in stored.notes:
+        _console().print(f"{stored.name}: {note}")
     _console().print(f"Wrote {file}{unfinished}")
 
 
@@ -296,9 +297,13 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     logging.getLogger("tifffile").setLevel(
         logging.CRITICAL
-    )  # the readers say what matters, and name the file
+    )  # The readers say what matters, and name the file.
+    logging.getLogger("w1flow.io.readers").addHandler(logging.NullHandler())  # The notes say the same.
     try:
-        app()
+        # Given the words, the library leaves them alone on Windows too, where it would take pos[1] for pos1.
+        app(args=joined_values(sys.argv[1:]))
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
     except (InputError, OSError) as error:
         _console(stderr=True).print(f"Error: {_explain(error)}")
         sys.exit(1)

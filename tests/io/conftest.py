@@ -1,9 +1,11 @@
+import sys
+
 import numpy as np
 import pytest
 import tifffile
 
 import w1flow
-from w1flow import Annotation, Settings
+from w1flow import Annotation, Settings, cli
 from w1flow.analysis import Calibration, Movie
 
 
@@ -14,6 +16,26 @@ def spot_movie(frames=5, shape=(24, 32)):
         (1 + t / 20) * np.exp(-((y - 8 - t % 8) ** 2 + (x - 20 + t % 8) ** 2) / 8) for t in range(frames)
     ]
     return np.rint(1000 * np.array(spots)).astype(np.uint16)
+
+
+def contents(folder):
+    return {
+        file: (file.read_bytes(), file.stat().st_mtime_ns) for file in folder.rglob("*") if file.is_file()
+    }
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    """Run the command in `tmp_path`, and return its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["w1flow", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            cli.main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return call
 
 
 @pytest.fixture

@@ -1,11 +1,13 @@
 import os
 import socket
+import threading
 
 import pandas as pd
 import psutil
 import pytest
 
 import w1flow
+from tests.io.conftest import spot_movie
 from w1flow.io import scheduling
 from w1flow.io.store.chunks import Chunks
 
@@ -44,3 +46,15 @@ def test_a_scheduler_that_does_not_answer(movie_file, monkeypatch):
         silent.bind(("127.0.0.1", 0))
         with pytest.raises(w1flow.InputError, match="No Dask scheduler answers"):
             w1flow.analyse(movie_file, scheduler=f"tcp://127.0.0.1:{silent.getsockname()[1]}")
+
+
+def test_a_movie_in_memory_waits_for_the_first_worker(monkeypatch):
+    monkeypatch.setattr(scheduling, "_CONNECT_SECONDS", 1)
+    monkeypatch.setattr(scheduling, "_LARGE_MESSAGE_BYTES", 0)
+    movie = spot_movie(3)
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp", "processes": False}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, silence_logs=50, **local) as cluster:
+        late = threading.Timer(4, cluster.scale, [1])
+        late.start()
+        run = w1flow.analyse(movie, scheduler=cluster.scheduler_address)
+    pd.testing.assert_frame_equal(run.table, w1flow.analyse(movie).table)

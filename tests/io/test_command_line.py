@@ -1,4 +1,5 @@
 import errno
+import re
 import signal
 import subprocess
 import sys
@@ -9,35 +10,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+import zarr
 from hypothesis import given
 from hypothesis import strategies as st
 
 import w1flow
+from tests.io.conftest import contents, spot_movie
 from w1flow import Settings, cli
 from w1flow.io import is_result, save_settings
 from w1flow.io.batch import name_movies
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    """Run the command in `tmp_path`, and return its exit code, output and errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["w1flow", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            cli.main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return call
-
-
-def contents(folder):
-    return {
-        file: (file.read_bytes(), file.stat().st_mtime_ns) for file in folder.rglob("*") if file.is_file()
-    }
 
 
 def discrepancies(path):
@@ -87,7 +70,7 @@ def test_flags_override_the_file(command, monkeypatch, flags, settings):
         (["missing.tif"], "missing.tif does not exist"),
         (["cell.tif", "--model", "helinger:4"], "Unknown discrepancy"),
         (["cell.tif", "--binning", "two"], "binning cannot be 'two'"),
-        (["cell.tif", "--pixel-size", "0,5"], "decimal point"),
+        (["cell.tif", "--pixel-size", "1,5"], "decimal point"),
         (["cell.tif", "--axes", "ZYX"], "--axes"),
         (["cell.tif", "--settings", "cell.tif"], "cell.tif, line"),
     ],
@@ -261,3 +244,88 @@ def test_numbers_that_can_be_misread_are_refused(command, movie_file, flag, text
     code, _, errors = command("run", movie_file, "--out", "out", flag, text)
     assert (code, errors.count("\n")) == (1, 1)
     assert message in errors
+
+
+@pytest.mark.parametrize(
+    ("words", "settings"),
+    [
+        ("cell.tif --pixel-size 325 nm", {"pixel_size": 0.325}),
+        ("--frame-interval=2 min cell.tif", {"frame_interval": 120}),
+        ("--pixel-size 4 2 2 cell.tif --frames 1 3", {"pixel_size": (4, 2, 2), "frames": (1, 3)}),
+        ("cell.tif --model none tv:5 js:2.5", {"model": ("none", "tv:5", "js:2.5")}),
+        ("--follow-motion false --remove-drift yes cell.tif", {"remove_drift": True}),
+        ("cell.tif --pixel-size 0,65 --background -3", {"pixel_size": 0.65, "background": -3}),
+    ],
+)
+def test_a_value_that_the_shell_cut_apart_is_read_whole(command, movie_file, monkeypatch, words, settings):
+    seen = []
+    monkeypatch.setattr(cli, "process", lambda outcome, chosen, *_: seen.append((outcome.name, chosen)))
+    command("run", "--out", "out", *words.split())
+    assert seen == [("cell", Settings(**settings))]
+
+
+def test_a_mistyped_unit_stops_before_the_work(command, movie_file):
+    code, _, errors = command("run", movie_file, "--out", "out", "--pixel-size", "325", "nn")
+    assert code == 1 and "'325 nn'" in errors
+    assert not Path("out").exists()
+
+
+def test_a_channel_is_chosen_by_a_name_that_is_a_number(command):
+    pixels = np.stack([np.full((2, 8, 9), value, np.uint8) for value in (10, 20)], axis=1)
+    metadata = {"axes": "TCYX", "Channel": {"Name": ["488", "561"]}}
+    tifffile.imwrite("a.ome.tif", pixels, metadata=metadata, photometric="minisblack")
+    assert command("run", "a.ome.tif", "--channel", "561", "--background", "none", "--out", "out")[0] == 0
+    assert w1flow.load("out/a.zarr")[0].before.mean() == pytest.approx(20)
+
+
+def test_brackets_are_part_of_a_name_also_on_windows(command, write_movie, tmp_path, monkeypatch):
+    for name in ("pos1.tif", "pos[1].tif", "pos[1]b.tif"):
+        write_movie(tmp_path / name, frames=2)
+    seen, app = [], cli.app
+    # The library expands patterns only when it fetches the words itself.
+    monkeypatch.setattr(cli, "app", lambda args: app(args=args))
+    monkeypatch.setattr(cli, "process", lambda outcome, *_: seen.append(outcome.movie.name))
+    command("run", "pos[1].tif", "pos[1]?.tif", "pos[12].tif", "--out", "out")
+    assert seen == ["pos[1].tif", "pos[1]b.tif", "pos[12].tif"]
+
+
+def test_one_movie_of_a_batch_finds_its_result_again(command, write_movie, tmp_path):
+    movies = [write_movie(tmp_path / f"day{day}/cell.tif", frames=day + 1) for day in (1, 2)]
+    command("run", *movies, "--out", "out")
+    assert "already done" in command("run", movies[1], "--out", "out")[1]
+    assert sorted(path.name for path in Path("out").glob("*.zarr")) == ["day1_cell.zarr", "day2_cell.zarr"]
+    Path("out/day1_cell.zarr").rename("out/first try.zarr")
+    assert command("run", movies[0], "--out", "out", "--smoothing", "2")[0] == 0
+    assert w1flow.load("out/cell.zarr").settings.smoothing == 2
+
+
+def test_notes_are_printed_before_the_work_and_stored(command, write_movie, tmp_path):
+    pixels = spot_movie()
+    pixels[2] = 0
+    write_movie(tmp_path / "a.tif", pixels)
+    _, output, _ = command("run", "a.tif", "--model", "tv:0,5", "--out", "out")
+    assert output.index("write tv:0.5") < output.index("4/4 pairs") < output.index("blank frame 2")
+    Path("a.tif").unlink()
+    notes = w1flow.load("out/a.zarr").notes
+    assert len(notes) == 3 and [f"a: {note}" for note in notes] == re.findall("^a: .*", output, re.MULTILINE)
+    assert zarr.open_group("out/a.zarr").attrs["w1flow"]["notes"] == notes
+
+
+SLOW_IMPORT = """
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
+class Interrupter:
+    def find_spec(self, name, *_):
+        if name == "numpy":
+            signal.raise_signal(signal.SIGINT)
+
+sys.meta_path.insert(0, Interrupter())
+from importlib.metadata import entry_points
+entry_points(group="console_scripts")["w1flow"].load()()
+"""
+
+
+def test_ctrl_c_while_the_libraries_load_is_quiet():
+    stopped = subprocess.run([sys.executable, "-c", SLOW_IMPORT, "--version"], capture_output=True, text=True)
+    assert (stopped.returncode, stopped.stderr) == (130, "")

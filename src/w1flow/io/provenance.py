@@ -30,9 +30,13 @@ def describe_source(
     path: Path | None = None,
     scheduler: Scheduler | None = None,
     report: Report = report_nothing,
+    frames: Frames | None = None,
 ) -> dict[str, Any]:
-    """The record of a movie that a result stores. Its fingerprints depend on the pixels, not on the file."""
-    frames = movie.select(settings)
+    """The record of a movie that a result stores. Its fingerprints depend on the pixels, not on the file.
+
+    Given the `frames` that a run will read, their checksums are those of the fingerprinted pixels.
+    """
+    frames = movie.select(settings) if frames is None else frames
     path = getattr(movie.data, "path", None) if path is None else path
     path = path.absolute() if isinstance(path, Path) else None  # other libraries' arrays have paths too
     relative = None
@@ -114,8 +118,9 @@ def _sample_fingerprint(frames: Frames) -> str:
 
 def _digest_block(
     frames: Frames, block: range, cancelled: Callable[[], bool], threads: int
-) -> tuple[int, bytes]:
-    return block.start, _digest(frames, block)
+) -> tuple[int, bytes, dict[int, int]]:
+    digest, known = _digest(frames, block), frames.checksums or {}
+    return block.start, digest, {t: known[t] for t in block if t in known}
 
 
 def _fingerprint(frames: Frames, settings: Settings, scheduler: Scheduler | None, report: Report) -> str:
@@ -125,8 +130,11 @@ def _fingerprint(frames: Frames, settings: Settings, scheduler: Scheduler | None
     blocks = [used[start : start + _FRAMES_PER_TASK] for start in range(0, len(used), _FRAMES_PER_TASK)]
     digests: list[tuple[int, bytes]] = []
 
-    def collect(digest: tuple[int, bytes]) -> None:
-        digests.append(digest)
+    def collect(outcome: tuple[int, bytes, dict[int, int]]) -> None:
+        start, digest, checksums = outcome
+        digests.append((start, digest))
+        for t, checksum in checksums.items():  # A cluster's workers have their own copy of `frames`.
+            frames.confirm(t, checksum)
         report(len(digests), len(blocks))
 
     with open_scheduler() as local:

@@ -59,7 +59,10 @@ def load_settings(path: PathLike) -> Settings:
         raise InputError(f"There is no settings file {path}. Check the path.", "settings")
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is over 64 MB, too large for settings. Check the path.", "settings")
-    values = _parse(path, _decode(path, path.read_bytes()))
+    written = _parse(path, _decode(path, path.read_bytes()))
+    values = {key.lower().replace("-", "_"): value for key, value in written.items()}  # as flags are spelled
+    if len(values) < len(written):
+        raise InputError(f"{path} sets one key twice, in different spellings. Keep one.", "settings")
     if not values:
         raise InputError(f"{path} holds no settings. Save it again, or do without it.", "settings")
     version = values.pop("format_version", FORMAT_VERSION)

@@ -1,29 +1,35 @@
 """The arrays of a stored result, and one pair's chunks in them.
 
-Chunks are uncompressed, so they are read and written as plain files. Compression saves little on noisy
-floats, and with Zarr's own machinery it would cost half as much time again as the solve.
+Chunks are uncompressed, and end in the checksum of Zarr's ``crc32c`` codec. They are read and written as plain
+files, since Zarr's own machinery makes a run on small frames much slower. Only an array that another program
+has rechunked or compressed is read through Zarr.
 """
 
 import json
-import os
-import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import prod
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numpy as np
+import zarr
 from numpy.typing import NDArray
 
 from w1flow.analysis import Grid, PairResult
 from w1flow.errors import InputError
-from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, unfinished_path
+from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, rename, unfinished_path
 
 IMAGE = "0"
 ROWS = "pairs/row"
+CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
 _ROW_BYTES = 4096
-_ROW_CHUNK = re.compile(r"c\.(\d+)\.0")
+
+
+class DamagedResultError(InputError):
+    """A file of a stored result is missing, cut short or altered."""
 
 
 @dataclass(frozen=True)
@@ -40,9 +46,9 @@ class ArrayLayout:
         return (self.components, *self.shape) if self.components else self.shape
 
     @property
-    def chunk_bytes(self) -> int:
-        """The size of each chunk's file."""
-        return prod(self.shape) * np.dtype(self.dtype).itemsize
+    def chunk_shape(self) -> tuple[int, ...]:
+        """The shape of a chunk, with time and components."""
+        return (1, 1, *self.shape) if self.components else (1, *self.shape)
 
     def chunk_names(self, t: int) -> list[str]:
         """The files of pair `t`."""
@@ -55,6 +61,14 @@ def channel_names(grid: Grid) -> list[str]:
     return ["mass_change", *(f"flux_{axis}" for axis in "zyx"[-grid.ndim :]), "cost"]
 
 
+def read_json(file: Path) -> Any:
+    """A metadata file's content; None if it is missing or damaged."""
+    try:
+        return json.loads(file.read_bytes())
+    except (OSError, ValueError):
+        return None
+
+
 @dataclass(frozen=True)
 class Chunks:
     """Reads and writes pairs. Any number of threads and processes may write at once.
@@ -63,22 +77,22 @@ class Chunks:
     ----------
     optional
         Which of `PairResult.OPTIONAL` the pairs hold.
+    has_checksums
+        False in format version 1.
     """
 
     path: Path
     grid: Grid
     optional: tuple[str, ...]
-    _identity: bytes = field(init=False)
+    has_checksums: bool
+    _identity: object = field(init=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "_identity", self._read_identity())
 
-    def _read_identity(self) -> bytes:
+    def _read_identity(self) -> object:
         """The pairs' group holds a random id, which tells this result from a later one at the same path."""
-        try:
-            return (self.path / "pairs/zarr.json").read_bytes()
-        except FileNotFoundError:
-            return b""
+        return read_json(self.path / "pairs/zarr.json")
 
     @cached_property
     def layout(self) -> dict[str, ArrayLayout]:
@@ -97,6 +111,22 @@ class Chunks:
             **{f"pairs/{name}": optional[name] for name in self.optional},
             ROWS: ArrayLayout("u1", (_ROW_BYTES,)),
         }
+
+    @cached_property
+    def rechunked(self) -> frozenset[str]:
+        """The arrays that another program has stored in other chunks, or with other codecs."""
+        codecs = ["bytes", "crc32c"] if self.has_checksums else ["bytes"]
+        changed = set()
+        for key, array in self.layout.items():
+            with suppress(KeyError, TypeError):  # damaged metadata says nothing of the chunks
+                stated = read_json(self.path / key / "zarr.json")
+                if (
+                    tuple(stated["chunk_grid"]["configuration"]["chunk_shape"]) != array.chunk_shape
+                    or [codec["name"] for codec in stated["codecs"]] != codecs
+                    or stated["chunk_key_encoding"] != CHUNK_KEYS
+                ):
+                    changed.add(key)
+        return frozenset(changed)
 
     def write(self, pair: PairResult) -> None:
         """Store a pair."""
@@ -117,68 +147,88 @@ class Chunks:
                         )
                     parts = values[key] if array.components else [values[key]]
                     for name, part in zip(array.chunk_names(pair.row["frame"]), parts, strict=True):
-                        temporary.write_bytes(
-                            np.ascontiguousarray(part, array.dtype).reshape(array.shape).data
-                        )
+                        content = np.asarray(part, array.dtype).reshape(array.shape).tobytes()
+                        temporary.write_bytes(content + self._checksum(content))
                         # On small frames, building paths took as long as writing.
-                        os.replace(temporary, f"{self.path}/{key}/{name}")  # noqa: PTH105
+                        rename(temporary, f"{self.path}/{key}/{name}")
             except BaseException:
                 temporary.unlink(missing_ok=True)
                 raise
 
     def read(self, row: dict[str, Any]) -> PairResult:
         """Read the pair that `row` belongs to."""
-        t, layout = row["frame"], self.layout
-        arrays = {
-            key.removeprefix("pairs/"): self._read(key, t) for key in layout if key not in (IMAGE, ROWS)
-        }
+        t = row["frame"]
+        keys = [key for key in self.layout if key not in (IMAGE, ROWS)]
+        arrays = {key.removeprefix("pairs/"): self._read(key, t) for key in keys}
         mass_change, cost = self._read(IMAGE, t, channels=[0, -1])
         # Saving over an open result must not mix the new arrays with the old settings.
         if json.dumps(self._row(t)) != json.dumps(row):
             raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
         outside = ~arrays["inside"]
         mass_change[outside] = cost[outside] = 0
-        return PairResult(self.grid, dict(row), mass_change=mass_change, cost=cost, **arrays)
+        pair = PairResult(self.grid, dict(row), mass_change=mass_change, cost=cost, **arrays)
+        # Zarr fills a missing chunk with NaN.
+        if self.rechunked and any(np.isnan(array).any() for array in pair.arrays.values()):
+            raise self._damaged("a chunk", t)
+        return pair
 
-    def rows(self) -> dict[int, dict[str, Any]]:
-        """The rows of the finished pairs."""
-        names = (_ROW_CHUNK.fullmatch(file.name) for file in (self.path / ROWS).glob("c.*"))
-        rows = {t: self._row(t) for t in sorted(int(name[1]) for name in names if name)}
-        return {t: row for t, row in rows.items() if row is not None}
+    def rows(self, pairs: Iterable[int]) -> dict[int, dict[str, Any]]:
+        """The rows of those pairs that are finished."""
+        rows = {}
+        for t in pairs:
+            with suppress(DamagedResultError):
+                rows[t] = self._row(t)
+        return rows
 
     def is_intact(self, t: int) -> bool:
-        """Whether all of a pair's files are whole; a power cut or a broken copy can cut them short."""
-        return all(
-            (file := self.path / key / name).is_file() and file.stat().st_size == array.chunk_bytes
-            for key, array in self.layout.items()
-            for name in array.chunk_names(t)
-        )
+        """Whether all of a pair's files are as written; a power cut or a broken copy can spoil them."""
+        try:
+            if self.rechunked:
+                self.read(self._row(t))
+            for key in self.layout:
+                self._read(key, t)
+        except DamagedResultError:
+            return False
+        return True
 
     def sweep(self) -> None:
         """Remove the half-written files of a process that was killed."""
         for file in (self.path / "pairs").glob(f"{UNFINISHED_PREFIX}*"):
             file.unlink(missing_ok=True)
 
-    def _row(self, t: int) -> dict[str, Any] | None:
+    def _checksum(self, content: bytes) -> bytes:
+        return google_crc32c.value(content).to_bytes(4, "little") if self.has_checksums else b""
+
+    def _row(self, t: int) -> dict[str, Any]:
         try:
-            return json.loads((self.path / ROWS / f"c.{t}.0").read_bytes())
-        except (FileNotFoundError, ValueError):
-            return None
+            return json.loads(self._read(ROWS, t).tobytes())
+        except ValueError:
+            raise self._damaged(f"{ROWS}/c.{t}.0", t) from None
 
     def _read(self, key: str, t: int, channels: list[int] | None = None) -> NDArray[Any]:
         array = self.layout[key]
+        if key in self.rechunked:
+            try:
+                whole = np.array(zarr.open_array(self.path / key, mode="r")[t])
+            except (ValueError, RuntimeError, FileNotFoundError) as error:
+                raise self._damaged(key, t) from error
+            return whole if channels is None else whole[channels]
         names = array.chunk_names(t)
         names = names if channels is None else [names[channel] for channel in channels]
         parts = np.empty((len(names), *array.shape), array.dtype)
         for name, part in zip(names, parts, strict=True):
             try:
                 with (self.path / key / name).open("rb") as file:
-                    is_whole = file.readinto(part.data) == part.nbytes and not file.read(1)
+                    content, checksum = file.read(part.nbytes), file.read(5)
             except FileNotFoundError:
-                is_whole = False
-            if not is_whole:
-                raise InputError(
-                    f"{self.path / key / name} is missing or truncated. Copy the result again, or repeat the "
-                    f"run to compute pair {t} anew."
-                )
+                content = checksum = b""
+            if len(content) != part.nbytes or checksum != self._checksum(content):
+                raise self._damaged(f"{key}/{name}", t)
+            part[...] = np.frombuffer(content, array.dtype).reshape(array.shape)
         return parts if array.components else parts[0]
+
+    def _damaged(self, name: str, t: int) -> DamagedResultError:
+        return DamagedResultError(
+            f"{self.path} is damaged: {name} is missing or truncated, or its content has changed. Copy the "
+            f"result again, or repeat the run to compute pair {t} anew."
+        )

@@ -1,30 +1,34 @@
 """What a stored result says about itself, in Zarr's and OME-NGFF's terms and in ours."""
 
-import json
 import uuid
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import zarr
+from zarr.codecs import Crc32cCodec
+from zarr.storage import MemoryStore
 
 import w1flow
 from w1flow.analysis import Grid, PairResult, Settings
 from w1flow.errors import InputError
-from w1flow.io.store.chunks import IMAGE, Chunks, channel_names
-from w1flow.io.writing import PathLike
+from w1flow.io.store.chunks import CHUNK_KEYS, IMAGE, Chunks, channel_names, read_json
+from w1flow.io.writing import PathLike, whole_file
 
-FORMAT_VERSION = 1
-_KEYS = {"name": "default", "separator": "."}
+FORMAT_VERSION = 2
+_FIRST_WITH_CHECKSUMS = 2
+# The second holds a spare copy, without which a result whose first file is damaged could not be mended.
+_HEADER_FILES = ("zarr.json", "tables/zarr.json")
 
 
 def _attributes(path: Path) -> dict[str, Any] | None:
-    try:
-        return dict(json.loads((path / "zarr.json").read_bytes())["attributes"]["w1flow"])
-    except (OSError, ValueError, KeyError, TypeError):
-        return None
+    for name in _HEADER_FILES:
+        with suppress(KeyError, TypeError, ValueError):
+            return dict(read_json(path / name)["attributes"]["w1flow"])
+    return None
 
 
 def is_result(path: PathLike) -> bool:
@@ -42,6 +46,8 @@ class Header:
         The first frames of the pairs that the settings ask for.
     source
         The movie's record, from `describe_source`.
+    notes
+        What was noticed or decided.
     """
 
     name: str
@@ -50,11 +56,20 @@ class Header:
     pairs: range
     source: dict[str, Any] | None
     software_version: str = w1flow.__version__
+    notes: tuple[str, ...] = ()
+    format_version: int = FORMAT_VERSION
+
+    @property
+    def has_checksums(self) -> bool:
+        """Whether every chunk ends in a checksum."""
+        return self.format_version >= _FIRST_WITH_CHECKSUMS
 
     def chunks(self, path: Path) -> Chunks:
         """Access to the pairs of the result at `path`."""
         kept = {"displacement": self.settings.follow_motion, "above_noise": self.settings.noise_floor}
-        return Chunks(path.absolute(), self.grid, tuple(name for name in kept if kept[name]))
+        return Chunks(
+            path.absolute(), self.grid, tuple(name for name in kept if kept[name]), self.has_checksums
+        )
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -65,21 +80,39 @@ class Header:
                 "is not a W1 Flow result, or its zarr.json is damaged" if path.exists() else "does not exist"
             )
             raise InputError(f"{path} {cause}. Give the .zarr folder that was saved.")
-        if (version := stored.get("format_version")) != FORMAT_VERSION:
+        version: Any = stored.get("format_version")
+        if version not in range(1, FORMAT_VERSION + 1):
             raise InputError(
                 f"{path} has format version {version}, which this W1 Flow cannot read. Update it."
             )
         try:
             settings, grid = Settings(**stored["settings"]), Grid(**stored["grid"])
             pairs = range(stored["first_pair"], stored["last_pair"] + 1)
-            return cls(stored["name"], settings, grid, pairs, stored["source"], stored["software_version"])
+            name, source, software = stored["name"], stored["source"], stored["software_version"]
+            return cls(name, settings, grid, pairs, source, software, tuple(stored.get("notes", ())), version)
         except (KeyError, TypeError, InputError) as error:
             raise InputError(f"{path} has damaged metadata ({error}). Copy it again.") from error
 
-    def create(self, path: Path) -> None:
-        """Make an empty result."""
-        ours = {
-            "format_version": FORMAT_VERSION,
+    def write_missing(self, path: Path) -> None:
+        """Write the metadata files that are missing or damaged; in a new folder, that makes an empty result."""
+        # The first file last, since a folder counts as a result once it is there.
+        for name, content in reversed(self._files().items()):
+            if read_json(path / name) is None:
+                with whole_file(path / name, overwrite=True) as temporary:
+                    temporary.write_text(content, "utf-8")
+
+    def write_summary(self, path: Path, pair: PairResult) -> None:
+        """Store the notes, and tell other viewers a range of values that suits this pair."""
+        tops = [float(np.abs(channel).max()) or 1.0 for channel in (pair.mass_change, *pair.flux, pair.cost)]
+        files = self._files(tops)
+        for name in _HEADER_FILES:
+            with whole_file(path / name, overwrite=True) as temporary:
+                temporary.write_text(files[name], "utf-8")
+
+    def _files(self, tops: Sequence[float] = ()) -> dict[str, str]:
+        """Zarr's metadata, by file name."""
+        ours: Any = {
+            "format_version": self.format_version,
             "software_version": self.software_version,
             "name": self.name,
             "mode": "follow motion" if self.settings.follow_motion else "transport only",
@@ -89,28 +122,27 @@ class Header:
             "units": self.grid.units,
             "source": self.source,
             "settings": self.settings.model_dump(mode="json"),
+            "notes": list(self.notes),
         }
-        root = zarr.create_group(path, zarr_format=3, attributes={"ome": self._ome(), "w1flow": ours})
-        root.create_group("tables")
+        files: dict[str, Any] = {}
+        root = zarr.create_group(
+            MemoryStore(files), zarr_format=3, attributes={"ome": self._ome(tops), "w1flow": ours}
+        )
+        root.create_group("tables", attributes={"w1flow": ours})
         root.create_group("pairs", attributes={"id": uuid.uuid4().hex})
-        for key, array in self.chunks(path).layout.items():
-            axes = [axis["name"] for axis in self._axes()]
+        for key, array in self.chunks(Path()).layout.items():
             root.create_array(
                 key,
                 shape=(self.pairs.stop, *array.pair_shape),
-                chunks=(*[1] * (2 if array.components else 1), *array.shape),
+                chunks=array.chunk_shape,
                 dtype=array.dtype,
                 # Other programs must not show a pair that is not there as "no flow".
                 fill_value=np.nan if np.dtype(array.dtype).kind == "f" else 0,
-                compressors=None,
-                chunk_key_encoding=_KEYS,  # type: ignore[arg-type]
-                dimension_names=axes if key == IMAGE else None,
+                compressors=[Crc32cCodec()] if self.has_checksums else None,
+                chunk_key_encoding=CHUNK_KEYS,  # type: ignore[arg-type]
+                dimension_names=[axis["name"] for axis in self._axes()] if key == IMAGE else None,
             )
-
-    def suggest_contrast(self, path: Path, pair: PairResult) -> None:
-        """Tell other viewers a range of values that suits this pair."""
-        tops = [float(np.abs(channel).max()) or 1.0 for channel in (pair.mass_change, *pair.flux, pair.cost)]
-        zarr.open_group(path, mode="r+").attrs["ome"] = self._ome(tops)
+        return {name: content.to_bytes().decode() for name, content in files.items()}
 
     def _axes(self) -> list[dict[str, str]]:
         time = {"unit": "second"} if self.grid.time_unit == "s" else {}

@@ -47,10 +47,11 @@ class StoredRun(Run):
     def __init__(self, path: Path) -> None:
         self.path, self.header = path.absolute(), Header.read(path)
         chunks = self.header.chunks(path)
-        rows = chunks.rows()
+        rows = chunks.rows(self.header.pairs)
         self.missing = [t for t in self.header.pairs if t not in rows]
         pairs = _StoredPairs(chunks, rows)
-        super().__init__(self.header.settings, self.header.grid, pairs, rows.values(), self.header.name)
+        header = self.header
+        super().__init__(header.settings, header.grid, pairs, rows.values(), header.name, notes=header.notes)
 
 
 def load(path: PathLike) -> StoredRun:

@@ -1,18 +1,20 @@
 """Creating, finishing and replacing a stored result."""
 
-import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
+from zarr.codecs import Crc32cCodec
+from zarr.storage import MemoryStore
 
 from w1flow.analysis import Analysis, Run
 from w1flow.errors import InputError
 from w1flow.io.provenance import describe_source
-from w1flow.io.store.metadata import Header, is_result
+from w1flow.io.store.metadata import FORMAT_VERSION, Header, is_result
 from w1flow.io.store.reading import StoredRun
 from w1flow.io.tables import table_bytes
 from w1flow.io.writing import (
@@ -20,9 +22,14 @@ from w1flow.io.writing import (
     Report,
     naming_write_failures,
     refuse_existing,
+    remove,
+    replace_together,
     report_nothing,
     unfinished_path,
+    whole_file,
 )
+
+_TABLE_OF_ROLE = {"region": "regions", "line": "lines"}
 
 
 def check_replaceable(path: Path) -> None:
@@ -38,47 +45,52 @@ def check_replaceable(path: Path) -> None:
 def new_result(path: Path, header: Header) -> Iterator[Path]:
     """Yield an empty result in a temporary folder, which takes the place of `path` if the block succeeds."""
     check_replaceable(path)
-    temporary, replaced = unfinished_path(path), unfinished_path(path)
+    temporary = unfinished_path(path)
     try:
         with naming_write_failures(path):
-            header.create(temporary)
+            header.write_missing(temporary)
         yield temporary
-        with naming_write_failures(path):
-            if path.exists():
-                path.rename(replaced)
-            try:
-                temporary.rename(path)
-            except BaseException:
-                if replaced.exists():
-                    replaced.rename(path)
-                raise
-        shutil.rmtree(replaced, ignore_errors=True)
+        replace_together({path: temporary})
     finally:
-        shutil.rmtree(temporary, ignore_errors=True)
+        remove(temporary)
 
 
-def finish(run: StoredRun) -> dict[str, bytes]:
-    """Add the tables to a result, and return them as CSV by name."""
-    roles = {annotation.role for annotation in run.settings.annotations}
-    tables = {"frames": table_bytes(run.table)}
-    if "region" in roles:
-        tables["regions"] = table_bytes(run.regions())
-    if "line" in roles:
-        tables["lines"] = table_bytes(run.lines())
-    middle = run[run.pairs[len(run) // 2]]
-    with naming_write_failures(run.path):
-        run.header.suggest_contrast(run.path, middle)
-        group = zarr.open_group(run.path / "tables", mode="r+")
-        for name, content in reversed(tables.items()):  # "frames" last, as the sign that all are there
-            data = np.frombuffer(content, np.uint8)
-            group.create_array(name, data=data, chunks=data.shape, compressors=None, overwrite=True)
-    return tables
+def _table_names(header: Header) -> list[str]:
+    """``frames`` is last, since writing it is the sign that a run has ended."""
+    roles = {annotation.role for annotation in header.settings.annotations}
+    return [*(name for role, name in _TABLE_OF_ROLE.items() if role in roles), "frames"]
+
+
+def finish(run: StoredRun, notes: Iterable[str]) -> None:
+    """Add the tables and all notes to a result."""
+    measure = {"frames": lambda: run.table, "regions": run.regions, "lines": run.lines}
+    replace(run.header, notes=tuple(notes)).write_summary(run.path, run[run.pairs[len(run) // 2]])
+    for name in _table_names(run.header):
+        content, files = np.frombuffer(table_bytes(measure[name]()), np.uint8), dict[str, Any]()
+        checksum = [Crc32cCodec()] if run.header.has_checksums else None
+        zarr.create_array(
+            MemoryStore(files), data=content, chunks=content.shape, compressors=checksum, zarr_format=3
+        )
+        for file, stored in files.items():
+            with whole_file(run.path / "tables" / name / file, overwrite=True) as temporary:
+                temporary.write_bytes(stored.to_bytes())
 
 
 def stored_tables(path: Path) -> dict[str, bytes]:
-    """The tables that `finish` wrote, or none if it did not get to its end."""
-    tables = {chunk.parts[-3]: chunk.read_bytes() for chunk in path.glob("tables/*/c/0")}
-    return tables if tables.get("frames") else {}
+    """The tables that `finish` wrote, as CSV by name; none if any of them is missing or damaged."""
+    tables = {}
+    for name in _table_names(Header.read(path)):
+        try:
+            tables[name] = np.asarray(zarr.open_array(path / "tables" / name, mode="r")[:]).tobytes()
+        except (ValueError, KeyError, RuntimeError, FileNotFoundError):
+            return {}
+    # Zarr reads a missing chunk as zeros, which no CSV ends in.
+    return tables if all(content.endswith(b"\n") for content in tables.values()) else {}
+
+
+def has_ended(run: StoredRun) -> bool:
+    """Whether a run once came to its end, whatever has happened to its files since."""
+    return (run.path / "tables/frames").exists() or not run.missing
 
 
 def save(
@@ -107,7 +119,7 @@ def save(
         raise refuse_existing(target)
     check_replaceable(target)
     if isinstance(run, StoredRun):
-        header = run.header
+        header = replace(run.header, format_version=FORMAT_VERSION)
     else:
         header = Header(run.name, run.settings, run.grid, range(run.pairs[0], run.pairs[-1] + 1), None)
         if run.movie is not None:
@@ -124,4 +136,4 @@ def save(
         for number, pair in enumerate(run):
             report(number, len(run))
             chunks.write(pair)
-        finish(StoredRun(temporary))
+        finish(StoredRun(temporary), run.notes)
