@@ -5,17 +5,18 @@ import hashlib
 import inspect
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
 from numba import types
+from numba.core.ccallback import CFunc
 from numba.extending import register_jitable
 
 import w1flow.solver.kernels.elementary  # noqa: F401  (registers the functions that formulas use)
+from w1flow.solver.kernels.caching import disk_cache
 
 # kernel(addresses and other integers, numbers, first pixel, end pixel)
-_SIGNATURE = types.void(types.CPointer(types.int64), types.CPointer(types.float64), types.int64, types.int64)
+_ARGUMENTS = (types.CPointer(types.int64), types.CPointer(types.float64), types.int64, types.int64)
 
 _lock = threading.RLock()
 
@@ -25,10 +26,9 @@ inlined = register_jitable(forceinline=True, no_cfunc_wrapper=True, error_model=
 
 def compiled(function: Callable[..., Any], fastmath: bool = False) -> Any:
     """Compile a scalar loop that releases the GIL."""
-    try:
-        return numba.njit(nogil=True, fastmath=fastmath, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # No folder is writable.
-        return numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    dispatcher: Any = numba.njit(nogil=True, fastmath=fastmath, error_model="numpy")(function)
+    dispatcher._cache = disk_cache(function)
+    return dispatcher
 
 
 def kernel_family(build: Callable[..., Any]) -> Callable[..., Any]:
@@ -42,12 +42,12 @@ def kernel_family(build: Callable[..., Any]) -> Callable[..., Any]:
         kernel = build(*variant)
         # A name for each variant keeps their cache files and symbols apart.
         kernel.__name__ = kernel.__qualname__ = f"{build.__name__}_{_digest(variant)}"
+        callback: Any = CFunc(kernel, (_ARGUMENTS, types.void), locals={}, options={"error_model": "numpy"})
         # A script's own formulas can change under the same name, so they stay out of the cache.
-        keep = all(formula.__module__.startswith("w1flow.") for formula in formulas)
-        try:
-            return numba.cfunc(_SIGNATURE, cache=keep, error_model="numpy")(kernel)
-        except (RuntimeError, OSError):  # No folder is writable.
-            return numba.cfunc(_SIGNATURE, error_model="numpy")(kernel)
+        if all(formula.__module__.startswith("w1flow.") for formula in formulas):
+            callback._cache = disk_cache(kernel, formulas)
+        callback.compile()
+        return callback
 
     @functools.wraps(build)
     def member(*variant: Any) -> Any:
@@ -64,17 +64,4 @@ def _register(formula: Callable[..., Any]) -> None:
 
 def _digest(variant: tuple[Any, ...]) -> str:
     names = [getattr(part, "__qualname__", repr(part)) for part in variant]
-    return hashlib.sha256(repr(names).encode() + _shared_source()).hexdigest()[:12]
-
-
-@functools.cache
-def _shared_source() -> bytes:
-    """numba notices a change to a kernel's own file only, not to what the kernel inlines."""
-    here = Path(__file__).parent
-    files = (
-        here / "lanes.py",
-        here / "elementary.py",
-        here / "local.py",
-        here.parents[1] / "model" / "discrepancies.py",
-    )
-    return b"".join(file.read_bytes() for file in files if file.exists())
+    return hashlib.sha256(repr(names).encode()).hexdigest()[:12]
