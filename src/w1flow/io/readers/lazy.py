@@ -2,6 +2,7 @@
 
 import operator
 import threading
+import traceback
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -18,19 +19,38 @@ from w1flow.io.readers.source import Key, Source, damaged
 # A reader registers what it opens with the stack.
 Reader = Callable[[Path, int | None, ExitStack], Source]
 
+# The modules that parse a file's bytes.
+_PARSERS = ("tifffile", "zarr", "nd2", "pylibCZIrw", "liffile", "PIL", "xml", "numpy.lib")
+
 
 @contextmanager
 def naming_failures(path: Path) -> Iterator[None]:
-    """Turn whatever a format's library raises into one line that names the file."""
+    """Turn whatever a format's library raises into one line that names the file.
+
+    A fault of W1 Flow or of the installation passes unchanged, since the file is not to blame.
+    """
     try:
         yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError, NameError):
         raise
     except (PermissionError, FileNotFoundError) as error:
         message = f"{error.filename or path} cannot be read: {error.strerror}. Check the path and its rights."
         raise InputError(message, "movie") from error
     except Exception as error:
-        raise damaged(path, error) from error
+        if isinstance(error, OSError) or _comes_from_a_parser(error):
+            raise damaged(path, error) from error
+        if isinstance(error, (ValueError, LookupError)):  # Our code met a value that it did not expect.
+            raise InputError(
+                f"W1 Flow could not make sense of {path} ({type(error).__name__}: {error}). "
+                "If other programs open it, export it as TIFF, and report this as a fault of W1 Flow.",
+                "movie",
+            ) from error
+        raise
+
+
+def _comes_from_a_parser(error: Exception) -> bool:
+    modules = (frame.f_globals.get("__name__") for frame, _ in traceback.walk_tb(error.__traceback__))
+    return any(f"{module}.".startswith(f"{parser}.") for module in modules for parser in _PARSERS)
 
 
 class FileArray:

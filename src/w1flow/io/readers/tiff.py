@@ -102,6 +102,8 @@ def _check_pages(pages: Any, path: Path) -> None:
         if page is None:
             raise damaged(path, f"plane {number} is missing")
         handle = page.parent.filehandle
+        if len(page.dataoffsets) != len(page.databytecounts):
+            raise damaged(Path(handle.path), f"the tags of plane {number} are incomplete")
         ends = [start + count for start, count in zip(page.dataoffsets, page.databytecounts, strict=True)]
         if len(ends) < len(page.keyframe.dataoffsets) or not 0 < max(ends, default=0) <= handle.size:
             raise damaged(Path(handle.path), f"plane {number} is cut off")
@@ -121,11 +123,13 @@ def _check_complete(file: Any, path: Path) -> None:
     handle.seek(first.offset)
     (count,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
     for _ in range(count):
-        code = struct.unpack(layout.tagheaderformat, handle.read(layout.tagsize))[0]
+        code = struct.unpack_from(f"{file.byteorder}H", handle.read(layout.tagsize))[0]
         if code in (_DESCRIPTION, _X_RESOLUTION, _Y_RESOLUTION) and code not in first.tags:
             raise damaged(path, "its metadata is cut off")
 
     imagej = file.imagej_metadata or {}
+    if not isinstance(imagej.get("images", 1), int | float):
+        raise damaged(path, "its count of planes is garbled")
     if not file.is_ome and imagej.get("images", 1) > len(file.pages) and file.series[0].kind != "imagej":
         raise damaged(path, f"it should hold {imagej['images']} planes")
     if file.is_shaped and len(file.pages) == 1 and '"truncated"' in first.description:

@@ -1,12 +1,13 @@
 """Calibration and channel names, from the dialects of TIFF."""
 
+from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from w1flow.analysis.units import to_micrometres, to_seconds
-from w1flow.io.readers.source import Source
+from w1flow.io.readers.source import Source, damaged
 
 _RESOLUTION_UNITS = {2: 25400.0, 3: 10000.0, 4: 1000.0, 5: 1.0}  # in µm: inch, cm, mm, µm
 # Programs that know nothing about the specimen write a screen's or a printer's resolution, up to 1200 dpi.
@@ -43,7 +44,10 @@ def add_metadata(source: Source, file: Any, page: Any, series: int) -> None:
 
 
 def _pixel_size(page: Any, tag: str, unit: str | None) -> float | None:
-    pixels, length = page.tags.valueof(tag, (0, 0))
+    resolution = page.tags.valueof(tag, (0, 0))
+    if np.shape(resolution) != (2,):
+        raise damaged(Path(page.parent.filehandle.path), "its resolution is garbled")
+    pixels, length = resolution
     if not pixels:
         return None
     if unit == "cm" and np.isclose(2.54 * pixels, np.multiply(length, _USUAL_DPI), rtol=2e-3, atol=0).any():

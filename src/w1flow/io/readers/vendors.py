@@ -1,5 +1,7 @@
 """Nikon ND2, Zeiss CZI and Leica LIF, through the optional readers."""
 
+import platform
+import sys
 from contextlib import ExitStack
 from importlib import import_module
 from math import prod
@@ -21,8 +23,20 @@ def _library(name: str, path: Path) -> Any:
     try:
         return import_module(name)
     except ImportError as error:
-        message = f'{path} needs an optional reader. Install it with: pip install "napari-w1flow[formats]"'
-        raise InputError(message, "movie") from error
+        raise InputError(f"{path} needs an optional reader. {_cure(name, error)}", "movie") from error
+
+
+def _cure(name: str, error: ImportError) -> str:
+    package = name.partition(".")[0]
+    if not (isinstance(error, ModuleNotFoundError) and error.name in (name, package)):
+        return f"{package} is installed but does not load ({error}); install it again."
+    # The extra leaves pylibCZIrw out in these two cases; see pyproject.toml.
+    convert = "export the movie as OME-TIFF from ZEN or Fiji"
+    if package == "pylibCZIrw" and sys.platform == "darwin" and platform.machine() != "arm64":
+        return f"pylibCZIrw has no build for Intel Macs; {convert}."
+    if package == "pylibCZIrw" and sys.version_info >= (3, 14):
+        return f"pylibCZIrw has no build for Python 3.14 or later; use Python 3.13, or {convert}."
+    return 'Install it with: pip install "napari-w1flow[formats]"'
 
 
 def _letters(names: Any, renamed: dict[str, str]) -> str:
