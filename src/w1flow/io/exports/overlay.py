@@ -1,6 +1,7 @@
 """Arrows and mass change over the prepared frames, with a scale bar, an arrow key and a colour bar."""
 
 import math
+from io import BytesIO
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from w1flow.analysis.arrows import (
     pair_scale,
     scale_sample,
 )
+from w1flow.io.exports.style import drawable, own_style
 
 _LOSS, _GAIN = (0.1, 0.45, 1.0), (1.0, 0.3, 0.05)
 _ARROWS, _OUTSIDE = "#f5f03c", "#77707f"
@@ -34,8 +36,10 @@ def _change_colours() -> LinearSegmentedColormap:
 class Overlay:
     """A figure whose scales suit the whole run, and that shows one pair at a time."""
 
+    @own_style()
     def __init__(self, run: Run, dpi: int) -> None:
         self._run, self._quantity = run, run.settings.arrows
+        self._name = drawable(run.name[:60])
         self._spacing = arrow_spacing(run.grid, run.settings.arrow_spacing)
         scales, brightest = [], []
         for t in scale_sample(run.pairs):
@@ -60,6 +64,7 @@ class Overlay:
         self._arrows: Any = None
         self._add_keys(colours, width)
 
+    @own_style()
     def show(self, pair: PairResult) -> None:
         """Draw this pair in place of the last."""
         pair, row, run = self._flat(pair), pair.row, self._run
@@ -79,12 +84,20 @@ class Overlay:
             + ["summed over z"] * (run.grid.ndim == 3)
             + ["not converged"] * (not row["converged"])
         )
-        self._title.set_text(f"{run.name[:60]}\n{', '.join(notes)}")
+        self._title.set_text(f"{self._name}\n{', '.join(notes)}")
 
+    @own_style()
     def pixels(self) -> NDArray[np.uint8]:
         """The figure as RGBA."""
         self._canvas.draw()
         return np.asarray(self._canvas.buffer_rgba())
+
+    @own_style()
+    def encoded(self, file_format: str) -> bytes:
+        """The figure as the content of a file."""
+        content = BytesIO()
+        self.figure.savefig(content, format=file_format)
+        return content.getvalue()
 
     def _lay_out(self, height: float, width: float, dpi: int) -> Any:
         # Video codecs want an even number of pixels, which tenths of an inch give at our resolutions.

@@ -2,6 +2,7 @@
 
 import subprocess
 import tempfile
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -20,15 +21,13 @@ _CODECS = {
 
 def write_figure(run: Run, file: Path, name: str, report: Report, frame: int | None = None) -> None:
     """Draw one pair on the scale of the whole run."""
-    from matplotlib import rc_context  # matplotlib is slow to import
-
-    from w1flow.io.exports.overlay import Overlay
+    from w1flow.io.exports.overlay import Overlay  # matplotlib is slow to import
 
     pair = run[run.pairs[0] if frame is None else frame]
     overlay = Overlay(run, _FIGURE_DPI)
     overlay.show(pair)
-    with rc_context({"svg.fonttype": "none", "pdf.fonttype": 42}):  # text stays editable
-        overlay.figure.savefig(file, dpi=_FIGURE_DPI)
+    # matplotlib's PDF writer would hide a full disk behind an error of its own.
+    file.write_bytes(overlay.encoded(file.suffix[1:].lower()))
 
 
 def write_movie(run: Run, file: Path, name: str, report: Report) -> None:
@@ -40,7 +39,7 @@ def write_movie(run: Run, file: Path, name: str, report: Report) -> None:
     overlay = Overlay(run, _MOVIE_DPI)
     height, width, _ = overlay.pixels().shape
     raw = ["-f", "rawvideo", "-pix_fmt", "rgba", "-s", f"{width}x{height}", "-r", str(_FRAMES_PER_SECOND)]
-    command = [
+    command: list[str | Path] = [
         get_ffmpeg_exe(),
         "-v",
         "error",
@@ -50,17 +49,35 @@ def write_movie(run: Run, file: Path, name: str, report: Report) -> None:
         *_CODECS[file.suffix.lower()],
         file.absolute(),
     ]
-    # imageio's own writer ignores ffmpeg's exit code, and would pass off a cut file as whole.
+
+    def frames() -> Iterator[memoryview]:
+        for number, pair in enumerate(run):
+            report(number, len(run))
+            overlay.show(pair)
+            yield overlay.pixels().data
+
+    _encode(command, frames())
+
+
+def _encode(command: list[str | Path], frames: Iterator[memoryview]) -> None:
+    """Feed ffmpeg, and raise its own complaint. imageio's writer would pass off a cut file as whole."""
     with tempfile.TemporaryFile() as log:
-        with (
-            suppress(BrokenPipeError),
-            subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log) as encoder,
-        ):
-            assert encoder.stdin is not None
-            for number, pair in enumerate(run):
-                report(number, len(run))
-                overlay.show(pair)
-                encoder.stdin.write(overlay.pixels().data)
-        if encoder.returncode:
-            log.seek(0)
-            raise OSError(log.read().decode(errors="replace") or "ffmpeg was stopped")
+        encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
+        assert encoder.stdin is not None
+        is_cut = False
+        try:
+            for frame in frames:
+                try:
+                    encoder.stdin.write(frame)
+                except OSError:  # A dead pipe is EPIPE, but EINVAL on Windows.
+                    is_cut = True
+                    break
+        finally:
+            with suppress(OSError):
+                encoder.stdin.close()
+            encoder.wait()
+        log.seek(0)
+        complaint = log.read().decode(errors="replace")
+    # Some versions exit with 0 when the end of the file does not fit.
+    if is_cut or encoder.returncode or "Error writing trailer" in complaint:
+        raise OSError(complaint or "ffmpeg was stopped")
