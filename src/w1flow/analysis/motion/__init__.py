@@ -2,7 +2,9 @@
 
 from w1flow.analysis.motion.drift import remove_drift
 from w1flow.analysis.motion.following import follow_motion
+from w1flow.analysis.motion.hot_pixels import mend_hot_pixels
 from w1flow.analysis.motion.noise import above_noise
+from w1flow.analysis.motion.optical_flow import is_thin_stack
 from w1flow.analysis.motion.paths import run_path_lines
 from w1flow.analysis.motion.tracing import trace_displacement
 from w1flow.analysis.motion.turnover import relative_turnover
@@ -10,6 +12,8 @@ from w1flow.analysis.motion.turnover import relative_turnover
 __all__ = [
     "above_noise",
     "follow_motion",
+    "is_thin_stack",
+    "mend_hot_pixels",
     "relative_turnover",
     "remove_drift",
     "run_path_lines",

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from w1flow.analysis.filters import smooth
-from w1flow.analysis.motion.optical_flow import coherent_motion
+from w1flow.analysis.motion.optical_flow import coherent_motion, is_thin_stack
 from w1flow.analysis.motion.pyramid import Array
 from w1flow.analysis.motion.sampling import gather
 
@@ -37,9 +37,15 @@ def remove_drift(before: Array, after: Array, mask: Array | None = None) -> tupl
 
 
 def estimate_drift(before: Array, after: Array, mask: Array | None = None) -> Array:
-    """The shift from `before` to `after`, in pixels; zero if the frames share no pattern."""
+    """The shift from `before` to `after`, in pixels; zero if the frames share no pattern.
+
+    A thin stack is summed along z, and has no drift along it.
+    """
     from skimage.registration import phase_cross_correlation
 
+    if is_thin_stack(before.shape):
+        outline = None if mask is None else np.asarray(mask.any(axis=0))
+        return np.array([0, *estimate_drift(before.sum(axis=0), after.sum(axis=0), outline)])
     drift: Array = np.zeros(before.ndim)
     top = max(float(before.max()), float(after.max())) or 1.0
     sigma = (0, _STRUCTURE, _STRUCTURE)[-before.ndim :]

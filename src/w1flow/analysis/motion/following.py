@@ -10,7 +10,7 @@ import numpy as np
 from w1flow.analysis.motion.carrying import Carried, carry
 from w1flow.analysis.motion.lone_spots import relink_lone_spots
 from w1flow.analysis.motion.matching import change_length, unmatched_share
-from w1flow.analysis.motion.optical_flow import coherent_motion, passing_weight
+from w1flow.analysis.motion.optical_flow import coherent_motion, is_thin_stack, passing_weight
 from w1flow.analysis.motion.pyramid import Array, coordinates, double, each, even
 from w1flow.analysis.motion.sampling import gather, retime
 from w1flow.analysis.motion.tracing import trace_ends
@@ -167,6 +167,9 @@ def carry_halfway(
 
     shifts = half_shift(1), half_shift(-1)
     relink_lone_spots((before, after), shifts, spacing, mask)
+    if is_thin_stack(before.shape):
+        for shift in shifts:
+            shift[0] = 0
     early = carry(before, shifts[0], mask, is_open=is_open)
     late = carry(after, shifts[1], mask, is_open=is_open)
     if not is_open:

@@ -12,6 +12,13 @@ from w1flow.analysis.motion.sampling import gather, kernel, retime
 
 _SMALLEST_PART = 50  # pixels; less shows no pattern to follow
 _EDGE = 1.0  # px; the blur mirrors the frame at its edge, so the pattern there does not move with the rest
+_THIN = 3  # planes
+_SHARED_PATTERN = 0.4  # the least correlation between two volumes' slopes along z
+
+
+def is_thin_stack(shape: tuple[int, ...]) -> bool:
+    """Whether a frame has too few planes to tell a move along z from noise or a change of brightness."""
+    return len(shape) == 3 and shape[0] <= _THIN
 
 
 def coherent_motion(
@@ -23,11 +30,12 @@ def coherent_motion(
     """The displacement, in pixels, of what passes each pixel halfway between the frames.
 
     Each connected part of `mask` is followed alone, and nothing is sent across a wall. If `cancel` returns
-    True, what is left stays 0.
+    True, what is left stays 0. A thin stack is followed plane by plane, with no move along z.
     """
     flow = np.zeros((before.ndim, *before.shape), np.float32)
-    if before.ndim == 3 and len(before) == 1:
-        flow[1:, 0] = coherent_motion(before[0], after[0], None if mask is None else mask[0], cancel)
+    if is_thin_stack(before.shape):
+        for z in range(len(before)):
+            flow[1:, z] = coherent_motion(before[z], after[z], None if mask is None else mask[z], cancel)
         return flow
     if mask is None:
         return _part_motion(before, after, None, cancel) if before.size >= _SMALLEST_PART else flow
@@ -81,7 +89,19 @@ def _part_motion(
         flow = refine(before, after, flow, valid, is_rough=is_rough)
         for part, size in zip(flow, before.shape, strict=True):
             np.clip(part, 1 - size, size - 1, out=part)
-    return np.ascontiguousarray(each(double, flow, before.shape))
+    flow = np.ascontiguousarray(each(double, flow, before.shape))
+    if ndim == 3 and not _planes_differ(before, after, flow):
+        flow[0] = 0
+    return flow
+
+
+def _planes_differ(before: Array, after: Array, flow: Array) -> bool:
+    """Whether both volumes show the same pattern along z. If they do not, a move along z fits only noise."""
+    first, second = (
+        each(blur, np.diff(gather(volume[None], flow, factor)[0], axis=0), 2.0)
+        for volume, factor in ((before, -0.5), (after, 0.5))
+    )
+    return bool(np.vdot(first, second) > _SHARED_PATTERN * np.linalg.norm(first) * np.linalg.norm(second))
 
 
 def _seen_in_both(flow: Array, shape: tuple[int, ...]) -> Array:
