@@ -6,6 +6,7 @@ from w1flow.analysis import Analysis, Movie, Settings
 from w1flow.analysis.advice import suggest_settings, sweep_weights
 from w1flow.analysis.advice.weights import with_weight
 from w1flow.errors import InputError
+from w1flow.io import open_movie
 
 SHAPE = (112, 128)
 
@@ -59,3 +60,35 @@ def test_weights_keep_their_proportions_and_plain_w1_has_none():
     assert with_weight(("entropy:3,2", "tv:1,inf", "none"), 6) == ("entropy:6,2", "tv:2,inf", "none")
     with pytest.raises(InputError, match="no weight"):
         sweep_weights(plan(np.ones((2, 8, 8)), model=("none", "none", "none")))
+
+
+def test_follow_motion_is_never_proposed_off():
+    still = scenes.spots(0, 40, speed=0, shape=SHAPE).movie
+    suggestion = suggest_settings(plan(still, follow_motion=True))
+    assert suggestion.changes["follow_motion"] and "No coherent motion" in suggestion.reasons[-1]
+
+
+def test_noise_alone_is_no_motion():
+    assert suggest_settings(plan(np.random.default_rng(0).poisson(20, (6, 100, 100)))).distance == 0
+
+
+@pytest.mark.parametrize(("offsets", "distance"), [(np.arange(8), 0.1), (np.arange(8) % 2, 0)])
+def test_a_slow_move_is_told_from_shaking(offsets, distance):
+    random = np.random.default_rng(0)
+    centres = random.uniform(8, 56, (20, 2))
+    frames = [scenes.render((64, 64), centres + np.array([0, 0.1 * x]), [5000] * 20, 2.0) for x in offsets]
+    assert suggest_settings(plan(random.poisson(frames))).distance == pytest.approx(distance, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "frames"),
+    [("cancer-nuclei", None), ("cancer-nuclei", (4, 5)), ("cancer-nuclei", (24, 25)), ("mitocheck", None)],
+)
+def test_real_nuclei_move(real_data, name, frames):
+    suggestion = suggest_settings(Analysis(open_movie(real_data / name), Settings(frames=frames)))
+    assert suggestion.distance > 1 and suggestion.changes["follow_motion"]
+
+
+def test_still_bacteria_do_not(real_data):
+    suggestion = suggest_settings(Analysis(open_movie(real_data / "nd2-ecoli"), Settings()))
+    assert suggestion.distance == 0 and not suggestion.changes["follow_motion"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from w1flow.analysis.advice.survey import Survey, background_radius, survey_pair
 from w1flow.analysis.advice.weights import main_weight, rounded, with_weight
+from w1flow.analysis.assembly import on_grid
 from w1flow.analysis.plan import Analysis
 from w1flow.errors import InputError
 
@@ -15,6 +16,8 @@ _WANTED_SIGNAL_TO_NOISE = 30.0
 _UNEVEN = 0.12  # of the bright level
 _MOVES = 0.3  # the least part of the frames' difference that real motion explains
 _MISSED = 0.75  # transport alone that finds less than this part of the speed is misleading
+_SLOWEST, _SHAKING = 0.05, 0.15  # px; between these, a move may be only the shaking of a still sample
+_LONGER_GAP = 5
 
 
 @dataclass(frozen=True)
@@ -39,17 +42,19 @@ class Suggestion:
 
 
 def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = None) -> Suggestion:
-    """Look at up to three pairs, within the drawn domain, and propose settings for the movie."""
+    """Look at up to three pairs, within the drawn domain, and propose settings for the movie.
+
+    Follow motion is never proposed off when it is on.
+    """
     neutral = {"smoothing": 1.0, "background": "auto", "normalise": False, "noise_floor": False, "tol": None}
-    plain = analysis.with_settings(analysis.settings.replace(**neutral, follow_motion=False))
-    sample = sorted({plain.pairs[len(plain.pairs) * sixth // 6] for sixth in (1, 3, 5)})
-    surveys = {t: one for t in sample if (one := survey_pair(plain, t, cancel)) is not None}
+    plain = analysis.with_settings(analysis.settings.replace(**neutral, follow_motion=True))
+    surveys = _survey_sample(plain, cancel)
     if not surveys:
         raise InputError(
             "The sampled frames hold no signal; choose another channel, domain or range of frames."
         )
     survey = Survey(*np.median(list(surveys.values()), axis=0).tolist())
-    is_moving = survey.explained > _MOVES and survey.typical_move > 0.05
+    is_moving = survey.explained > _MOVES and _is_more_than_shaking(plain, survey.typical_move, cancel)
 
     changes: dict[str, Any] = {}
     reasons = [_choose_background(survey, changes), _choose_smoothing(survey, plain.grid.steps[-1], changes)]
@@ -60,7 +65,7 @@ def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = 
     )
     t = min(surveys, key=lambda t: abs(surveys[t].typical_move - survey.typical_move))
     found = _speed_by_transport(plain, t, slow_weight, cancel) / surveys[t].typical_move if is_moving else 1.0
-    changes["follow_motion"] = found < _MISSED or (is_moving and analysis.settings.follow_motion)
+    changes["follow_motion"] = found < _MISSED or analysis.settings.follow_motion
     if is_moving and not changes["follow_motion"]:
         weight = slow_weight
     if main_weight(analysis.model) is not None:
@@ -79,9 +84,25 @@ def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = 
     elif is_moving:
         reasons.append("Transport alone finds most of the motion; following it makes speeds more exact.")
     else:
-        reasons.append("No coherent motion was found. Use the noise floor, or a longer frame gap.")
+        kept = " Follow motion stays on, as you set it." if analysis.settings.follow_motion else ""
+        reasons.append(f"No coherent motion was found. Use the noise floor, or a longer frame gap.{kept}")
     distance = survey.typical_move if is_moving else 0.0
     return Suggestion(changes, tuple(reasons), survey.signal_to_noise, survey.radius, distance)
+
+
+def _survey_sample(analysis: Analysis, cancel: Callable[[], bool] | None) -> dict[int, Survey]:
+    sample = sorted({analysis.pairs[len(analysis.pairs) * sixth // 6] for sixth in (1, 3, 5)})
+    return {t: one for t in sample if (one := survey_pair(analysis, t, cancel)) is not None}
+
+
+def _is_more_than_shaking(plain: Analysis, move: float, cancel: Callable[[], bool] | None) -> bool:
+    """A slow move adds up over a longer gap, and shaking does not."""
+    factor = min(_LONGER_GAP, (len(plain.frames) - 1) // plain.settings.gap)
+    if not _SLOWEST < move < _SHAKING or factor < 2:
+        return move > _SLOWEST
+    longer = plain.with_settings(plain.settings.replace(gap=factor * plain.settings.gap, frames=None))
+    moves = [survey.typical_move for survey in _survey_sample(longer, cancel).values()]
+    return bool(moves and np.median(moves) > max(0.7 * factor * move, _SHAKING))
 
 
 def _choose_background(survey: Survey, changes: dict[str, Any]) -> str:
@@ -103,9 +124,12 @@ def _choose_smoothing(survey: Survey, step: float, changes: dict[str, Any]) -> s
 
 def _speed_by_transport(plain: Analysis, t: int, weight: float, cancel: Callable[[], bool] | None) -> float:
     """The typical move, in the movie's pixels, that transport alone finds on the structures."""
-    settings = plain.settings.replace(model=("none", f"hellinger:{weight}", "none"), weight_unit="pixel")
+    model = ("none", f"hellinger:{weight}", "none")
+    settings = plain.settings.replace(model=model, weight_unit="pixel", follow_motion=False)
     pair = plain.with_settings(settings).solve_pair(t, cancel=cancel)
-    mean = (pair.before + pair.after) / 2
+    # Under Follow motion the frames are prepared without hot pixels, which would pass for the signal.
+    mended = plain.prepare_pair(t)
+    mean = on_grid((mended.before + mended.after) / 2, mended.domain)
     on_signal = mean > 0.3 * max(np.percentile(mean[pair.inside], 99.5), mean.max() / 10)
     speed = np.median(np.linalg.norm(pair.velocity[:, on_signal], axis=0))
     return float(speed * pair.row["duration"] / pair.grid.pixel_size)

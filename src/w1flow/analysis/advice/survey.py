@@ -10,6 +10,7 @@ from w1flow.analysis.motion.following import carry_halfway
 from w1flow.analysis.motion.noise import difference_variance
 from w1flow.analysis.motion.optical_flow import coherent_motion
 from w1flow.analysis.motion.pyramid import Array
+from w1flow.analysis.motion.sampling import gather
 from w1flow.analysis.plan import Analysis
 
 _SIGNAL = 0.3  # of the bright level
@@ -52,20 +53,32 @@ def survey_pair(analysis: Analysis, t: int, cancel: Callable[[], bool] | None = 
 
     moves = (halfway.early.shift - halfway.late.shift)[:, on_signal]
     typical, long = np.percentile(np.linalg.norm(moves.T * steps, axis=1), [50, 90])
-    # The same change of brightness everywhere is neither motion nor evidence against it.
-    gain = pair.after.sum() / (pair.before.sum() or 1)
-    still, moving = (
-        float(np.square(smooth((second - gain * first) / bright, 1.5, mask)).sum())
-        for first, second in ((pair.before, pair.after), (halfway.before, halfway.after))
-    )
     return Survey(
         signal_to_noise=float(mean[on_signal].mean() / max(noise, 1e-6 * bright)),
         radius=radius,
         shading=float(shading / bright),
         typical_move=float(typical),
         long_move=float(long),
-        explained=1 - moving / still if still > 1e-9 else 0.0,
+        explained=_explained(pair.before / bright, pair.after / bright, flow, mask),
     )
+
+
+def _explained(before: Array, after: Array, flow: Array, mask: Array | None) -> float:
+    """How much of the frames' difference a plain warp removes.
+
+    Carrying would not do, since it turns the noise in the flow's divergence into brightness.
+    """
+    # The same change of brightness everywhere is neither motion nor evidence against it.
+    gain = after.sum() / (before.sum() or 1)
+    warped = gather(before[None], flow, -0.5)[0], gather(after[None], flow, 0.5)[0]
+    still, moving = (
+        smooth(second - gain * first, 1.5, mask).ravel() for first, second in ((before, after), warped)
+    )
+    if np.square(still).sum() <= 1e-9:
+        return 0.0
+    # Squares see a few moving spots in wide noise; absolute values see past one cell that divides.
+    left = min(np.linalg.norm(moving, order) / np.linalg.norm(still, order) for order in (1, 2))
+    return float(1 - left**2)
 
 
 def _radius(first: Array, second: Array, inside: Array, step: float, smoothing: float) -> float:
