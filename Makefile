@@ -5,7 +5,7 @@ UV := .tools/bin/uv
 READY := .venv/ready
 HEADLESS := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24")
 
-.PHONY: demo test lint docs wheel benchmark lock system
+.PHONY: demo test lint docs wheel oldest platforms benchmark lock system
 
 demo: $(READY) $(if $(DISPLAY)$(WAYLAND_DISPLAY),system)
 	$(BIN)/w1flow demo
@@ -23,6 +23,12 @@ docs: $(READY)
 
 wheel: $(READY) system
 	$(HEADLESS) bash .ci/check-wheel $(abspath $(UV)) $(abspath $(BIN)/python)
+
+oldest: $(READY) system
+	$(HEADLESS) bash .ci/check-oldest $(abspath $(UV)) $(abspath $(BIN)/python)
+
+platforms: $(READY)
+	bash .ci/check-platforms $(UV) $(BIN)/python
 
 benchmark: $(READY)
 	$(UV) pip install --quiet --python $(BIN)/python --constraints requirements.lock --group benchmark
