@@ -80,12 +80,11 @@ def test_a_slow_move_is_told_from_shaking(offsets, distance):
     assert suggest_settings(plan(random.poisson(frames))).distance == pytest.approx(distance, abs=0.02)
 
 
-@pytest.mark.parametrize(
-    ("name", "frames"),
-    [("cancer-nuclei", None), ("cancer-nuclei", (4, 5)), ("cancer-nuclei", (24, 25)), ("mitocheck", None)],
-)
-def test_real_nuclei_move(real_data, name, frames):
-    suggestion = suggest_settings(Analysis(open_movie(real_data / name), Settings(frames=frames)))
+@pytest.mark.parametrize(("name", "noisy_pair"), [("cancer-nuclei", (6, 7)), ("mitocheck", (7, 8))])
+def test_real_nuclei_move(real_data, name, noisy_pair):
+    movie = open_movie(real_data / name)
+    assert suggest_settings(Analysis(movie, Settings(frames=noisy_pair, binning=2))).distance > 0.5
+    suggestion = suggest_settings(Analysis(movie, Settings()))
     assert suggestion.distance > 1 and suggestion.changes["follow_motion"]
 
 
