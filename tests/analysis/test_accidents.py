@@ -123,6 +123,9 @@ def test_a_hot_pixel_is_noted_and_a_spot_is_not():
     assert not [note for note in plan(movie).notes() if "hot" in note]
     movie[:, 40, 50] = 4095
     assert "y 40, x 50" in only_note(plan(movie).notes(), "hot pixel")
+    followed = analyse(movie, follow_motion=True, binning=2)
+    assert "pairs 0-2" in only_note(followed.notes, "cosmic")
+    assert followed[0].before[20, 25] < 20
 
 
 @given(

@@ -1,4 +1,4 @@
-"""Recognising what ordinarily goes wrong in a recording: padded borders, blank frames and hot pixels."""
+"""Recognising what ordinarily goes wrong in a recording: padded borders and blank frames."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -24,9 +24,6 @@ _BLOCK = 4  # pixels a side
 _NOISE_SPAN = 4.0  # noise alone spreads the blocks of a frame over 1.3 to 2.3 standard deviations of a pixel
 _MUCH_FLATTER = 1 / 3
 _WITHOUT_SHOT_NOISE = 0.7  # of the usual span; it takes half of the light to fall this far
-
-_HOT_LEVELS = 8.0  # standard deviations
-_HOT_SHARPNESS = 4.0  # a spot that is sampled at all is less than this much higher than its neighbours
 
 
 def missing_border(frame: NDArray[Any]) -> Mask | None:
@@ -112,21 +109,6 @@ class Contrast(NamedTuple):
         usual = sorted(others, key=lambda other: other.span)[3 * len(others) // 4]
         is_unlit = self.high < usual.low and self.span < _WITHOUT_SHOT_NOISE * usual.span
         return self.is_featureless and (is_unlit or self.span < _MUCH_FLATTER * usual.span)
-
-
-def hot_pixels(frames: Sequence[NDArray[Any]]) -> list[tuple[int, int]]:
-    """The (y, x) of single pixels that stand far above their neighbours in every one of these frames."""
-    ring = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]], np.uint8)
-    is_hot = np.ones(frames[0].shape[-2:], bool)
-    for frame in frames:
-        plane = frame[len(frame) // 2] if frame.ndim == 3 else frame
-        noise, plane = _pixel_noise(plane), _finite_rows(plane)
-        neighbours = cv2.dilate(plane, ring)
-        ground = cv2.medianBlur(plane, 5)
-        is_hot &= plane - neighbours > _HOT_LEVELS * noise
-        is_hot &= plane - ground > _HOT_SHARPNESS * (neighbours - ground)
-        is_hot &= noise > 0  # no camera made this frame
-    return [(y, x) for y, x in np.argwhere(is_hot).tolist()]
 
 
 def _finite_rows(frame: NDArray[Any]) -> NDArray[np.float32]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from w1flow.analysis.accidents import hot_pixels
 from w1flow.analysis.annotation import Annotation, in_plane
 from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
+from w1flow.analysis.motion import is_thin_stack, mend_hot_pixels
 from w1flow.analysis.movie import Calibration, Frames, Movie
 from w1flow.analysis.preparation import Preparation
 from w1flow.analysis.raster import outline, rasterise, stroke
@@ -18,7 +18,6 @@ from w1flow.model import Model
 
 _LARGEST_USUAL_PIXEL = 50.0  # µm; a number above this is more often meant as nm
 _ODD_STEP = 20.0  # times the usual step, or that part of it
-_FEWEST_PLANES = 4
 _MOST_NAMED = 5
 
 
@@ -72,7 +71,7 @@ def _selection_notes(movie: Movie, frames: Frames, settings: Settings, grid: Gri
         yield f"channel {picked} is counted from 0, and is not the one named {settings.channel}"
     if settings.frames and settings.frames[1] >= len(frames):
         yield f"the movie ends with frame {len(frames) - 1}, before frame {settings.frames[1]} (they count from 0)"
-    if grid.ndim == 3 and grid.shape[0] < _FEWEST_PLANES:
+    if is_thin_stack(grid.shape) and (settings.follow_motion or settings.remove_drift):
         yield f"{grid.shape[0]} planes are too few to follow motion or drift along z (consider a sum projection)"
     if settings.gap > 1:
         yield f"with a gap of {settings.gap} the pairs overlap (multiply by overlap_weight before summing a column)"
@@ -134,10 +133,11 @@ def _pixel_notes(preparation: Preparation, settings: Settings) -> Iterator[str]:
     # Blank frames within the range are named with their pairs.
     if passed_over := [t for t in preparation.spread if t not in sampled and not first <= t <= last]:
         yield f"blank {listing('frame', passed_over)}: skipped in the estimates of background and bleaching"
-    hot = hot_pixels(
-        [preparation.read(t).pixels for t in {sampled[0], sampled[len(sampled) // 2], sampled[-1]}]
-    )
-    if hot:
-        y, x = hot[0]
+    first_frame = preparation.read(sampled[0]).pixels
+    mended = mend_hot_pixels(first_frame, preparation.read(sampled[-1]).pixels).before
+    hot = np.argwhere(mended < first_frame)
+    if len(hot):
+        y, x = hot[0][-2:]
         count = "a hot pixel" if len(hot) == 1 else f"{len(hot)} hot pixels, the first"
-        yield f"{count} at y {y}, x {x}: kept as still mass (draw the domain around them to leave them out)"
+        is_mended = settings.follow_motion or settings.remove_drift
+        yield f"{count} at y {y}, x {x}: {'replaced by its surroundings' if is_mended else 'kept as still mass'}"

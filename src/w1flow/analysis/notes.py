@@ -13,6 +13,7 @@ class Remark(StrEnum):
     FIRST_BLANK = "first frame blank"
     SECOND_BLANK = "second frame blank"
     PADDED = "padded border left out"
+    MENDED = "hot pixels replaced"
     SKIPPED = "skipped"  # the pair has no answer, and its amounts are NaN
 
     @staticmethod
@@ -45,6 +46,10 @@ def pair_notes(rows: Iterable[Mapping[str, Any]], gap: int) -> list[str]:
     if padded := remarked[Remark.PADDED]:
         notes.append(
             f"a border of zeros or NaN, as registration leaves, is outside the domain in {listing('pair', padded)}"
+        )
+    if mended := remarked[Remark.MENDED]:
+        notes.append(
+            f"hot pixels or cosmic rays, which would hide the motion, are replaced in {listing('pair', mended)}"
         )
     if empty:
         notes.append(

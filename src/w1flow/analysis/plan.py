@@ -12,7 +12,7 @@ from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, in_plane
 from w1flow.analysis.assembly import assemble, on_grid
 from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
 from w1flow.analysis.grid import Grid
-from w1flow.analysis.motion import follow_motion, remove_drift
+from w1flow.analysis.motion import follow_motion, mend_hot_pixels, remove_drift
 from w1flow.analysis.movie import Frames, Movie
 from w1flow.analysis.movie_notes import movie_notes
 from w1flow.analysis.notes import Remark, pair_notes
@@ -139,6 +139,11 @@ class Analysis:
         needs_equal_mass = self.model.conserves_mass and not has_outlet
         is_equalised = needs_equal_mass if settings.normalise == "auto" else settings.normalise
         remarks = self._remarks(frames, needs_equal_mass or is_equalised)
+        if settings.follow_motion or settings.remove_drift:
+            mended = mend_hot_pixels(frames[0].pixels, frames[1].pixels)
+            frames = [replace(frames[0], pixels=mended.before), replace(frames[1], pixels=mended.after)]
+            if mended.replaced:
+                remarks += (Remark.MENDED,)
         if Remark.SKIPPED in remarks:
             domain = domain.without(np.ones(self.grid.source_shape, bool), self.grid)
         (before, raw_before), (after, raw_after) = (self._corrected(frame, domain, level) for frame in frames)

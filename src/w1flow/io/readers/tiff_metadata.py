@@ -74,4 +74,6 @@ def _add_ome(source: Source, xml: str, series: int) -> None:
         if stamp is not None and unit:
             frame, time = int(plane.get("TheT", 0)), float(stamp) * unit
             starts[frame] = min(time, starts.get(frame, time))
-    source.times = [starts[frame] for frame in sorted(starts)]
+    source.times = [
+        starts.get(frame, np.nan) for frame in range(int(pixels.get("SizeT", 1)) if starts else 0)
+    ]
