@@ -37,6 +37,18 @@ def test_the_movie_is_picked_by_mouse_key_and_wheel(viewer, open_dock, spot):
     assert state() == ("a", "a")
 
 
+def test_a_picked_movie_is_not_left_under_another(viewer, open_dock, spot):
+    viewer.add_image(spot, name="below")
+    viewer.add_image(spot, name="above")
+    viewer.add_image(spot, name="beside", translate=(0, 0, 60))
+    viewer.add_image(spot, name="channel", blending="additive")
+    user = open_dock()
+    user.choose("Movie", "below")
+    assert [layer.name for layer in viewer.layers if not layer.visible] == ["above"]
+    user.choose("Movie", "above")
+    assert all(layer.visible for layer in viewer.layers)
+
+
 @pytest.mark.covers(FLOW, SECOND, "Compare")
 def test_a_second_layer_is_compared_with_the_first(viewer, open_dock, spot):
     for name, frame in zip("abc", spot, strict=False):

@@ -154,7 +154,9 @@ def test_each_image_has_its_own_layers_and_status(viewer, open_dock, movie, titl
     np.testing.assert_array_equal(viewer.layers[f"a {part}"].data, first)
     viewer.layers.remove("b")
     user.choose("Image", "a")
-    assert "Negative pixels" in user.reads()
+    assert "Negative pixels" in user.reads() and not second.visible
+    user.click("This frame")
+    assert viewer.layers[f"a {part}"].visible
 
 
 @restoring("Cancel")

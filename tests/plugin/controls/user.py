@@ -36,7 +36,8 @@ class User:
         return widget.currentText() if isinstance(widget, QComboBox) else widget.text()
 
     def offered(self, name):
-        return [self[name].itemText(place) for place in range(self[name].count())]
+        box = self[name]
+        return [box.itemText(place) for place in range(box.count())]
 
     def reads(self):
         """All text that the dock shows now."""
@@ -79,12 +80,12 @@ class User:
 
     def choose(self, name, item):
         """Open a list and click an item."""
-        box = self._reach(name)
-        assert item in self.offered(name), f"{name} offers only {self.offered(name)}"
+        box, items = self._reach(name), self.offered(name)
+        assert item in items, f"{name} offers only {items}"
         self._click(box, box.rect().center())
         view = box.view()
         assert view.isVisible(), f"{name} did not open"
-        index = box.model().index(self.offered(name).index(item), 0)
+        index = box.model().index(items.index(item), 0)
         view.scrollTo(index)
         area = view.visualRect(index).intersected(view.viewport().rect())
         for x in (area.right(), area.left() + 2):  # Qt ignores a quick click until the pointer has moved.

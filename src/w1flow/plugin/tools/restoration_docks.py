@@ -92,6 +92,8 @@ class _Output:
                 layer.data = array
                 for option, value in options.items():
                     setattr(layer, option, value)
+                if number == 0:  # Picking its source has hidden it.
+                    layer.visible = True
                 return layer
         look = self._look
         if number:

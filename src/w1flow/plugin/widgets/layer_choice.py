@@ -1,6 +1,7 @@
 """A drop-down list of the viewer's images."""
 
 import napari
+import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QComboBox
@@ -8,13 +9,28 @@ from qtpy.QtWidgets import QComboBox
 from w1flow.plugin.source import input_layers
 from w1flow.plugin.widgets.basics import tame
 
+_SEE_THROUGH = ("additive", "minimum", "multiplicative")  # as the channels of one movie are blended
+
+
+def _uncover(viewer: napari.Viewer, layer: Image) -> None:
+    """Show a layer, and hide the images that lie over it."""
+    layer.visible = True
+    if getattr(viewer, "canvas", viewer).grid.enabled:
+        return
+    images = input_layers(viewer)
+    for other in images[images.index(layer) + 1 :]:
+        lows, highs = np.stack([each.extent.world[:, -2:] for each in (layer, other)], axis=1)
+        if other.blending not in _SEE_THROUGH and (lows.max(axis=0) < highs.min(axis=0)).all():
+            other.visible = False
+
 
 class LayerChoice(QComboBox):
     """Lists the image layers that can be analysed, and follows their names and order.
 
     ``picked`` is emitted when the user chooses another layer. ``changed`` follows it, and is also emitted
     when the list chooses for itself, because the chosen layer is gone or there was none.
-    With ``optional``, that text heads the list and stands for no layer.
+    With ``optional``, that text heads the list and stands for no layer. Otherwise a pick also uncovers its
+    layer, so that results do not come to lie on another image.
     """
 
     picked = Signal()
@@ -49,6 +65,8 @@ class LayerChoice(QComboBox):
             emitter.disconnect(self._list_layers)
 
     def _announce(self, _index: int) -> None:
+        if self.layer is not None and not self._optional:
+            _uncover(self._viewer, self.layer)
         self.picked.emit()
         self.changed.emit()
 
