@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QSizePolicy, QVBoxL
 
 from w1flow.errors import InputError
 from w1flow.plugin.jobs import EXPECTED_ERRORS, Job, Jobs
+from w1flow.plugin.layers.quick import guard_removal
 from w1flow.plugin.widgets.basics import SPACING, Message, button, labelled, note, row
 from w1flow.plugin.widgets.job_bar import JobBar
 from w1flow.plugin.widgets.layer_choice import LayerChoice
@@ -25,6 +26,7 @@ class ToolDock(QWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         self.viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
+        guard_removal(self.viewer)
         self._is_docked = False
         self.jobs = Jobs()
         self.choice, self.model = LayerChoice(self.viewer), ModelEditor()
