@@ -5,7 +5,10 @@ import pytest
 
 import w1flow
 from tests.benchmarks.ground_truth.scenes import render
+from w1flow.analysis import Analysis, Movie, Settings
+from w1flow.analysis.advice import suggest_settings
 from w1flow.analysis.motion import mend_hot_pixels
+from w1flow.io import open_movie
 
 ACCIDENTS = {
     "a hot pixel": (slice(None), 30, 41),
@@ -42,6 +45,19 @@ def test_only_the_spoilt_pixels_are_mended(accident):
     assert np.max(mended) <= clean.max()
 
 
+@pytest.mark.parametrize("binning", [1, 2])
+@pytest.mark.parametrize("accident", ACCIDENTS)
+def test_drift_speed_and_advice_are_not_misled(accident, binning):
+    movie = spoilt(accident)
+    table = w1flow.analyse(movie, remove_drift=True, binning=binning).table
+    np.testing.assert_allclose(table[["drift_y", "drift_x"]].iloc[0], (0, 3), atol=0.15)
+    followed = w1flow.analyse(movie, follow_motion=True, binning=binning)
+    np.testing.assert_allclose(mean_velocity(followed[0]), (0, 3), atol=0.15)
+    assert any("cosmic rays" in note for note in followed.notes)
+    suggestion = suggest_settings(Analysis(Movie(movie, "TYX"), Settings(binning=binning)))
+    assert suggestion.changes["follow_motion"] and suggestion.distance == pytest.approx(3, abs=0.15)
+
+
 def test_a_volume_with_missing_pixels_is_mended():
     movie = filmed((5, 40, 44), (0, 0, 1)).astype(float)
     movie[:, :, 20, 20], movie[1, :, :3] = 4095, np.nan
@@ -65,7 +81,7 @@ def test_single_photons_and_drawn_points_are_left_alone():
 
 @pytest.mark.parametrize("name", ["cancer-nuclei", "mitocheck", "nd2-ecoli", "golgi-bfa"])
 def test_real_movies_are_left_alone(real_data, name):
-    movie = np.asarray(w1flow.io.open_movie(real_data / name).data)
+    movie = np.asarray(open_movie(real_data / name).data)
     assert not any(mend_hot_pixels(*movie[t : t + 2]).replaced for t in range(len(movie) - 1))
 
 
