@@ -18,6 +18,8 @@ from w1flow.errors import InputError
 _POOL_THREADS = 8
 # Painting gives up Python's lock at every OpenGL call, and waits this long for it behind a busy worker.
 _SWITCH_SECONDS = 0.0002
+# Windows waits in whole milliseconds, rounded down, so with less every waiting thread would spin.
+_SWITCH_SECONDS_ON_WINDOWS = 0.001
 
 #: Failures that the user can mend. Anything else is a fault of ours and goes to napari with its traceback.
 EXPECTED_ERRORS = (InputError, OSError, MemoryError)
@@ -47,7 +49,8 @@ class _QuickSwitching:
     def enter(cls) -> None:
         if not cls.jobs:
             cls.usual = sys.getswitchinterval()
-            sys.setswitchinterval(min(cls.usual, _SWITCH_SECONDS))
+            quick = _SWITCH_SECONDS_ON_WINDOWS if sys.platform == "win32" else _SWITCH_SECONDS
+            sys.setswitchinterval(min(cls.usual, quick))
         cls.jobs += 1
 
     @classmethod

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Hashable, Iterable
@@ -16,6 +15,7 @@ from w1flow.errors import InputError
 from w1flow.plugin.jobs import Job, Jobs
 from w1flow.plugin.session.records import Record, Shelf
 from w1flow.plugin.session.results import Results
+from w1flow.solver.threads import available_threads
 
 _PREVIEW_SECONDS = 0.5
 _NEIGHBOURS = (0, 1, -1, 2)
@@ -237,7 +237,7 @@ class Runner:
 def _solve_all(tasks: list[_Task], job: Job) -> None:
     """Solve in order, a few at a time. A bad frame does not stop the others, and is reported at the end."""
     is_small = prod(tasks[0].analysis.grid.shape) <= _SMALL_FRAME
-    lanes = min(len(tasks), os.cpu_count() or 1, _MOST_LANES) if is_small else 1
+    lanes = min(len(tasks), available_threads(), _MOST_LANES) if is_small else 1
     waiting, errors, in_a_row = iter(tasks), [], 0
     running: deque[Future[Record | None]] = deque()
     job.progress(0, len(tasks))
