@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from napari.layers import Tracks
 
+from w1flow.analysis.advice import Suggestion
 from w1flow.plugin.motion import MotionPanel
 from w1flow.plugin.session import Session
 
@@ -33,6 +34,19 @@ def test_a_suggestion_changes_nothing_until_it_is_applied(panel, session, idle):
     assert not panel.suggestion.apply.isEnabled()
     session.update(gap=2)
     assert panel.suggestion.reasons.isHidden()
+
+
+@pytest.mark.parametrize("is_on_first", [True, False])
+def test_applying_a_suggestion_leaves_follow_motion_on(panel, session, idle, monkeypatch, is_on_first):
+    advice = Suggestion({"follow_motion": False, "smoothing": 3.0}, ("No motion.",), 10, 2, 0)
+    monkeypatch.setattr("w1flow.plugin.motion.suggestion.suggest_settings", lambda *_, **__: advice)
+    session.update(follow_motion=is_on_first)
+    panel.suggestion.suggest.click()
+    idle()
+    session.update(follow_motion=True)
+    panel.suggestion.apply.click()
+    assert session.settings.follow_motion and session.settings.smoothing == 3
+    assert not panel.suggestion.apply.isEnabled()
 
 
 def test_the_sweep_is_plotted_and_a_click_takes_its_weight(panel, session, idle):

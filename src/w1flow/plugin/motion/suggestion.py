@@ -53,7 +53,13 @@ class SuggestionControls(QWidget):
         self._refresh()
 
     def _apply(self) -> None:
-        self._session.update(**self._changes)
+        self._session.update(**self._applicable())
+
+    def _applicable(self) -> dict[str, Any]:
+        """The proposal, which never switches off a Follow motion that the user has on."""
+        if self._changes and self._session.settings.follow_motion:
+            return {**self._changes, "follow_motion": True}
+        return self._changes
 
     def _forget(self) -> None:
         self._session.jobs.cancel("suggest")
@@ -68,4 +74,4 @@ class SuggestionControls(QWidget):
         if self._basis != self._present_basis():
             self._forget()
         self.suggest.setEnabled(self._session.analysis is not None)
-        self.apply.setEnabled(settings.replace(**self._changes) != settings if self._changes else False)
+        self.apply.setEnabled(bool(self._changes) and settings.replace(**self._applicable()) != settings)
