@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import html
-import math
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, cast
 
 from qtpy.QtCore import QEvent, QLocale, QObject, QSize, Qt
 from qtpy.QtGui import QValidator
@@ -17,11 +16,15 @@ from qtpy.QtWidgets import (
     QFormLayout,
     QHBoxLayout,
     QLabel,
+    QLineEdit,
     QPushButton,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
+
+from w1flow.errors import InputError
+from w1flow.plugin.widgets.number_text import check_range, read_number
 
 SPACING = 4
 
@@ -184,30 +187,76 @@ def tame(widget: QWidget, tip: str = "") -> None:
         widget.setKeyboardTracking(False)
 
 
-class _NumberBox(QDoubleSpinBox):
-    """Shows no trailing zeros, and reads a decimal point, a decimal comma and exponents in any locale."""
+class NumberBox(QDoubleSpinBox):
+    """Reads what `read_number` does in any locale, and says below itself why it cannot use a text.
+
+    Attributes
+    ----------
+    message
+        Where it says so. Unless one is given, it is put under the box's row when first needed.
+    pixel_size
+        The movie's, in µm, if lengths can be converted.
+    """
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.message: Message | None = None
+        self.pixel_size: float | None = None
+        self._refusal = ""
+        self._edit = cast(QLineEdit, self.lineEdit())
+        self._edit.textEdited.connect(self.clear_refusal)
+        self.valueChanged.connect(self.clear_refusal)
+
+    def clear_refusal(self, _signal: object = None) -> None:
+        """Take back what the box has said about a text."""
+        if self.message is not None and self._refusal and self.message.text() == self._refusal:
+            self.message.clear()
+        self._refusal = ""
+
+    def setValue(self, value: float) -> None:
+        # Arriving results refresh the dock, which must not wipe out what is being typed.
+        if value != self.value() or not self._edit.isModified():
+            super().setValue(value)
 
     def textFromValue(self, value: float) -> str:
         return f"{value:.6g}" if self.decimals() else f"{value:.0f}"
 
     def valueFromText(self, text: str | None) -> float:
-        number = self._number(text or "")
-        # Leaving the box must not round a value that has more digits than it shows.
-        return self.value() if number is None or number == float(self.textFromValue(self.value())) else number
+        try:
+            return self._read(text or "")
+        except InputError:
+            return self.value()
 
     def validate(self, text: str | None, position: int) -> tuple[QValidator.State, str, int]:
-        number = self._number(text or "")
-        fits = number is not None and self.minimum() <= number <= self.maximum()
-        return QValidator.State.Acceptable if fits else QValidator.State.Intermediate, text or "", position
-
-    def _number(self, text: str) -> float | None:
-        if text and text == self.specialValueText():
-            return self.minimum()
         try:
-            number = float(text.removeprefix(self.prefix()).removesuffix(self.suffix()).replace(",", "."))
-        except ValueError:
-            return None
-        return number if not math.isnan(number) else None
+            self._read(text or "")
+        except InputError:
+            return QValidator.State.Intermediate, text or "", position
+        return QValidator.State.Acceptable, text or "", position
+
+    def fixup(self, text: str | None) -> str:
+        """Qt calls this when an edit ends with a text that is not acceptable, before it puts the value back."""
+        try:
+            self._read(text or "")
+        except InputError as error:
+            is_special = bool(self.specialValueText()) and self.value() == self.minimum()
+            kept = self.specialValueText() if is_special else self.textFromValue(self.value()) + self.suffix()
+            self._refusal = f"{error} It is still {kept}."
+            self.message = self.message or _message_below(self)
+            self.message.show_error(self._refusal)
+        return text or ""
+
+    def _read(self, text: str) -> float:
+        typed = text.removeprefix(self.prefix()).removesuffix(self.suffix()).strip()
+        if self.specialValueText() and typed in ("", self.specialValueText()):
+            return self.minimum()
+        # Leaving the box must not round a value that has more digits than it shows.
+        if typed == self.textFromValue(self.value()):
+            return self.value()
+        unit = self.suffix().strip()
+        number = read_number(typed, unit, self.pixel_size)
+        check_range(number, self.minimum(), self.maximum(), self.decimals(), unit)
+        return number
 
     def minimumSizeHint(self) -> Any:
         size = super().minimumSizeHint()
@@ -215,6 +264,21 @@ class _NumberBox(QDoubleSpinBox):
         return size
 
     sizeHint = minimumSizeHint
+
+
+def _message_below(widget: QWidget) -> Message:
+    """Add a message under the row that holds a widget."""
+    message = Message()
+    while (parent := widget.parentWidget()) is not None:
+        layout = parent.layout()
+        if isinstance(layout, QVBoxLayout):
+            layout.insertWidget(layout.indexOf(widget) + 1, message)
+            return message
+        if isinstance(layout, QFormLayout):
+            layout.insertRow(cast(int, layout.getWidgetPosition(widget)[0]) + 1, message)
+            return message
+        widget = parent
+    return message
 
 
 def number_box(
@@ -227,9 +291,9 @@ def number_box(
     suffix: str = "",
     special: str = "",
     tip: str = "",
-) -> QDoubleSpinBox:
+) -> NumberBox:
     """A box for a number. Without ``step`` the steps follow its size; ``special`` names the minimum."""
-    box = _NumberBox()
+    box = NumberBox()
     box.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 60px;}")
     box.setLocale(QLocale.c())
     box.setDecimals(decimals)

@@ -47,6 +47,7 @@ class Control(QWidget):
         """Pass the user's edit on to the session."""
         if not self.is_refreshing:
             self._session.update(**{self.key: value})
+            self.refresh()  # Also if nothing changed: a typed 0 stands for the file's value.
 
     def refresh(self) -> None:
         """Show the session's state."""
@@ -124,5 +125,6 @@ def number(
         control.submit(None if is_none else value if box.decimals() else int(value))
 
     control = Control(session, key, label, box, display, applies)
+    box.message = control.message
     box.valueChanged.connect(submit)
     return control

@@ -16,7 +16,7 @@ from w1flow.plugin.measurements import MeasurementPanel
 from w1flow.plugin.motion import MotionPanel
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets import movie_controls
-from w1flow.plugin.widgets.basics import SPACING, Fold, Message, RowLabel, column
+from w1flow.plugin.widgets.basics import SPACING, Fold, Message, NumberBox, RowLabel, column
 from w1flow.plugin.widgets.controls import Control, switch
 from w1flow.plugin.widgets.model_editor import PresetEditor
 from w1flow.plugin.widgets.results_page import ResultsPage
@@ -103,6 +103,8 @@ class FlowDock(QWidget):
         self.setMinimumWidth(340)
 
         self.controls: list[Control] = top.findChildren(Control) + self.tabs.findChildren(Control)
+        self._number_boxes: list[NumberBox] = self.findChildren(NumberBox)
+        session.source_changed.connect(self._clear_refusals)
         session.settings_changed.connect(self._refresh)
         session.problem_changed.connect(self._show_problem)
         self._refresh()
@@ -140,6 +142,14 @@ class FlowDock(QWidget):
         for control in self.controls:
             control.refresh()
         self.presets.weight.setSuffix(" µm" if self.session.settings.weight_unit == "um" else " px")
+        analysis = self.session.analysis
+        is_calibrated = analysis is not None and analysis.grid.length_unit == "µm"
+        for box in self._number_boxes:
+            box.pixel_size = analysis.grid.pixel_size if analysis and is_calibrated else None
+
+    def _clear_refusals(self) -> None:
+        for box in self._number_boxes:
+            box.clear_refusal()
 
     def _show_problem(self) -> None:
         problem = self.session.problem
