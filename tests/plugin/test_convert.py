@@ -25,7 +25,9 @@ PART = st.integers(-3, 2) | st.builds(
 def test_a_lazy_field_indexes_like_an_array(axes, key):
     frames = np.arange(3 * 5 * 6, dtype=np.float32).reshape(3, 1, 5, 6)
     frames[2] = np.nan
-    whole = frames.repeat(4, axis=1).transpose(["TCYX".index(letter) for letter in axes])
+    channels = np.full((3, 4, 5, 6), np.nan, np.float32)
+    channels[:, 1:2] = frames
+    whole = channels.transpose(["TCYX".index(letter) for letter in axes])
     movie, settings = Movie(whole, "".join(axes)), Settings(channel=1)
     placement = Placement.of(movie, settings, Analysis(movie, settings).grid, whole.shape)
     field = LazyField(placement, lambda t: frames[t, 0] if t < 2 else None)

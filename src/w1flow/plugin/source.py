@@ -25,6 +25,7 @@ _AXIS_NAMES = {
     "y": "Y",
     "x": "X",
 }
+_SETTING_OF_AXIS = {"C": "channel", "S": "channel", "P": "position", "Z": "z"}
 _MOST_CHANNELS = 4
 _CONTRAST_KEY = "w1flow_contrast"
 
@@ -89,18 +90,40 @@ def show_selection(viewer: napari.Viewer, layer: Image, placement: Placement) ->
             layer.contrast_limits = layer.metadata[_CONTRAST_KEY] = limits
 
 
+def selection_on_screen(viewer: napari.Viewer, layer: Image, placement: Placement) -> dict[str, int]:
+    """The settings that would analyse the channel, position and plane at the sliders, where they differ."""
+    if not placement.fixed or layer not in viewer.layers or viewer.dims.ndim < placement.ndim:
+        return {}
+    present, placed = (to_sliders(viewer, each) for each in (layer_transform(layer), placement.transform))
+    if not np.array_equal(present, placed):  # The layer has moved under the sliders.
+        return {}
+    index, offset = slider_index(viewer, placement.transform), viewer.dims.ndim - placement.ndim
+    return {
+        _SETTING_OF_AXIS[placement.letters[axis]]: index[axis]
+        for axis, analysed in placement.fixed.items()
+        if index[axis] != analysed
+        and 0 <= index[axis] < placement.shape[axis]
+        and axis + offset not in viewer.dims.displayed
+    }
+
+
 def movie_from_layer(layer: Image, second: Image | None = None) -> Movie:
     """A lazy movie with the layer's axes and calibration; with ``second``, a movie of these two frames."""
     if MISSING_MOVIE_KEY in layer.metadata:
         return layer.metadata[MISSING_MOVIE_KEY]
-    data = full_data(layer)
-    known = _known_movie(layer)
-    axes = _axes(layer, known)
     if second is not None:
-        return _two_frames(layer, second, axes, known)
+        known = _known_movie(layer)
+        return _two_frames(layer, second, _axes(layer, known), known)
     if layer.ndim < 3:
         cure = "Choose a time-lapse, or a second layer to compare it with."
         raise InputError(f"“{layer.name}” is a single image. {cure}", "second")
+    return layer_as_movie(layer)
+
+
+def layer_as_movie(layer: Image) -> Movie:
+    """The layer's pixels, axes and calibration, whether or not it has several frames."""
+    data, known = full_data(layer), _known_movie(layer)
+    axes = _axes(layer, known)
     calibration = _calibration(layer, axes, known)
     if known is None:
         return Movie(data, axes, calibration, layer.name)
@@ -131,8 +154,30 @@ def _known_movie(layer: Image) -> Movie | None:
         from w1flow.io import open_movie
 
         with suppress(InputError, OSError):
-            movie = open_movie(layer.source.path)
-    return movie if movie is not None and tuple(movie.data.shape) == tuple(full_data(layer).shape) else None
+            # Kept in the metadata, which is all that napari passes on when it splits or copies a layer.
+            movie = layer.metadata[MOVIE_KEY] = open_movie(layer.source.path)
+    if movie is None or tuple(movie.data.shape) == tuple(full_data(layer).shape):
+        return movie
+    return _part_of(movie, layer)
+
+
+def _part_of(movie: Movie, layer: Image) -> Movie | None:
+    """The movie of a layer that lacks one of its file's axes, as a split channel or a projection does."""
+    data, shape = full_data(layer), tuple(movie.data.shape)
+    fitting = [
+        axis
+        for axis, letter in enumerate(movie.axes)
+        if letter not in "YX" and shape[:axis] + shape[axis + 1 :] == tuple(data.shape)
+    ]
+    if not fitting:
+        return None
+    lost = min(fitting, key=lambda axis: "CSPZ?T".index(movie.axes[axis]))
+    calibration = movie.calibration
+    if movie.axes[lost] == "Z" and calibration.spacing:
+        calibration = replace(calibration, spacing=calibration.spacing[-2:])
+    axes = movie.axes[:lost] + movie.axes[lost + 1 :]
+    names = movie.channel_names if "C" in axes else ()
+    return replace(movie, data=data, axes=axes, calibration=calibration, name=layer.name, channel_names=names)
 
 
 def _axes(layer: Image, known: Movie | None) -> str:

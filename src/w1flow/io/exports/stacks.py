@@ -1,6 +1,8 @@
 """Calibrated ImageJ and OME TIFF stacks."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -17,26 +19,62 @@ from w1flow.io.writing import Report
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27
 
 
+@dataclass(frozen=True)
+class PairMaps:
+    """A map of `quantity` for each pair, as `function` gives it."""
+
+    quantity: str
+    function: Callable[[PairResult], NDArray[Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class MeanMap:
+    """The mean of `quantity` over some pairs."""
+
+    quantity: str
+    image: NDArray[Any]
+    pairs: list[int]
+
+
 def write_stack(quantity: str, run: Run, file: Path, name: str, report: Report) -> None:
-    """Write 32-bit planes from the first pair to the last. NaN marks the outside, and pairs not computed."""
-    grid, frames = run.grid, range(run.pairs[0], run.pairs[-1] + 1)
+    """Write one of the quantities that `w1flow.io.export` names."""
+    write_maps(PairMaps(quantity, partial(_values, quantity=quantity)), run, file, name, report)
+
+
+def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report: Report) -> None:
+    """Write 32-bit planes from the first pair to the last, or the mean alone.
+
+    NaN marks the outside, and pairs not computed.
+    """
+    grid, quantity, table = run.grid, maps.quantity, run.table
+    if isinstance(maps, MeanMap):
+        frames, interval = range(1), None
+        captions = [f"mean of {len(maps.pairs)} pairs"]
+        timing = f"The {captions[0]}, which start at frames {min(maps.pairs)} to {max(maps.pairs)}"
+    else:
+        frames = range(run.pairs[0], run.pairs[-1] + 1)
+        interval = float(np.median(table["duration"])) / run.settings.gap if grid.time_unit == "s" else None
+        captions = [f"frame {t}" for t in frames]
+        timing = f"Time point 0 is the pair of frames {frames[0]} and {frames[0] + run.settings.gap}"
     unit = ascii_unit(run.units.get("before" if quantity == "prepared" else quantity, ""))
     channels = [f"{channel} [{unit}]" if unit else channel for channel in _channel_names(quantity, grid.ndim)]
     depth = grid.shape[0] if grid.ndim == 3 else 1
     shape = (len(frames), depth, len(channels), *grid.shape[-2:])
 
+    def values_at(t: int) -> NDArray[Any]:
+        if isinstance(maps, MeanMap):
+            return maps.image
+        return maps.function(run[t]) if t in run else np.full(shape[1:], np.nan, np.float32)
+
     def planes() -> Iterator[NDArray[np.float32]]:
         for number, t in enumerate(frames):
             report(number, len(frames))
-            values = _values(run[t], quantity) if t in run else np.full(shape[1:], np.nan, np.float32)
-            volumes = values.reshape(len(channels), depth, *shape[-2:])
+            volumes = np.asarray(values_at(t), np.float32).reshape(len(channels), depth, *shape[-2:])
             yield from (volumes[c, z] for z in range(depth) for c in range(len(channels)))
 
-    table = run.table
-    interval = float(np.median(table["duration"])) / run.settings.gap if grid.time_unit == "s" else None
     description = (
-        f"W1 Flow {quantity}, {table['mode'].iloc[0]}. Time point 0 is the pair of frames {frames[0]} and "
-        f"{frames[0] + run.settings.gap}, counted from 0. y points down. NaN: outside or not computed."
+        f"W1 Flow {quantity}, {table['mode'].iloc[0]}. {timing}, counted from 0. y points down. "
+        "NaN: outside or not computed."
     )
     sizes = dict(zip("XYZ", reversed(grid.spacing), strict=False))
     is_physical, is_large = grid.length_unit == "µm", 4 * prod(shape) > _CLASSIC_TIFF_BYTES
@@ -53,7 +91,9 @@ def write_stack(quantity: str, run: Run, file: Path, name: str, report: Report) 
             metadata |= {"TimeIncrement": interval, "Plane": {"DeltaT": stamps}}
     else:
         options = {"imagej": True, "resolution": (1 / sizes["X"], 1 / sizes["Y"]), "truncate": is_large}
-        labels = [f"{channel}, frame {t}" for t in frames for _ in range(depth) for channel in channels]
+        labels = [
+            f"{channel}, {caption}" for caption in captions for _ in range(depth) for channel in channels
+        ]
         metadata |= {"unit": "um" if is_physical else "pixel", "Info": description, "Labels": labels}
         metadata |= {
             key: value for key, value in (("spacing", sizes.get("Z")), ("finterval", interval)) if value

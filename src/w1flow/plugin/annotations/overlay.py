@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Vectors
 from numpy.typing import NDArray
 
+from w1flow.plugin.layers.quick import Segments
 from w1flow.plugin.session import Session
 from w1flow.plugin.source import slider_index
 
@@ -19,6 +20,7 @@ class Overlay:
 
     def __init__(self, session: Session, name: str, colour: str, style: str) -> None:
         self._session, self._name, self._colour, self._style = session, name, colour, style
+        session.source_changed.connect(self.clear)
 
     @property
     def layer(self) -> Vectors | None:
@@ -56,7 +58,7 @@ class Overlay:
         active = layers.selection.active
         mode = getattr(active, "mode", None)
         layers.append(
-            Vectors(
+            Segments(
                 data,
                 name=self._name,
                 edge_color=self._colour,

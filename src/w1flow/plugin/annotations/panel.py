@@ -77,6 +77,7 @@ class AnnotationPanel(QWidget):
         self.name.editingFinished.connect(self._rename)
         session.listen(session.jobs.changed, self._show_reading)
         self.layers.changed.connect(self._show)
+        session.source_changed.connect(lambda: self.hint.clear())
         session.settings_changed.connect(self._mark_sides)
         session.closing.connect(lambda: self._follow_selection(None))
         session.listen(session.viewer.dims.events.point, self._mark_sides)

@@ -58,6 +58,7 @@ class FilesPanel(QWidget):
         layout.addRow("", self.export_button)
         layout.addRow(self.message)
         layout.addRow(self.status)
+        session.source_changed.connect(self._clear_messages)
         session.results_changed.connect(self._refresh)
         self._refresh()
 
@@ -146,9 +147,12 @@ class FilesPanel(QWidget):
         self._start(f"Writing {path.name}", work, lambda _: self.status.setText(f"Wrote {path.name}"))
 
     def _start(self, title: str, work: Callable[[Job], object], on_done: Callable[..., object]) -> None:
+        self._clear_messages()
+        self._session.jobs.start(work, title=title, on_done=on_done, on_error=self._fail)
+
+    def _clear_messages(self) -> None:
         self.message.clear()
         self.status.clear()
-        self._session.jobs.start(work, title=title, on_done=on_done, on_error=self._fail)
 
     def _fail(self, error: Exception) -> None:
         self.status.clear()

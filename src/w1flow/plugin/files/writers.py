@@ -26,6 +26,9 @@ def write_result(path: str, layers: Layers) -> list[str]:
 def write_stack(path: str, layers: Layers) -> list[str]:
     """Write the numbers behind one result layer as a calibrated TIFF stack, for all computed pairs."""
     from w1flow.io import export
+    from w1flow.io.exports.stacks import write_maps
+    from w1flow.io.writing import report_nothing, whole_file
+    from w1flow.plugin.files.image_stack import write_calibrated_image
 
     if len(layers) > 1:
         raise InputError("A TIFF stack holds one layer. Select one, or save all as a .zarr result.")
@@ -35,9 +38,16 @@ def write_stack(path: str, layers: Layers) -> list[str]:
         run = _run(layers)
         export(run, run.settings.arrows if kind in ("arrows", "direction") else kind, path, overwrite=True)
         return [path]
+    if handles and handles[0].content is not None:
+        run = _run(layers)
+        with whole_file(path, overwrite=True) as temporary:
+            write_maps(handles[0].content, run, temporary, path.lower(), report_nothing)
+        return [path]
     if layer_type != "image":
         return []
-    # napari may hand us anybody's image for the suffix alone; it must be saved as it would be without us.
+    if write_calibrated_image(path, data, attributes):
+        return [path]
+    # napari may hand us anybody's image for the suffix alone; one without a calibration is saved as usual.
     from napari_builtins.io import napari_write_image
 
     written = napari_write_image(path, data, attributes)

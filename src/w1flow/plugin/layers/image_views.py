@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult
 from w1flow.errors import InputError
-from w1flow.plugin.layers import convert, style
+from w1flow.plugin.layers import convert, quick, style
 from w1flow.plugin.layers.placement import LazyField, Placement
 from w1flow.plugin.layers.views import Index, View
 
@@ -52,7 +52,7 @@ class _Field(View):
             options |= {"colormap": style.colormap(self._colormap), "contrast_limits": (0, 1)}
         if self._colormap == "diverging" or self.colours:  # clear at zero, so they overlay the movie
             options |= {"blending": "translucent_no_depth", "rendering": "translucent", "opacity": 0.75}
-        return Image(
+        return quick.Image(
             self._field(showing.placement), rgb=bool(self.colours), multiscale=False, cache=False, **options
         )
 

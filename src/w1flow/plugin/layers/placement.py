@@ -28,8 +28,8 @@ class Placement:
         The layer's axes for (z,) y, x.
     fixed
         The index analysed along each other axis that was not projected.
-    channel_axis
-        Results are shown over every channel, but only at their own position and plane.
+    letters
+        What each of the layer's axes is, as in `Movie.axes`.
     transform
         The layer's scale, translate, rotate, shear, affine and units.
     """
@@ -38,7 +38,7 @@ class Placement:
     time_axis: int | None
     space_axes: tuple[int, ...]
     fixed: dict[int, int]
-    channel_axis: int | None
+    letters: str
     grid: Grid
     transform: dict[str, Any] = field(compare=False)
 
@@ -55,7 +55,7 @@ class Placement:
             time_axis=axes.index("T") if "T" in axes else None,
             space_axes=tuple(axes.index(letter) for letter in "ZYX"[-grid.ndim :]),
             fixed={axis: frames.picks[letter] for axis, letter in enumerate(axes) if letter in frames.picks},
-            channel_axis=axes.index("C") if "C" in axes else None,
+            letters=axes,
             grid=grid,
             transform=transform,
         )
@@ -65,9 +65,14 @@ class Placement:
         """The number of the layer's axes."""
         return len(self.shape)
 
+    @property
+    def channel_axis(self) -> int | None:
+        """The layer's axis of channels, if it has one."""
+        return self.letters.index("C") if "C" in self.letters else None
+
     def covers(self, index: tuple[int, ...]) -> bool:
-        """Whether results are shown at this position of the sliders."""
-        return all(index[axis] == at for axis, at in self.fixed.items() if axis != self.channel_axis)
+        """Whether the sliders are at the analysed channel, position and plane, where results are shown."""
+        return all(index[axis] == at for axis, at in self.fixed.items())
 
     def frame_at(self, index: tuple[int, ...]) -> int:
         """The frame at this position of the sliders."""

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
 from w1flow.analysis import PairResult, Run
+from w1flow.io.exports.stacks import MeanMap, PairMaps
 from w1flow.plugin.layers import convert, image_views, views
 from w1flow.plugin.source import slider_index
 
@@ -27,10 +28,10 @@ _STANDARD: dict[str, Callable[[], views.View]] = {
 
 
 class Handle:
-    """What a result layer's metadata holds: its kind, and the way to its run."""
+    """What a result layer's metadata holds: its kind, the way to its run, and for a map what to save of it."""
 
-    def __init__(self, kind: str, owner: ResultLayers) -> None:
-        self.kind = kind
+    def __init__(self, kind: str, owner: ResultLayers, content: PairMaps | MeanMap | None = None) -> None:
+        self.kind, self.content = kind, content
         self._owner = owner  # so the layers keep following the sliders for as long as one of them exists
 
     def snapshot(self) -> Run | None:
@@ -47,8 +48,9 @@ class Handle:
 class ResultLayers:
     """The layers of one set of results. They are updated in place, and stay away once removed."""
 
-    def __init__(self, viewer: napari.Viewer, on_empty: Callable[[], None] | None = None) -> None:
+    def __init__(self, viewer: napari.Viewer, on_empty: Callable[[ResultLayers], None] | None = None) -> None:
         self.showing: Showing | None = None
+        self.comparison: ResultLayers | None = None  # the kept results, while these are set aside
         self._viewer = viewer
         self._views: dict[str, views.View] = {}
         self._on_empty = on_empty
@@ -102,14 +104,17 @@ class ResultLayers:
             self._adding.start(0)
 
     def show_map(
-        self, name: str, function: Callable[[PairResult], NDArray[Any]], *, colormap: str = "magma"
+        self, name: str, quantity: str, function: Callable[[PairResult], NDArray[Any]], colormap: str
     ) -> None:
         """Show an image derived from each pair, in place of other maps. The pair on screen sets its limits."""
-        self._put_map(name, image_views.PairMap(name, function, colormap, None))
+        self._put_map(name, image_views.PairMap(name, function, colormap, None), PairMaps(quantity, function))
 
-    def show_image(self, name: str, image: NDArray[Any], *, colormap: str = "magma") -> None:
-        """Show one image on the grid at every frame, in place of other maps."""
-        self._put_map(name, image_views.FrameMap(name, lambda _t: image, colormap, None))
+    def show_mean(
+        self, name: str, quantity: str, image: NDArray[Any], pairs: list[int], colormap: str
+    ) -> None:
+        """Show a map's mean over some pairs at every frame, in place of other maps."""
+        view = image_views.FrameMap(name, lambda _t: image, colormap, None)
+        self._put_map(name, view, MeanMap(quantity, image, pairs))
 
     def show_prepared(self, read: Callable[[int], NDArray[Any]], top: float) -> None:
         """Show the frames that the solver sees, from black to ``top``."""
@@ -123,19 +128,28 @@ class ResultLayers:
             self.request(kind)
         self.show(showing)
 
-    def set_aside(self, name: str, *, hide: bool) -> None:
+    def set_aside(self, name: str) -> None:
         """Name the layers after their movie, now that the dock turns to another."""
         self._views = {kind: view for kind, view in self._views.items() if view.layer is not None}
         self._suffix = f" ({name})"
-        self._hidden = [view.layer for view in self._views.values() if hide and view.visible]
-        for layer in self._hidden:
-            layer.visible = False
         for view in self._views.values():
             view.rename(self._suffix)
 
     def resume(self) -> None:
-        """Undo `set_aside`."""
+        """Undo `set_aside` and `hide`."""
         self._suffix = ""
+        self.unhide()
+
+    def hide(self) -> None:
+        """Hide the layers, which would look like another movie's results."""
+        self._hidden = [
+            view.layer for view in self._views.values() if view.layer is not None and view.visible
+        ]
+        for layer in self._hidden:
+            layer.visible = False
+
+    def unhide(self) -> None:
+        """Show the layers that `hide` has hidden."""
         while self._hidden:
             self._hidden.pop().visible = True
 
@@ -146,9 +160,10 @@ class ResultLayers:
             if layer is not None and layer in self._viewer.layers:
                 self._viewer.layers.remove(layer)
 
-    def _put_map(self, kind: str, view: views.View) -> None:
+    def _put_map(self, kind: str, view: views.View, content: PairMaps | MeanMap) -> None:
         self._put(kind, view)
         if view.layer is not None:
+            view.layer.metadata[convert.RESULT_KEY] = Handle(kind, self, content)
             self._hide_maps(but=kind)
             view.layer.visible = view.layer.colorbar.visible = True
 
@@ -220,4 +235,4 @@ class ResultLayers:
         kept = {kind: view for kind, view in self._views.items() if view.layer is not event.value}
         was_ours, self._views = len(kept) < len(self._views), kept
         if was_ours and not kept and self._on_empty:
-            self._on_empty()
+            self._on_empty(self)

@@ -1,8 +1,9 @@
-"""Layers that are quick to refill. All use of napari's private methods is in this file.
+"""Layers that are quick and safe to refill. All use of napari's private methods is in this file.
 
 napari derives a layer's type from its class name, so the classes keep the names of their bases.
 """
 
+from functools import cache
 from typing import Any
 
 import napari
@@ -32,7 +33,45 @@ def guard_removal(viewer: napari.Viewer) -> None:
     viewer.layers.events.removing.connect(make_current)
 
 
-class Vectors(layers.Vectors):
+class Image(layers.Image):
+    """A map whose voxels without a result are drawn like zeros in the 3D view."""
+
+    def _raw_to_displayed(self, raw: NDArray[Any]) -> NDArray[Any]:
+        # The volume shaders know no NaN, and give it the lowest colour: that of the strongest loss.
+        is_volume = raw.ndim == 3 and not self.rgb
+        return super()._raw_to_displayed(np.nan_to_num(raw) if is_volume else raw)
+
+
+class _ImmediateSlicing:
+    """Mixed into a layer's slicing state, it makes napari slice that layer at once, on the Qt thread."""
+
+    _make_slice_request = None  # by which napari tells what it can slice in the background
+
+    def set_slice_input(self: Any, slice_input: Any, force: bool) -> bool:
+        is_changed: bool = super().set_slice_input(slice_input, force)  # type: ignore[misc]
+        if force and self.layer.visible:  # a refresh, which napari would leave to the background
+            self.set_view_slice()
+        return is_changed
+
+
+@cache
+def _immediate(state: type) -> type:
+    return type(state.__name__, (_ImmediateSlicing, state), {})
+
+
+class _Refilled:
+    """For layers whose data are replaced: a slice made in the background would index the earlier data."""
+
+    def _get_layer_slicing_state(self, data: Any, cache: bool) -> Any:
+        usual: type = type(super()._get_layer_slicing_state(data, cache))  # type: ignore[misc]
+        return _immediate(usual)(self, data, cache)
+
+
+#: Plain segments that can be replaced at any time.
+Segments: type[layers.Vectors] = type("Vectors", (_Refilled, layers.Vectors), {})
+
+
+class Vectors(_Refilled, layers.Vectors):
     """The arrows of the frame on screen, coloured by their magnitude."""
 
     def __init__(self, shape: tuple[int, ...], **options: Any) -> None:
@@ -62,7 +101,7 @@ class Vectors(layers.Vectors):
         """Keep the icon: napari draws each arrow in a Python loop, which takes longer than the solve."""
 
 
-class Points(layers.Points):
+class Points(_Refilled, layers.Points):
     """A point for each pair, of which only the caption shows."""
 
     data: NDArray[Any]

@@ -42,7 +42,7 @@ def colormap(name: str) -> Any:
 
 
 def direction_colours(down: NDArray[Any], right: NDArray[Any], strength: NDArray[Any]) -> NDArray[np.uint8]:
-    """RGBA for vectors: red points right, and the hue turns clockwise on screen; ``strength`` 1 is opaque."""
+    """RGBA for vectors: red is the image's +x, and the hue turns towards +y; ``strength`` 1 is opaque."""
     hue = np.rint(np.arctan2(down, right) * (_HUES / (2 * np.pi))).astype(np.intp)
     colours = _WHEEL_RGBA.take(hue, axis=0, mode="wrap")
     colours[..., 3] = np.minimum(strength, 1) * 255

@@ -140,6 +140,7 @@ class Discrepancy(View):
             else min(max(at, 0), placement.shape[axis] - 1)
             for axis, at in enumerate(index)
         )
+        others = tuple(placement.fixed.get(axis, at) for axis, at in enumerate(others))
         record = showing.record(placement.frame_at(index))
         if record is not None and self._is_warning != bool(showing.note(record)):
             self._is_warning = not self._is_warning

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import napari
 import numpy as np
 import pandas as pd
 import pyqtgraph as pg
+from numpy.typing import NDArray
 from qtpy.QtCore import QSize
 
 from w1flow.plugin.widgets.plot import SERIES_COLOURS, ThemedPlot
@@ -78,22 +81,28 @@ class Chart(ThemedPlot):
         self.getPlotItem().invertY(True)
         return top
 
-    def show_rose(self, flux: pd.Series) -> None:
-        """Draw a wedge for each direction, as seen on the screen, as long as its share of the flux."""
+    def show_rose(self, flux: pd.Series, turn: NDArray[np.float64]) -> None:
+        """Draw a wedge for each direction, as long as its share of the flux, and turned by a `screen_turn`."""
+
+        def turned(points: Any) -> Any:
+            down, right = turn @ [-points.imag, points.real]
+            return right - 1j * down
+
         self.reset(polar=True)
         grey = pg.mkPen(128, 128, 128, 140)
         circle = np.exp(1j * np.linspace(0, 2 * np.pi, 91))
-        for curve in (circle, circle / 2, np.array([-1, 1 + 0j]), np.array([-1j, 1j])):
+        for curve in (circle, circle / 2, turned(np.array([-1, 1 + 0j])), turned(np.array([-1j, 1j]))):
             self.getPlotItem().plot(curve.real, curve.imag, pen=grey)
-        for text, place, anchor in (("0°", 1, 0), ("180°", -1, 1)):
-            label = pg.TextItem(text, self.text_colour, anchor=(anchor, 0.5))
-            label.setPos(place, 0)
-            self.addItem(label)
+        for text, place in zip(("0°", "90°"), turned(np.array([1, 1j])), strict=True):
+            label = pg.TextItem(text, self.text_colour, anchor=((1 - place.real) / 2, (1 + place.imag) / 2))
+            label.setPos(place.real, place.imag)
+            self.addItem(label, ignoreBounds=True)
+        self.getPlotItem().setRange(xRange=(-1.25, 1.25), yRange=(-1.25, 1.25), padding=0)
         reach = flux.to_numpy() / (flux.max() or 1)
         edges = np.exp(
             1j * np.radians(np.add.outer(flux.index.to_numpy(), np.array([-180, 180]) / len(flux)))
         )
-        wedges = np.append(np.column_stack([np.zeros(len(flux)), reach[:, None] * edges]).ravel(), 0)
+        wedges = turned(np.append(np.column_stack([np.zeros(len(flux)), reach[:, None] * edges]).ravel(), 0))
         fill = pg.mkColor(SERIES_COLOURS[0] + "90")
         self.addItem(
             pg.PlotCurveItem(

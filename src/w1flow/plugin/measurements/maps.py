@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QWidget
 from w1flow.analysis.measure import TimeAverage, field_map, streamlines
 from w1flow.plugin.annotations.overlay import Overlay
 from w1flow.plugin.jobs import Job
+from w1flow.plugin.layers.orientation import on_turn, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import button, choice_box, form, note, row
 
@@ -25,7 +26,7 @@ _MAPS = {
 }
 _SIGNS = {
     "divergence": "Orange where mass spreads out, blue where it gathers.",
-    "curl": "Orange turns anticlockwise on the screen, blue clockwise.",
+    "curl": "Orange turns from the image's +x towards its −y, and blue the other way.",
     "mass_change": "Orange is gain and blue is loss.",
 }
 _LEAST = "Without Follow motion, this is only the least speed that explains the frames."
@@ -40,6 +41,7 @@ class MapControls(QWidget):
         self._streamlines = Overlay(session, "streamlines", "white", "line")
         self._traced: Hashable = None
         self._averaged: dict[str, dict[int, Hashable]] = {}
+        self._hint_text = ""
         self.quantity = choice_box(_MAPS)
         self.buttons = {
             "Map": button("Map", "Add a layer that follows the time slider.", self._show_map),
@@ -54,7 +56,8 @@ class MapControls(QWidget):
         layout.addRow(self.hint)
         session.results_changed.connect(self._on_results)
         session.frame_changed.connect(self._follow)
-        session.source_changed.connect(lambda: self._averaged.clear())
+        session.source_changed.connect(self._forget)
+        on_turn(session, self._show_hint)
         session.closing.connect(self._streamlines.clear)
         self._on_results()
 
@@ -68,15 +71,27 @@ class MapControls(QWidget):
         return quantity, name, "diverging" if quantity in _SIGNS else "magma"
 
     def _tell(self, text: str) -> None:
+        self._hint_text = text
+        self._show_hint()
+
+    def _show_hint(self, _event: object = None) -> None:
+        text, turn = self._hint_text, screen_turn(self._session.viewer, self._session.placement)
+        if _SIGNS["curl"] in text and turn is not None:
+            sense = "anticlockwise" if np.linalg.det(turn) > 0 else "clockwise"
+            text += f" On the screen, orange is {sense}."
         self.hint.setText(text)
-        self.hint.show()
+        self.hint.setVisible(bool(text))
+
+    def _forget(self) -> None:
+        self._averaged.clear()
+        self._tell("")
 
     def _show_map(self) -> None:
         quantity, name, colormap = self._choice()
         if quantity == "mass_change":
             self._session.layers.request("mass_change", visible=True)
         else:
-            self._session.layers.show_map(name, partial(field_map, quantity=quantity), colormap=colormap)
+            self._session.layers.show_map(name, quantity, partial(field_map, quantity=quantity), colormap)
 
     def _show_average(self) -> None:
         session, (quantity, name, colormap) = self._session, self._choice()
@@ -94,9 +109,9 @@ class MapControls(QWidget):
 
         def finish(mean: Any) -> None:
             if self._hold(versions):
-                session.layers.show_image(name, mean, colormap=colormap)
+                session.layers.show_mean(name, quantity, mean, list(versions), colormap)
                 self._averaged[name] = versions
-                self._tell(f"The mean of {len(versions)} pairs. {self.hint.text()}")
+                self._tell(f"The mean of {len(versions)} pairs. {self._hint_text}")
 
         session.jobs.start(work, title="Averaging", key="average", on_done=finish)
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from qtpy.QtWidgets import QWidget
 
 from w1flow.analysis.measure import column_units
 from w1flow.analysis.measure.measurer import with_names
 from w1flow.plugin.files.dialogs import save_table
+from w1flow.plugin.layers.orientation import ANGLES, on_turn, screen_turn
 from w1flow.plugin.measurements.chart import Chart
 from w1flow.plugin.measurements.maps import MapControls
 from w1flow.plugin.measurements.readings import Answer, Question, Readings
@@ -37,7 +39,8 @@ _QUANTITIES = {
         "loss": "The mass that vanishes inside.",
         "mass_before": "The summed intensity in the pair's first frame, as prepared.",
         "flux": "The length of the mean flux, which is mass × distance moved.",
-        "direction": "The mean flux's angle on the screen: 0° is right, 90° is up.",
+        "direction": f"The mean flux's angle: {ANGLES}. That is right and up, unless the image is shown "
+        "mirrored or rotated.",
         "speed": "The speed of the region's mass as a whole. Without Follow motion it is only the least "
         "that explains the frames.",
         "share": "The region's part of the discrepancy, from 0 to 1.",
@@ -86,6 +89,7 @@ class MeasurementPanel(QWidget):
         session.results_changed.connect(self._update)
         session.frame_changed.connect(self._draw_frame)
         session.closing.connect(self._close)
+        on_turn(session, self._turn_rose)
         self._colours: dict[str, str] = {}
         self._draw()
 
@@ -166,9 +170,7 @@ class MeasurementPanel(QWidget):
             self.table.show_frame(table)
             self.caption.setText("The mass (intensity) that goes from each row's region to each column's.")
         elif topic == "directions":
-            self.chart.show_rose(table["flux"])
-            share = table["flux"].max() / (table["flux"].sum() or 1)
-            self.caption.setText(f"Flux by direction on the screen. The outer circle is {share:.1%} of it.")
+            self._draw_rose(table["flux"])
         else:
             top = self.chart.show_kymograph(table)
             self.chart.set_labels(f"distance ({grid.length_unit})", "frame")
@@ -176,6 +178,17 @@ class MeasurementPanel(QWidget):
             self.caption.setText(
                 f"Flux, orange towards {towards} and blue away, up to {top:.3g} {grid.units['flux']}."
             )
+
+    def _draw_rose(self, flux: pd.Series) -> None:
+        turn = screen_turn(self._session.viewer, self._session.placement)
+        self.chart.show_rose(flux, np.eye(2) if turn is None else turn)
+        drawn = "in the image's y, x plane" if turn is None else "drawn as the image lies on the screen"
+        share = flux.max() / (flux.sum() or 1)
+        self.caption.setText(f"Flux by direction, {drawn}: {ANGLES}. The outer circle is {share:.1%} of it.")
+
+    def _turn_rose(self, _event: object = None) -> None:
+        if self.isVisible() and self.topic.currentData() == "directions":
+            self._draw()
 
     def _draw_frame(self) -> None:
         """Show what belongs to the pair on screen."""
@@ -223,6 +236,6 @@ class MeasurementPanel(QWidget):
             self._session.go_to(min(table.index, key=lambda t: abs(t - y)))
 
     def _save(self) -> None:
-        if self.answer is not None and (movie := self._session.movie) is not None:
-            name = f"{movie.name} {self.topic.currentText().lower()}"
-            save_table(self, self._session.jobs, self.answer.question.flatten(self._shown()), name)
+        if self.answer is not None and (run := self._session.snapshot()) is not None:
+            table = self.answer.question.flatten(self._shown(), run.table["mode"].iloc[0])
+            save_table(self, self._session.jobs, table, f"{run.name} {self.topic.currentText().lower()}")

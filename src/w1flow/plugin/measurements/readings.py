@@ -16,6 +16,7 @@ from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
 
 HISTOGRAM_BINS = 24
+_DIRECTION_AXES = "image: 0 deg is +x and 90 deg is -y"
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,8 @@ class Question:
             return pd.DataFrame({"flux": np.sum(list(parts.values()), axis=0)}, angles)
         return kymograph_of(parts, self.topic)
 
-    def flatten(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table from `join` as a file holds it: without an index, and with its units."""
+    def flatten(self, table: pd.DataFrame, mode: str) -> pd.DataFrame:
+        """A table from `join` as a file holds it: without an index, and with its units and its mode."""
         flux = self.grid.units["flux"]
         if self.topic in ("across", "along"):
             units = {"distance": self.grid.length_unit, f"flux_{self.topic}": flux}
@@ -63,7 +64,10 @@ class Question:
             table = table.add_prefix("to ")
             units, table = dict.fromkeys(table.columns, self.grid.units["mass_change"]), table.reset_index()
         else:
-            return table
+            units = table.attrs["units"]
+        table = table.assign(mode=mode)
+        if "direction" in table:
+            table["direction_axes"] = _DIRECTION_AXES
         table.attrs["units"] = units
         return table
 

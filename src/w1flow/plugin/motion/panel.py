@@ -51,7 +51,7 @@ class MotionPanel(QWidget):
     def _show_turnover(self) -> None:
         if (analysis := self._session.analysis) is not None:
             name = f"turnover ({analysis.grid.units['turnover']})"
-            self._session.layers.show_map(name, _turnover_map, colormap="diverging")
+            self._session.layers.show_map(name, "turnover", _turnover_map, "diverging")
 
 
 def _turnover_map(pair: PairResult) -> NDArray[np.float32]:

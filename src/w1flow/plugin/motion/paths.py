@@ -1,5 +1,6 @@
 """Path lines from placed points or a grid, as a Tracks layer that keeps up with the results."""
 
+import weakref
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from w1flow.plugin.session import Session
 from w1flow.plugin.source import layer_transform, to_sliders
 from w1flow.plugin.widgets.basics import Message, button, row, stack
 
-_TAG = "w1flow_paths"  # in a layer's metadata: the seeds of a Tracks layer, or True for our Points layer
+# In a layer's metadata: the seeds of a Tracks layer, or a weak reference to our Points layer's movie.
+_TAG = "w1flow_paths"
 _LOOK = ("tail_length", "head_length", "tail_width", "colormap", "color_by", "opacity", "blending", "visible")
 
 #: The points of each starting frame, in the movie's pixels; None stands for the grid.
@@ -54,8 +56,15 @@ class PathControls(QWidget):
         self._refresh()
 
     def _own(self, kind: type[Layer]) -> Any:
+        return next((layer for layer in self._tagged(kind) if not self._is_of_another_movie(layer)), None)
+
+    def _tagged(self, kind: type[Layer]) -> list[Layer]:
         layers = self._session.viewer.layers
-        return next((layer for layer in layers if isinstance(layer, kind) and _TAG in layer.metadata), None)
+        return [layer for layer in layers if isinstance(layer, kind) and _TAG in layer.metadata]
+
+    def _is_of_another_movie(self, layer: Layer) -> bool:
+        movie = layer.metadata.get(_TAG)
+        return isinstance(movie, weakref.ref) and movie() is not self._session.source
 
     def _place(self) -> None:
         viewer, placement = self._session.viewer, self._session.placement
@@ -64,15 +73,16 @@ class PathControls(QWidget):
         layer = self._own(Points)
         if layer is None:
             size = max(max(placement.grid.source_shape) / 100, 1)
-            style = {"name": "path starts", "size": size, "face_color": "#e69f00", "metadata": {_TAG: True}}
-            layer = viewer.add_points(ndim=placement.ndim, **style, **placement.transform)
+            style = {"name": "path starts", "size": size, "face_color": "#e69f00"}
+            tag = {_TAG: weakref.ref(self._session.source)}
+            layer = viewer.add_points(ndim=placement.ndim, metadata=tag, **style, **placement.transform)
         viewer.layers.selection.active = layer
         layer.mode = "add"
 
     def _from_points(self) -> None:
         session = self._session
         source, placement, layer = session.source, session.placement, session.viewer.layers.selection.active
-        if not isinstance(layer, Points) or RESULT_KEY in layer.metadata:
+        if not isinstance(layer, Points) or RESULT_KEY in layer.metadata or self._is_of_another_movie(layer):
             layer = self._own(Points)
         if source is None or placement is None or layer is None or not len(layer.data):
             self.message.show_error("Place some points first, or select a Points layer.")
@@ -176,6 +186,8 @@ class PathControls(QWidget):
         self._session.jobs.cancel("paths")
         self.message.clear()
         self._show(None)
+        for layer in self._tagged(Points):
+            layer.visible = not self._is_of_another_movie(layer)
 
 
 def _first_look(table: pd.DataFrame) -> dict[str, Any]:

@@ -31,6 +31,7 @@ class Display:
         self.layers = ResultLayers(session.viewer)
         self.showing: Showing | None = None
         self._kept: ResultLayers | None = None
+        self._left_in_sight: list[ResultLayers] = []
         self._is_run_over = False
         self._updated_at = 0.0
         self._pause = _PAUSE_SECONDS[0]
@@ -114,14 +115,28 @@ class Display:
 
     def switch(self, layers: ResultLayers | None, *, discard: bool) -> None:
         """Turn to another source's layers. The last ones are removed, or stay under their movie's name."""
-        source = self._session.source
+        source, kept = self._session.source, self._kept
         self._kept, self.showing = None, None
+        while self._left_in_sight:
+            self._left_in_sight.pop().hide()
+        left = [self.layers] if kept is None else [self.layers, kept]
         if discard:
-            self.layers.remove()
+            for each in left:
+                each.remove()
         elif source is not None:
-            self.layers.set_aside(source.name, hide=source in self._session.viewer.layers)
+            self.layers.set_aside(source.name)
+            self.layers.comparison = kept
+            if source in self._session.viewer.layers:
+                for each in left:
+                    each.hide()
+            else:  # The results of a deleted movie can be looked at until the next one comes.
+                self._left_in_sight = left
         self.layers = layers or ResultLayers(self._session.viewer)
         self.layers.resume()
+        kept, self.layers.comparison = self.layers.comparison, None
+        if kept is not None and kept.has("movie"):
+            self._kept = kept
+            kept.unhide()
         if self._session.live:
             self.layers.request_defaults()
         self._session.shelf.clear_memory()
@@ -137,7 +152,7 @@ class Display:
         self.discard_kept()
         settings = session.settings
         label = ", ".join(step for step in settings.model if step != "none") or "plain W1"
-        self._kept = ResultLayers(session.viewer, on_empty=self.discard_kept)
+        self._kept = ResultLayers(session.viewer, on_empty=self._forget_kept)
         self._kept.keep(self.showing.kept(label + ", follow motion" * settings.follow_motion), session.source)
         session.results_changed.emit()
 
@@ -147,6 +162,10 @@ class Display:
         if kept is not None:
             kept.remove()
             self._timer.start(0)
+
+    def _forget_kept(self, emptied: ResultLayers) -> None:
+        if emptied is self._kept:
+            self.discard_kept()
 
     def show_prepared(self) -> None:
         """Add or update the layer of the frames as the solver sees them."""

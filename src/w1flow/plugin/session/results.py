@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from w1flow.analysis import Analysis, Run, Settings
 from w1flow.analysis.arrows import DisplayScale, common_scale, scale_sample
 from w1flow.plugin.layers.placement import Placement
+from w1flow.plugin.session.levels import BackgroundLevels
 from w1flow.plugin.session.records import Record, RecordedPairs
 
 _REMEMBERED = 32  # replaced pairs, so that undoing an edit is instant
@@ -54,9 +55,13 @@ class Showing:
 
 
 class Results:
-    """The records of one source. A record is fresh while the analysis gives its pair the same key."""
+    """The records of one source. A record is fresh while the analysis gives its pair the same key.
+
+    Each channel, position and plane has records of its own, which wait while another one is chosen.
+    """
 
     def __init__(self) -> None:
+        self.levels = BackgroundLevels()
         self.analysis: Analysis | None = None
         self.fresh: dict[int, Record] = {}
         self.stale: dict[int, Record] = {}
@@ -64,10 +69,12 @@ class Results:
         self.scale: DisplayScale | None = None
         self._scaled_quantity = ""
         self._latest: dict[int, Record] = {}
+        self._selection: Hashable = None
+        self._waiting: dict[Hashable, dict[int, Record]] = {}
         self._replaced: OrderedDict[tuple[int, Hashable], Record] = OrderedDict()
 
     def __bool__(self) -> bool:
-        return bool(self._latest)
+        return bool(self._latest) or any(self._waiting.values())
 
     def is_current(self, t: int, key: Hashable) -> bool:
         """Whether a result with this key is the one that the settings ask for."""
@@ -81,6 +88,8 @@ class Results:
         """Sort the records into fresh and stale under new settings; None makes them all stale."""
         self.analysis = analysis
         self.fresh, self.stale = {}, {}
+        if analysis is not None:
+            self._select((*sorted(analysis.frames.picks.items()), analysis.frames.projection))
         for t, record in list(self._latest.items()):
             if analysis is None:
                 self.stale[t] = record
@@ -95,10 +104,16 @@ class Results:
         if self.preview and not self.is_current(self.preview.frame, self.preview.key):
             self.preview = None
 
+    def _select(self, selection: Hashable) -> None:
+        if selection != self._selection:
+            self._waiting[self._selection] = self._latest
+            self._selection, self._latest, self.scale = selection, self._waiting.pop(selection, {}), None
+
     def outdate(self) -> None:
         """Mark every record as stale for good, because the pixels have changed."""
         self._latest = {t: replace(record, key=None) for t, record in self._latest.items()}
         self._replaced.clear()
+        self._waiting.clear()
         self.preview = None
 
     def add(self, record: Record) -> None:

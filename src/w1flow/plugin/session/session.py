@@ -14,6 +14,7 @@ from w1flow.analysis import Analysis, Movie, PairResult, Run, Settings
 from w1flow.analysis.arrows import DisplayScale
 from w1flow.errors import InputError
 from w1flow.plugin.jobs import Jobs
+from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY
 from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.layers.presenter import ResultLayers
 from w1flow.plugin.layers.quick import guard_removal
@@ -21,13 +22,14 @@ from w1flow.plugin.session.display import Display
 from w1flow.plugin.session.records import Shelf
 from w1flow.plugin.session.results import Results
 from w1flow.plugin.session.runner import Runner
-from w1flow.plugin.session.starting import for_another_movie, with_open_choices
+from w1flow.plugin.session.starting import for_another_movie, with_open_choices, with_usable_weights
 from w1flow.plugin.source import (
     input_layers,
     layer_shape,
     layer_transform,
     move_sliders,
     movie_from_layer,
+    selection_on_screen,
     show_selection,
     slider_index,
 )
@@ -73,10 +75,11 @@ class Session:
         self.runner = Runner(self.jobs, self.shelf, lambda t: self.display.pair_arrived(t), self.report)
         self.display = Display(self)
         self._parked: dict[Image, tuple[Image | None, Settings, Results, ResultLayers]] = {}
+        self._is_moving_sliders = False
         self._listeners: list[tuple[Any, Callable[..., object]]] = []
         guard_removal(viewer)
         self.jobs.failed.connect(self.report)
-        viewer.dims.events.point.connect(self._read_slider)
+        viewer.dims.events.point.connect(self._on_sliders)
         viewer.layers.events.removed.connect(self._on_removed)
         # napari holds bound methods weakly and functions strongly: this ties our life to the viewer's.
         viewer.layers.events.inserted.connect(lambda event: self._on_inserted(event.value))
@@ -157,13 +160,16 @@ class Session:
             second, self.settings, self.runner.results, layers = parked
         else:
             layers, self.runner.results = None, Results()
-            self.settings = (
-                self.settings.replace(axes=None) if layer is self.source else for_another_movie(self.settings)
-            )
+            if layer is self.source:
+                self.settings = self.settings.replace(axes=None)
+            elif self.source is not None:  # What was set while there was no movie is meant for this one.
+                self.settings = for_another_movie(self.settings)
         self.display.switch(layers, discard=layer is self.source)
         self.source, self.second = layer, second
         self._watch_sources("connect")
         self._load_movie()
+        if layers is None and self.movie is not None:
+            self.settings = with_usable_weights(self.settings, self.movie)
         self.source_changed.emit()
         self._apply(self.settings)
 
@@ -175,6 +181,8 @@ class Session:
             self.settings_changed.emit()  # puts the control back
             self.report(error)
             return False
+        if "background" not in changes:
+            settings = self.results.levels.carry(self.settings, settings)
         return self.set_settings(settings)
 
     def set_settings(self, settings: Settings) -> bool:
@@ -207,6 +215,7 @@ class Session:
         """Solve these pairs, by default all, unless they are up to date; the one on screen comes first."""
         if self.analysis is not None:
             self.report(None)
+            self._show_selection()
             self.layers.request_defaults()
             self.runner.run(
                 sorted(self.analysis.pairs if pairs is None else pairs, key=lambda t: (t < self.frame, t))
@@ -281,13 +290,32 @@ class Session:
         self.results.set_analysis(analysis)
         self.runner.settings_changed()
         self.compile()
-        if self.source and self.placement and (before is None or before.fixed != self.placement.fixed):
-            show_selection(self.viewer, self.source, self.placement)
+        if self.placement and (before is None or before.fixed != self.placement.fixed):
+            self._show_selection()
         self._read_slider()
         self.display.settings_changed()
         self.settings_changed.emit()
 
-    def _read_slider(self, _event: object = None) -> None:
+    def _show_selection(self) -> None:
+        if self.source is not None and self.placement is not None:
+            self._is_moving_sliders = True
+            try:
+                show_selection(self.viewer, self.source, self.placement)
+            finally:
+                self._is_moving_sliders = False
+
+    def _on_sliders(self, _event: object) -> None:
+        self._read_slider()
+        source, placement = self.source, self.placement
+        if self._is_moving_sliders or source is None or placement is None:
+            return
+        # A look at another channel must not end a run, and a stand-in for a lost movie has no other.
+        if self.jobs.running("run") or MISSING_MOVIE_KEY in source.metadata:
+            return
+        if changes := selection_on_screen(self.viewer, source, placement):
+            self.update(**changes)
+
+    def _read_slider(self) -> None:
         if self.placement is not None and self.viewer.dims.ndim >= self.placement.ndim:
             frame = self.placement.frame_at(slider_index(self.viewer, self.placement.transform))
             if frame != self.frame:
@@ -308,6 +336,10 @@ class Session:
             self.results.outdate()
         self._load_movie()
         now = self.movie
+        if (
+            before and now and tuple(before.data.shape) != tuple(now.data.shape)
+        ):  # another movie in this layer
+            self.settings = with_usable_weights(for_another_movie(self.settings), now)
         if (
             before
             and now

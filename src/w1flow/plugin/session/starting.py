@@ -1,17 +1,34 @@
 """The settings that a newly chosen movie starts with."""
 
 from w1flow.analysis import Movie, Settings
+from w1flow.analysis.advice.weights import main_weight, with_weight
 from w1flow.plugin.source import guess_axes
 
-_OF_ONE_MOVIE = (
-    *("axes", "series", "position", "channel", "z", "pixel_size", "z_step", "frame_interval"),
-    *("frames", "gap", "annotations", "arrow_spacing"),
+# Listed rather than their opposite, so that a new setting stays with its movie unless it is added here.
+_METHOD = (
+    *("model", "weight_unit", "stencil", "tol", "background", "background_radius", "smoothing", "binning"),
+    *("bleach_correction", "normalise", "follow_motion", "matched_weight", "remove_drift", "noise_floor"),
+    *("open_edges", "arrows"),
 )
 
 
 def for_another_movie(settings: Settings) -> Settings:
     """Keep the method, and forget what described the last movie."""
-    return Settings(**{key: value for key, value in settings if key not in _OF_ONE_MOVIE})
+    method = {key: getattr(settings, key) for key in _METHOD}
+    if isinstance(settings.background, float):
+        del method["background"]
+    return Settings(**method)
+
+
+def with_usable_weights(settings: Settings, movie: Movie) -> Settings:
+    """Weights in µm mean nothing for a movie without a pixel size, which gets the default in pixels."""
+    has_size = settings.pixel_size or (movie.calibration.spacing and not movie.calibration.relative)
+    if settings.weight_unit == "pixel" or has_size:
+        return settings
+    model, default = settings.model, main_weight(Settings().model)
+    if default and main_weight(model):
+        return settings.replace(weight_unit="pixel", model=with_weight(model, default))
+    return settings.replace(weight_unit="pixel")
 
 
 def with_open_choices(settings: Settings, movie: Movie, index: tuple[int, ...]) -> Settings:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QPointF, QRectF, Qt
-from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter, QPen
+from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter, QPen, QTransform
 from qtpy.QtWidgets import QWidget
 
 from w1flow.analysis.arrows import arrow_spacing
 from w1flow.plugin.layers import style
+from w1flow.plugin.layers.orientation import on_turn, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import tooltip
 
@@ -41,7 +42,10 @@ class Key(QWidget):
         self.setFont(font)
         self.setFixedHeight(2 * (self.fontMetrics().height() + _BAR + 7))
         self.setToolTip(
-            tooltip("One scale serves the whole movie. The arrow is as long as it would be on screen.")
+            tooltip(
+                "One scale serves the whole movie. The arrow is as long as it would be on screen. Red on the "
+                "colour wheel is the image's +x; in the 2D view, the wheel is turned and mirrored with the image."
+            )
         )
         y, x = np.indices((2 * _WHEEL, 2 * _WHEEL)) - (_WHEEL - 0.5)
         radius = np.hypot(y, x) / _WHEEL
@@ -49,6 +53,7 @@ class Key(QWidget):
         self._camera = getattr(session.viewer, "scene", session.viewer).camera
         session.results_changed.connect(self._repaint)
         session.listen(self._camera.events.zoom, self._repaint)
+        on_turn(session, self._repaint)
         events = session.viewer.layers.events
         session.listen(events, self._on_layer_event)
 
@@ -108,8 +113,7 @@ class Key(QWidget):
         side = QRectF(self.width() - _SIDE, 0, _SIDE, self.height())
         if layers.is_visible("direction"):
             size = self.height() / 2 + 3
-            wheel = QImage(self._wheel, 2 * _WHEEL, 2 * _WHEEL, QImage.Format.Format_RGBA8888)
-            painter.drawImage(QRectF(side.center().x() - size / 2, side.bottom() - size, size, size), wheel)
+            self._draw_wheel(painter, QPointF(side.center().x(), side.bottom() - size / 2), size)
         if reference := self.reference_arrow(_SIDE - 4):
             painter.drawText(side.adjusted(0, _BAR + 1, 0, 0), _CENTRE, _number(reference[0]))
             tip = QPointF(side.center().x() + reference[1] / 2, _BAR / 2)
@@ -117,6 +121,17 @@ class Key(QWidget):
             for tail in (QPointF(reference[1], 0), QPointF(4, 3), QPointF(4, -3)):
                 painter.drawLine(tip - tail, tip)
         painter.end()
+
+    def _draw_wheel(self, painter: QPainter, centre: QPointF, size: float) -> None:
+        turn = screen_turn(self._session.viewer, self._session.placement)
+        (down_y, down_x), (right_y, right_x) = np.eye(2) if turn is None else turn
+        wheel = QImage(self._wheel, 2 * _WHEEL, 2 * _WHEEL, QImage.Format.Format_RGBA8888)
+        painter.save()
+        painter.setTransform(QTransform(right_x, down_x, right_y, down_y, centre.x(), centre.y()), True)
+        painter.drawImage(QRectF(-size / 2, -size / 2, size, size), wheel)
+        painter.restore()
+        if turn is None:  # The wheel cannot lie as the image does, so it names its own axis.
+            painter.drawText(centre + QPointF(size / 2 + 1, 3), "x")
 
     def _bar(self, painter: QPainter, area: QRectF, colormap: Any, labels: Sequence[str]) -> None:
         bar = QRectF(area.left(), area.top(), area.width(), _BAR)
