@@ -1,30 +1,42 @@
 """What is drawn stays true in 3D, with slicing in the background, and when the image is turned."""
 
+from functools import partial
+
 import numpy as np
 import pyqtgraph as pg
 import pytest
 from napari.settings import get_settings
 
 from w1flow import Annotation
+from w1flow.analysis.measure import field_map
 from w1flow.plugin.layers.orientation import screen_turn
+from w1flow.plugin.session import Session
 
 
-@pytest.mark.parametrize("rendering", ["translucent", "minip", "average"])
-def test_voxels_without_a_result_are_clear_in_3d(viewer, session, idle, qtbot, rendering):
+def test_voxels_without_a_result_are_clear_in_3d(viewer, spot, idle):
+    viewer.add_image(np.stack([spot, spot, spot, spot], axis=1), axis_labels=tuple("tzyx"))
+    session = Session.of(viewer)
     session.run_current()
     idle()
-    change = viewer.layers["mass change"]
-    for layer in viewer.layers:
-        layer.visible = layer is change
+    session.layers.show_map("speed", "speed", partial(field_map, quantity="speed"), "magma")
     viewer.window.show()
     viewer.dims.ndisplay = 3
-    change.rendering = rendering
-    qtbot.wait(10)
-    picture = viewer.screenshot(flash=False).astype(int)
-    is_blue = picture[..., 2] > picture[..., 0] + 40
-    assert picture[..., :3].any() or rendering == "average"
-    assert is_blue.mean() < 0.05
-    assert np.isnan(change.data[5]).all()
+    solved = session.frame
+    for name in ("mass change", "speed"):
+        for layer in viewer.layers:
+            layer.visible = layer is session.source
+        session.go_to(5)
+        movie_alone = viewer.screenshot(flash=False).astype(int)
+        layer = viewer.layers[name]
+        layer.visible, layer.colorbar.visible = True, False
+        for rendering in ("additive", "mip", "minip", "average", "translucent"):
+            layer.rendering = rendering
+            assert np.abs(viewer.screenshot(flash=False) - movie_alone).max() <= 2
+        assert np.isnan(layer.data[5]).all()
+        session.go_to(solved)
+        with_result = viewer.screenshot(flash=False).astype(int)
+        layer.visible = False
+        assert np.abs(viewer.screenshot(flash=False) - with_result).max() > 20
 
 
 def test_scrubbing_while_napari_slices_in_the_background(viewer, dock, session, idle, qtbot, monkeypatch):

@@ -248,4 +248,6 @@ def _two_frames(layer: Image, second: Image, axes: str, known: Movie | None) -> 
     frames = _TwoFrames(data, other)
     axes = guess_axes(Movie(frames, "T" + axes.replace("T", "?")))
     calibration = replace(_calibration(layer, axes[1:], known), times=None)
-    return Movie(frames, axes, calibration, layer.name, () if known is None else known.channel_names)
+    if known is None:
+        return Movie(frames, axes, calibration, layer.name)
+    return replace(known, data=frames, axes=axes, calibration=calibration, name=layer.name)

@@ -54,7 +54,10 @@ def test_each_way_to_run_solves_its_pairs(viewer, user, spot):
 
 @pytest.mark.covers(FLOW, "Cancel")
 def test_cancel_stops_a_run(viewer, open_dock, held_movie):
+    held_movie.released.set()  # The dock reads a few frames for its notes.
     user = open_dock()
+    held_movie.released.clear()
+    held_movie.reached.clear()
     user.click("Run movie", wait=False)
     user.wait_until(held_movie.reached.is_set)
     user.click("Cancel", wait=False)

@@ -81,7 +81,6 @@ def test_both_axes_lists_say_which_slider_is_time(viewer, open_dock, spot):
     assert user.shown("Axes") == "time (6), channel (3)"
 
 
-@pytest.mark.xfail(strict=True, reason="The channel that was chosen under the old axes stays in the settings")
 def test_other_axes_drop_the_choices_that_no_longer_exist(viewer, open_dock, spot):
     viewer.add_image(np.stack([spot] * 3, axis=1))
     user = open_dock()

@@ -102,18 +102,21 @@ def change_image(pair: PairResult) -> NDArray[np.float32]:
     return np.where(pair.inside, pair.mass_change * pair.significant_change, np.float32("nan"))
 
 
+def _caption(discrepancy: float, note: str, label: str) -> str:
+    if np.isnan(discrepancy):
+        text = note
+    else:
+        text = f"discrepancy {discrepancy:.4g} ({note})" if note else f"discrepancy {discrepancy:.4g}"
+    return f"{label}: {text}" if label else text
+
+
 def discrepancy_points(
     rows: list[dict[str, Any]], notes: list[str], label: str, placement: Placement, index: tuple[int, ...]
 ) -> tuple[NDArray[np.float64], pd.DataFrame]:
     """A point for each pair in the image's top left corner, with the table and a caption as features."""
     features = pd.DataFrame(rows)
     features["status"] = pd.Series([note or "up to date" for note in notes], dtype=object)
-    features["caption"] = pd.Series(
-        [
-            f"{label and label + ': '}discrepancy {row['discrepancy']:.4g}{note and f' ({note})'}"
-            for row, note in zip(rows, notes, strict=True)
-        ],
-        dtype=object,
-    )
+    captions = [_caption(row["discrepancy"], note, label) for row, note in zip(rows, notes, strict=True)]
+    features["caption"] = pd.Series(captions, dtype=object)
     frames = [row["frame"] for row in rows]
     return placement.to_layer(np.zeros((len(rows), 2)), frames, index), features

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 Limits = tuple[float, float]
 
+_PAIRS_TRIED_FOR_LIMITS = 3
+
 
 class _Field(View):
     """An image on the result's grid, which napari reads through a `LazyField`."""
@@ -64,6 +66,7 @@ class _Field(View):
 
     def draw(self, showing: Showing, index: Index, displayed: Index) -> None:
         before, self._showing, t = self._showing, showing, showing.placement.frame_at(index)
+        self._suit_colormap(is_volume=len(displayed) == 3)
         if showing is before:  # only a slider has moved, and napari has seen to that
             return
         if not self.colours and (limits := self._top_and_bottom(showing, t)):
@@ -72,13 +75,20 @@ class _Field(View):
         if before is None or is_time_displayed or self._state(showing, t) != self._state(before, t):
             self.layer.refresh(extent=False)
 
+    def _suit_colormap(self, *, is_volume: bool) -> None:
+        wanted, other = (style.CLEAR_MAGMA, "magma") if is_volume else ("magma", style.CLEAR_MAGMA)
+        if self._colormap == "magma" and self.layer.colormap.name == other:
+            self.layer.colormap = style.colormap(wanted)
+
     def _top_and_bottom(self, showing: Showing, t: int) -> Limits | None:
         if self._limits is None:
-            shown = (self._image(showing, frame) for frame in (t, *showing.records))
-            image = next((image for image in shown if image is not None), np.empty(0))
-            if (values := image[np.isfinite(image) & (image != 0)]).size:
-                top = float(np.percentile(np.abs(values), 99.5))
-                self._limits = (-top if self._colormap == "diverging" or values.min() < 0 else 0.0, top)
+            ordinary = [frame for frame, record in showing.records.items() if not record.has_blank_frame]
+            for frame in sorted(ordinary or [t], key=lambda frame: frame != t)[:_PAIRS_TRIED_FOR_LIMITS]:
+                image = self._image(showing, frame)
+                if image is not None and (values := image[np.isfinite(image) & (image != 0)]).size:
+                    top = float(np.percentile(np.abs(values), 99.5))
+                    self._limits = (-top if self._colormap == "diverging" or values.min() < 0 else 0.0, top)
+                    break
         return self._limits
 
 

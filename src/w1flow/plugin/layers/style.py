@@ -18,6 +18,8 @@ DIVERGING = (
 DIVERGING_STOPS = (0.0, 0.25, 0.47, 0.53, 0.75, 1.0)
 #: Rises in lightness, and shares no hue with the mass change.
 ARROW_COLOURS = ((0.15, 0.65, 0.45, 1.0), (0.55, 0.88, 0.30, 1.0), (1.00, 0.97, 0.25, 1.0))
+#: For volumes, where an opaque zero would hide all behind it and fill what has no result.
+CLEAR_MAGMA = "magma, clear at zero"
 TRANSPORT_COLOUR = "#3cb371"
 CHANGE_COLOUR = "#e8823a"
 
@@ -38,6 +40,13 @@ def colormap(name: str) -> Any:
     """What napari takes for one of our colour maps or its own."""
     if name == "diverging":
         return {"name": "loss and gain", "colors": np.array(DIVERGING), "controls": np.array(DIVERGING_STOPS)}
+    if name == CLEAR_MAGMA:
+        from matplotlib import colormaps
+
+        stops = np.linspace(0, 1, 33)
+        colours = colormaps["magma"](stops)
+        colours[0] = 0
+        return {"name": name, "colors": colours, "controls": stops}
     return {"name": "arrow length", "colors": np.array(ARROW_COLOURS)} if name == "arrows" else name
 
 

@@ -116,7 +116,9 @@ class MeasurementPanel(QWidget):
         if analysis is None or not (annotations or topic == "directions"):
             self._readings.stop()
             self.answer = None
-        elif not self._readings.update(Question(topic, subject, annotations, analysis.grid)):
+        elif not self._readings.update(
+            Question(topic, subject, annotations, analysis.grid, analysis.settings.gap)
+        ):
             self.answer = None
         self._draw()
 
@@ -197,17 +199,21 @@ class MeasurementPanel(QWidget):
             if self.span.currentData() and not self.span.isHidden():
                 self._draw()
         elif self.answer is not None and not self.answer.table.empty:
-            rows = self.answer.parts.get(t)
+            rows = self.answer.table[self.answer.table["frame"] == t]
+            record = self._session.results.fresh.get(t)
             name, quantities = topic[:-1], list(_QUANTITIES[topic])
-            if rows is None or rows.empty:
+            is_skipped = record is not None and record.is_skipped
+            if rows.empty or is_skipped:
                 shown = pd.DataFrame(float("nan"), quantities, list(self._colours))
-                self.caption.setText(f"Frame {t} has nothing to measure.")
+                self.caption.setText(
+                    f"Frame {t} {'was skipped' if is_skipped else 'has nothing to measure'}."
+                )
             else:
                 shown = rows.set_index(name)[quantities].T
                 self.caption.setText(
                     f"Frame {t} to {t + self._session.settings.gap}. Select columns to plot them."
                 )
-            self.chart.mark(None if rows is None or rows.empty else rows["time"].iloc[0])
+            self.chart.mark(None if rows.empty else rows["time"].iloc[0])
             meanings = list(_QUANTITIES[topic].values())
             self.table.show_frame(shown.rename(index=self._heading), self._colours, meanings)
 

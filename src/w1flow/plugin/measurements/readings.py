@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis import Annotation, Grid, PairResult
-from w1flow.analysis.measure import Measurer
+from w1flow.analysis.measure import Measurer, pair_weights
 from w1flow.analysis.measure.measurer import exchange_matrix, kymograph_of, table_of
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
@@ -27,11 +27,12 @@ class Question:
     subject: str | None
     annotations: tuple[Annotation, ...]
     grid: Grid
+    gap: int
 
     def ask(self, measurer: Measurer, pair: PairResult) -> Any:
         """Measure one pair."""
         if self.topic in ("regions", "lines"):
-            return table_of(getattr(measurer, self.topic)(pair), self.topic[:-1], self.grid)
+            return getattr(measurer, self.topic)(pair)
         if self.topic == "exchange":
             return measurer.exchange(pair)
         if self.topic == "directions":
@@ -40,16 +41,18 @@ class Question:
 
     def join(self, parts: dict[int, Any]) -> pd.DataFrame:
         """Put the pairs' answers into one table, which is empty if there are none."""
+        weights = pair_weights(parts, self.gap)
         parts = {t: parts[t] for t in sorted(parts) if parts[t] is not None and len(parts[t])}
         if not parts:
             return pd.DataFrame()
         if self.topic in ("regions", "lines"):
-            return pd.concat(parts.values(), ignore_index=True)
+            rows = [row for part in parts.values() for row in part]
+            return table_of(rows, self.topic[:-1], self.grid, self.gap)
         if self.topic == "exchange":
-            return exchange_matrix(parts.values())
+            return exchange_matrix(parts.values(), [weights[t] for t in parts])
         if self.topic == "directions":
             angles = pd.Index(np.arange(HISTOGRAM_BINS) * 360 / HISTOGRAM_BINS, name="direction")
-            return pd.DataFrame({"flux": np.sum(list(parts.values()), axis=0)}, angles)
+            return pd.DataFrame({"flux": sum(weights[t] * part for t, part in parts.items())}, angles)
         return kymograph_of(parts, self.topic)
 
     def flatten(self, table: pd.DataFrame, mode: str) -> pd.DataFrame:

@@ -42,7 +42,8 @@ class MotionPanel(QWidget):
         lines = []
         if not session.settings.follow_motion:
             lines.append("Without Follow motion, paths show the least motion that explains the frames.")
-        if session.settings.remove_drift and (pair := session.result(session.frame)) is not None:
+        pair = session.results.fresh.get(session.frame)
+        if session.settings.remove_drift and pair is not None and not pair.is_skipped:
             parts = ", ".join(f"{axis} {pair.row[f'drift_{axis}']:.3g}" for axis in "zyx"[-pair.grid.ndim :])
             lines.append(f"Drift removed from this pair: {parts} {pair.grid.length_unit}.")
         self.status.setText("\n".join(lines))

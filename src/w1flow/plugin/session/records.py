@@ -12,6 +12,7 @@ from typing import Any
 from w1flow.analysis import PairResult
 from w1flow.analysis.arrows import DisplayScale, pair_scale
 from w1flow.analysis.grid import Grid
+from w1flow.analysis.notes import Remark
 from w1flow.plugin.session.scratch import Scratch
 
 MEMORY_BUDGET = 256 * 2**20
@@ -44,6 +45,16 @@ class Record:
     def frame(self) -> int:
         """The pair's first frame."""
         return int(self.row["frame"])
+
+    @property
+    def is_skipped(self) -> bool:
+        """Whether the pair has no answer, and NaN for its amounts."""
+        return Remark.SKIPPED.is_in(self.row)
+
+    @property
+    def has_blank_frame(self) -> bool:
+        """Whether one of the frames shows nothing, as with a closed shutter."""
+        return Remark.FIRST_BLANK.is_in(self.row) or Remark.SECOND_BLANK.is_in(self.row)
 
     @property
     def gap(self) -> float:

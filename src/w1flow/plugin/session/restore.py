@@ -51,7 +51,9 @@ def restore_run(session: Session, run: Run) -> None:
     session.set_settings(run.settings)
     if (analysis := session.analysis) is None:
         return
-    for row in run.table.to_dict("records"):
+    if isinstance(analysis.movie.data, _MissingPixels):
+        session.results.stored_notes = run.notes
+    for row in map(dict, run.rows):
         t = row["frame"]
         session.results.add(
             session.shelf.refer(analysis.pair_key(t), run.grid, row, partial(run.__getitem__, t))

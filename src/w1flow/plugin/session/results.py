@@ -37,13 +37,13 @@ class Showing:
         """Why the record is not a finished result of the present settings; empty if it is."""
         if record is self.preview:
             return "solving"
-        return (
-            "out of date"
-            if record.frame in self.stale
-            else ""
-            if record.row["converged"]
-            else "not converged"
-        )
+        if record.frame in self.stale:
+            return "out of date"
+        if record.is_skipped:
+            return "skipped"
+        if not record.row["converged"]:
+            return "not converged"
+        return "blank frame" if record.has_blank_frame else ""
 
     def kept(self, label: str) -> Showing:
         """The up-to-date part, to stand beside the movie."""
@@ -62,6 +62,7 @@ class Results:
 
     def __init__(self) -> None:
         self.levels = BackgroundLevels()
+        self.stored_notes: list[str] | None = None  # of a result whose movie is missing
         self.analysis: Analysis | None = None
         self.fresh: dict[int, Record] = {}
         self.stale: dict[int, Record] = {}
@@ -137,7 +138,9 @@ class Results:
         records = self.fresh or self.stale
         if self.preview and not self.fresh:
             return [self.preview]
-        return [records[t] for t in scale_sample(sorted(records))]
+        # The step to or from a blank frame would dwarf all real ones.
+        ordinary = [t for t, record in records.items() if not (record.is_skipped or record.has_blank_frame)]
+        return [records[t] for t in scale_sample(sorted(ordinary or records))]
 
     def update_scale(self, quantity: str, *, exact: bool) -> None:
         """Fit the scale to the results. Unless ``exact``, it stays while it is roughly right.
@@ -159,13 +162,14 @@ class Results:
 
     def snapshot(self) -> Run | None:
         """The fresh pairs, as a run that later edits do not change."""
-        if self.analysis is None or not self.fresh:
-            return None
-        records, movie = dict(sorted(self.fresh.items())), self.analysis.movie
+        return self.as_run(self.analysis) if self.analysis is not None and self.fresh else None
+
+    def as_run(self, analysis: Analysis) -> Run:
+        """The fresh pairs, if any, with the notes on them and on the present analysis."""
+        records, movie = dict(sorted(self.fresh.items())), analysis.movie
         rows = [record.row for record in records.values()]
-        return Run(
-            self.analysis.settings, self.analysis.grid, RecordedPairs(records), rows, movie.name, movie=movie
-        )
+        notes = analysis.notes if self.stored_notes is None else self.stored_notes
+        return Run(analysis.settings, analysis.grid, RecordedPairs(records), rows, movie.name, movie, notes)
 
     def showing(self, settings: Settings, placement: Placement) -> Showing:
         """Freeze the present state for the views."""

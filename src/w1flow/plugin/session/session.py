@@ -175,6 +175,8 @@ class Session:
 
     def update(self, **changes: Any) -> bool:
         """Change some settings. A refused value is reported, and gives False."""
+        if changes.get("axes", self.settings.axes) != self.settings.axes:
+            changes = {"channel": None, "position": None, "z": "volume", **changes}  # chosen on the old axes
         try:
             settings = self.settings.replace(**changes)
         except InputError as error:

@@ -3,13 +3,12 @@
 import math
 import re
 
-from w1flow.analysis.units import parse_duration, parse_length
+from w1flow.analysis.units import parse_duration, parse_length, to_micrometres, with_decimal_point
 from w1flow.errors import InputError
 
 _PIXELS = ("px", "pixel", "pixels")
 _SPELLINGS = {"px": _PIXELS, "frames": ("frame", "frames"), "×": ("×", "x")}
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:inf|(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?))\s*(.*)", re.IGNORECASE)
-_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 def read_number(text: str, unit: str = "", pixel_size: float | None = None) -> float:
@@ -17,10 +16,8 @@ def read_number(text: str, unit: str = "", pixel_size: float | None = None) -> f
     text = text.strip().replace("−", "-")
     match = _NUMBER_AND_UNIT.fullmatch(text)
     digits, typed_unit = match.groups() if match else ("", text)
-    if _GROUPED.fullmatch(digits):
-        raise InputError(f"The comma in “{text}” may mark thousands or decimals; drop it, or write a point.")
     if digits and typed_unit.lower() in ("", *_SPELLINGS.get(unit, (unit,))):
-        return float(digits.replace(",", "."))
+        return float(with_decimal_point(digits))
     if unit == "s":
         return parse_duration(text)
     if unit == "µm" and digits and typed_unit.lower() in _PIXELS and pixel_size:
@@ -28,10 +25,11 @@ def read_number(text: str, unit: str = "", pixel_size: float | None = None) -> f
     if unit == "µm":
         return parse_length(text)
     if unit == "px" and digits:
-        length = parse_length(text)
+        if to_micrometres(1, typed_unit) is None:
+            raise InputError(f"“{text}” is not a size; write it like 2 px.")
         if pixel_size is None:
             raise InputError(f"“{text}” cannot be turned into pixels without a pixel size; give it in px.")
-        return length / pixel_size
+        return parse_length(text) / pixel_size
     raise InputError(f"“{text}” is not a number; write it like 2 or 0.5." if text else "A number is needed.")
 
 

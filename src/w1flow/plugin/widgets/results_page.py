@@ -11,6 +11,7 @@ from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import SPACING, button, note, number_box, row, stack, tooltip
 from w1flow.plugin.widgets.controls import choice, number, switch
 from w1flow.plugin.widgets.key import Key
+from w1flow.plugin.widgets.notes_list import NotesList
 from w1flow.plugin.widgets.time_plot import TimePlot
 
 _LAYERS = {
@@ -48,6 +49,7 @@ class ResultsPage(QWidget):
         self.gap = note()
         self.refine = button("Refine", _TIPS["refine"], session.refine)
         self.keep = button("Keep for comparison", _TIPS["keep"], self._toggle_kept)
+        self.notes = NotesList(session)
         self.plot, self.key = TimePlot(session), Key(session)
         self.shown = {kind: QCheckBox(text) for kind, (text, _) in _LAYERS.items()}
         boxes = QGridLayout()
@@ -71,7 +73,7 @@ class ResultsPage(QWidget):
             special="auto",
         )
 
-        layout = stack(self, row(self.frame, self.gap, self.refine, shares=(0, 1, 0)))
+        layout = stack(self, self.notes, row(self.frame, self.gap, self.refine, shares=(0, 1, 0)))
         layout.addWidget(self.plot, 1)
         layout.addWidget(self.key)
         layout.addWidget(row(QLabel("Arrows"), quantity, QLabel("every"), spacing))
@@ -96,14 +98,13 @@ class ResultsPage(QWidget):
         text = tip = ""
         if showing and record:
             remark = showing.note(record)
-            text = (
-                remark
-                if t in showing.stale and record is not showing.preview
-                else f"proven gap {_percent(record.gap)}"
-            )
-            text += f", {remark}" if remark and remark != text else ""
-            unit = record.grid.units["discrepancy"]
-            tip = _TIPS["gap"].format(unit=unit, **record.row)
+            if record.is_skipped:
+                text, tip = remark, record.row["note"]
+            else:
+                is_stale = t in showing.stale and record is not showing.preview
+                parts = [remark] if is_stale else [f"proven gap {_percent(record.gap)}", remark]
+                text = ", ".join(filter(None, parts))
+                tip = _TIPS["gap"].format(unit=record.grid.units["discrepancy"], **record.row)
         elif analysis:
             text = "not solved yet" if t in analysis.pairs else "starts no pair"
         self.gap.setText(text)

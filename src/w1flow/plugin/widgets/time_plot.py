@@ -10,7 +10,7 @@ import pyqtgraph as pg
 from numpy.typing import NDArray
 from qtpy.QtCore import Qt
 
-from w1flow.plugin.layers.style import CHANGE_COLOUR, TRANSPORT_COLOUR
+from w1flow.plugin.layers.style import CHANGE_COLOUR, TRANSPORT_COLOUR, WARNING_COLOUR
 from w1flow.plugin.session import Session
 from w1flow.plugin.session.records import Record
 from w1flow.plugin.widgets.basics import tooltip
@@ -25,7 +25,11 @@ def _series(
     records: Iterable[Record], column: str, pixel: float | None
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Frames, values, and whether each point is joined to the next: lines do not bridge missing pairs."""
-    points = [(record.frame, record.row[column], record.grid.pixel_size) for record in records]
+    points = [
+        (record.frame, record.row[column], record.grid.pixel_size)
+        for record in records
+        if not record.is_skipped
+    ]
     frames, values, pixels = np.array(points).reshape(-1, 3).T
     if pixel is not None:  # older results may have been made with another pixel size than the axis has
         values = values * (pixel / pixels)
@@ -48,6 +52,9 @@ class TimePlot(ThemedPlot):
             name: self.plot(antialias=True)
             for name in ("kept", "stale", "transport", "change", "discrepancy")
         }
+        self.curves["skipped"] = self.plot(
+            pen=None, symbol="t1", symbolSize=9, symbolPen=None, symbolBrush=WARNING_COLOUR
+        )
         self.marker = self.frame_marker()
         self.addItem(self.marker, ignoreBounds=True)
         self._legend_state: object = None
@@ -86,7 +93,12 @@ class TimePlot(ThemedPlot):
                 symbolBrush=colour,
             )
             top = max(top, values.max(initial=0))
-        self._update_legend({name: label for name, (label, records, _) in styles.items() if records})
+        skipped = [record.frame for record in fresh if record.is_skipped]
+        self.curves["skipped"].setData(skipped, np.full(len(skipped), 0.03 * (top or 1)))
+        labels = {name: label for name, (label, records, _) in styles.items() if records}
+        if skipped:
+            labels["skipped"] = "skipped"
+        self._update_legend(labels)
         ends = [analysis.pairs[0], analysis.pairs[-1], *(kept.records if kept else ())] if analysis else [0]
         self.setXRange(min(ends), max(*ends, min(ends) + 1), padding=0.03)
         self.getPlotItem().getAxis("bottom").setTickSpacing(*((1, 1) if np.ptp(ends) < 8 else ()))
