@@ -149,10 +149,9 @@ def test_leaving_during_a_run_stops_it(viewer, dock, solves, idle, qtbot, action
 
 
 def test_a_bad_frame_is_reported_and_the_others_are_solved(viewer, spot, idle):
-    spot[0] = 0
-    viewer.add_image(spot)
+    spot[0, 20, 20] = np.inf
+    viewer.add_image(spot, contrast_limits=(0, 1000))
     session = Session.of(viewer)
-    session.update(model=("none", "none", "none"))
     session.go_to(0)
     session.run_pairs()
     idle()

@@ -338,9 +338,8 @@ class Session:
             self.results.outdate()
         self._load_movie()
         now = self.movie
-        if (
-            before and now and tuple(before.data.shape) != tuple(now.data.shape)
-        ):  # another movie in this layer
+        # Data of another shape are another movie in the same layer.
+        if before and now and tuple(before.data.shape) != tuple(now.data.shape):
             self.settings = with_usable_weights(for_another_movie(self.settings), now)
         if (
             before
