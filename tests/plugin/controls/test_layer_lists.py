@@ -70,3 +70,30 @@ def test_a_second_layer_is_compared_with_the_first(viewer, open_dock, spot):
     assert analysed_layers(viewer) == ["a", "b"]
     user.press(SECOND, Qt.Key.Key_Home)
     assert analysed_layers(viewer) == ["a"]
+
+
+def test_each_movie_shows_only_its_own_results(viewer, open_dock, spot):
+    viewer.add_image(spot[:2], name="a")
+    viewer.add_image(spot[:3], name="b")
+    user = open_dock()
+    user.click("Run movie")
+    of_b = [layer for layer in viewer.layers[2:] if layer.visible]
+    user.choose("Movie", "a")
+    assert result(viewer) is None and of_b and not any(layer.visible for layer in of_b)
+    user.choose("Movie", "b")
+    assert result(viewer).pairs == [0, 1] and all(layer.visible for layer in of_b)
+    viewer.layers.remove("b")
+    user.choose("Movie", "a")
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["a"]
+
+
+@pytest.mark.xfail(strict=True, reason="The results are discarded before the second layer is refused")
+def test_a_refused_second_layer_costs_no_result(viewer, open_dock, spot):
+    viewer.add_image(spot[0], name="still")
+    viewer.add_image(spot[:2], name="movie")
+    user = open_dock()
+    user.click("Run movie")
+    user.choose(SECOND, "still")
+    assert "differ in size" in user.reads()
+    user.choose(SECOND, "none: use the next frame")
+    assert result(viewer) is not None

@@ -15,6 +15,8 @@ EDITS = [
     (MOVIE + "Frame gap", ("type", 2), {"gap": 2}),
     (MOVIE + "Pixel size", ("type", "0,25"), {"pixel_size": 0.25}),
     (MOVIE + "Interval", ("type", 30), {"frame_interval": 30}),
+    (MOVIE + "Pixel size", ("type", "500 nm"), {"pixel_size": 0.5}),
+    (MOVIE + "Interval", ("type", "5 min"), {"frame_interval": 300}),
     (PREPARATION + "Background", ("choose", "a constant"), {"background": 0}),
     (PREPARATION + "Level", ("type", 12.5), {"background": 12.5}),
     (PREPARATION + "Background", ("choose", "smooth local estimate"), {"background": "local"}),
@@ -40,12 +42,16 @@ EDITS = [
 def test_each_control_edits_its_setting_and_the_run_uses_them_all(viewer, open_dock, spot):
     viewer.add_image(spot)
     user, expected = open_dock(), w1flow.Settings()
+    assert "no pixel size" in user.reads()
     for name, (action, *arguments), change in EDITS:
         getattr(user, action)(name, *arguments)
         expected = expected.replace(**change)
         assert settings(viewer) == expected, name
+    user.type(MOVIE + "Interval", "soon")
+    assert settings(viewer) == expected and "soon" in user.reads()
     user.click("Run 1–4")
-    assert result(viewer).pairs == [1, 2]
+    user.click("Results")
+    assert result(viewer).pairs == [1, 2] and "no pixel size" not in user.reads()
     scripted = w1flow.analyse(spot, expected)
     np.testing.assert_allclose(result(viewer).table["discrepancy"], scripted.table["discrepancy"], rtol=1e-6)
 
@@ -68,6 +74,9 @@ def test_channel_position_and_planes_pick_what_is_analysed(viewer, open_dock, sp
         user.click("This pair")
         expected = w1flow.analyse(stack[:, position, channel, 2], axes="TYX")
         np.testing.assert_allclose(result(viewer)[0].before, expected[0].before)
+    viewer.dims.set_current_step(2, 0)
+    user.wait()
+    assert user.shown("Channel") == "0" and settings(viewer).channel == 0
 
 
 @pytest.mark.covers(FLOW, "Axes", MOVIE + "Axes")
