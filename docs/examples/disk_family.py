@@ -8,7 +8,7 @@ from scipy.spatial import procrustes
 from two_disks import HEIGHT, MODELS, WIDTH, disks
 
 import w1flow
-from w1flow.analysis.embedding import laplacian_eigenmap
+from w1flow.pipeline.comparison import laplacian_eigenmap
 
 
 def embed(name, swing, side=8, binning=3, **options):

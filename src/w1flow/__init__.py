@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from w1flow.analysis import Annotation, Run, Settings
-    from w1flow.analysis.embedding import discrepancy_matrix
     from w1flow.errors import InputError
     from w1flow.io import analyse, load, open_movie
     from w1flow.model import Discrepancy, Model
+    from w1flow.pipeline.comparison import discrepancy_matrix
     from w1flow.restoration import decompose, enhance_lines
     from w1flow.solver import Result, solve
 
@@ -28,7 +28,7 @@ _HOMES = {
     "analyse": "w1flow.io",
     "load": "w1flow.io",
     "open_movie": "w1flow.io",
-    "discrepancy_matrix": "w1flow.analysis.embedding",
+    "discrepancy_matrix": "w1flow.pipeline.comparison",
     "decompose": "w1flow.restoration",
     "enhance_lines": "w1flow.restoration",
 }

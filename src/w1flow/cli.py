@@ -22,9 +22,9 @@ from w1flow import io
 from w1flow._arguments import expanded, joined_values
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
-from w1flow.io.batch import Outcome, name_movies, process
 from w1flow.io.exports import EXPORTS
-from w1flow.io.scheduling import open_scheduler
+from w1flow.pipeline.batch import Outcome, name_movies, process
+from w1flow.pipeline.scheduling import open_scheduler
 
 app = typer.Typer(
     help="See where fluorescent material goes in a microscopy movie.",

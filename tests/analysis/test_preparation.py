@@ -9,7 +9,7 @@ from scipy import ndimage
 from tests.analysis.scenes import SHAPE, analyse, plan, spot
 from w1flow import Annotation, InputError, Settings, open_movie
 from w1flow.analysis import Analysis, Calibration, Movie
-from w1flow.analysis.filters import local_background, smooth
+from w1flow.motion.filters import local_background, smooth
 
 MOVING = [spot(15, 12 + 4 * t) for t in range(4)]
 

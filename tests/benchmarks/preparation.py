@@ -5,8 +5,8 @@ import numpy as np
 from tests.benchmarks.timing import best_times
 from w1flow import Annotation, Settings, solve
 from w1flow.analysis import Analysis
-from w1flow.analysis.measure import Measurer
 from w1flow.analysis.samples import cell_junctions
+from w1flow.measure import Measurer
 
 
 def main():

@@ -13,7 +13,7 @@ import w1flow
 from w1flow import InputError
 from w1flow.analysis import Movie
 from w1flow.io import find_source, is_source, open_movie, save
-from w1flow.io.store.metadata import FORMAT_VERSION
+from w1flow.io.store.header import FORMAT_VERSION
 
 
 def assert_same_run(stored, run):

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.benchmarks.ground_truth.scenes import render
-from w1flow.analysis.motion.carrying import carry
+from w1flow.motion.carrying import carry
 from w1flow.solver import centred_flux, divergence
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import w1flow
 from tests.benchmarks.ground_truth.scenes import photograph, render
-from w1flow.analysis.motion import remove_drift
+from w1flow.motion import remove_drift
 
 
 def drifting(shape, drift, count=120):

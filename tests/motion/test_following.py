@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import w1flow
 from tests.benchmarks.ground_truth import peers, scenes
 from tests.benchmarks.ground_truth.scores import run_ours, score
-from w1flow.analysis.motion import follow_motion
+from w1flow.motion import follow_motion
 from w1flow.solver import divergence
 
 MODEL = ("none", "hellinger:40", "none")

@@ -3,7 +3,7 @@ import pytest
 
 import w1flow
 from tests.benchmarks.ground_truth import scenes
-from w1flow.analysis.motion.noise import difference_variance
+from w1flow.motion.noise_floor import difference_variance
 
 
 def passing(movie, **changes):

@@ -12,7 +12,7 @@ from npe2 import PluginManifest
 
 import w1flow
 from w1flow.analysis import Analysis, Movie, Settings, samples
-from w1flow.analysis.arrows import block_vectors
+from w1flow.measure.arrows import block_vectors
 from w1flow.plugin.layers.placement import LazyField, Placement
 from w1flow.plugin.session.scratch import Scratch
 

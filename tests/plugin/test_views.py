@@ -8,7 +8,7 @@ import pytest
 from napari.settings import get_settings
 
 from w1flow import Annotation
-from w1flow.analysis.measure import field_map
+from w1flow.measure import field_map
 from w1flow.plugin.layers.orientation import screen_turn
 from w1flow.plugin.session import Session
 

@@ -8,11 +8,11 @@ from scipy.optimize import minimize_scalar
 from tests.solver.scenes import noisy_texture
 from w1flow import Discrepancy, InputError, solve
 from w1flow.model import parse_discrepancy
-from w1flow.solver.grid import Grid
 from w1flow.solver.kernels import local, transport
 from w1flow.solver.kernels.compiling import kernel_family
 from w1flow.solver.kernels.lanes import WIDTH, load, store
 from w1flow.solver.kernels.sweeps import Stage
+from w1flow.solver.padded_grid import Grid
 from w1flow.solver.steps import LocalStep
 
 FORMS = [

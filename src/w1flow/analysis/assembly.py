@@ -7,11 +7,11 @@ import numpy as np
 
 from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
-from w1flow.analysis.motion import above_noise
 from w1flow.analysis.notes import Remark
-from w1flow.analysis.pair import PairResult
+from w1flow.analysis.pair_result import PairResult
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
+from w1flow.motion import above_noise
 
 _AMOUNTS = (
     *("discrepancy", "transport", "change", "lower", "upper", "carried"),

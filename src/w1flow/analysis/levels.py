@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from w1flow.analysis.filters import smooth
+from w1flow.motion.filters import smooth
 
 _PATCHES_PER_FRAME = 4096
 _DARK_PERCENTILE = 5

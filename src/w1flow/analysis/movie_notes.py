@@ -8,13 +8,13 @@ import numpy as np
 from w1flow.analysis.annotation import Annotation, in_plane
 from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
-from w1flow.analysis.motion import is_thin_stack, mend_hot_pixels
 from w1flow.analysis.movie import Calibration, Frames, Movie
 from w1flow.analysis.preparation import Preparation
 from w1flow.analysis.raster import outline, rasterise, stroke
 from w1flow.analysis.settings import Settings
 from w1flow.analysis.wording import listing
 from w1flow.model import Model
+from w1flow.motion import is_thin_stack, mend_hot_pixels
 
 _LARGEST_USUAL_PIXEL = 50.0  # µm; a number above this is more often meant as nm
 _ODD_STEP = 20.0  # times the usual step, or that part of it

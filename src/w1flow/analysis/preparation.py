@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from w1flow.analysis.accidents import Contrast, missing_border
 from w1flow.analysis.domain import Domain
-from w1flow.analysis.filters import Image, local_background, smooth
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.levels import background_level
 from w1flow.analysis.movie import Frames
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.settings import Settings
 from w1flow.errors import InputError
+from w1flow.motion.filters import Image, local_background, smooth
 
 _SAMPLED_FRAMES = 8
 

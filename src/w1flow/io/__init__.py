@@ -2,9 +2,9 @@
 
 from w1flow.io.exports import export
 from w1flow.io.readers import open_movie
-from w1flow.io.running import analyse
 from w1flow.io.settings_file import load_settings, save_settings
 from w1flow.io.store import find_source, is_result, is_source, load, save
+from w1flow.pipeline.analyse import analyse
 
 __all__ = [
     "analyse",

@@ -14,8 +14,8 @@ from w1flow.analysis import Movie, Settings
 from w1flow.analysis.movie import Frames
 from w1flow.errors import InputError
 from w1flow.io.readers import open_movie
-from w1flow.io.scheduling import Scheduler, open_scheduler
 from w1flow.io.writing import PathLike, Report, report_nothing
+from w1flow.pipeline.scheduling import Scheduler, open_scheduler
 
 _SAMPLED_FRAMES = 5
 _FRAMES_PER_TASK = 16

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from w1flow.model import Discrepancy
-from w1flow.restoration.iteration import Iteration
+from w1flow.restoration.restoration_iteration import Iteration
 from w1flow.restoration.variables import FLUX, LAST_PAIR, POTENTIALS, Variables
 from w1flow.solver.kernels.sweeps import Sweep
 from w1flow.solver.steps import Plane

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.restoration.terms import IMAGE, Row, Term, uses_image
-from w1flow.solver.grid import Grid, overlap
 from w1flow.solver.kernels.lanes import WIDTH
+from w1flow.solver.padded_grid import Grid, overlap
 
 
 def _shifted(pixels: NDArray[np.bool_], dy: int, dx: int) -> NDArray[np.bool_]:

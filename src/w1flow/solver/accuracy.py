@@ -7,8 +7,8 @@ solutions of real and synthetic pairs.
 
 from w1flow.model import Discrepancy
 from w1flow.solver.lower_bound import Certificate
-from w1flow.solver.plan import Plan
 from w1flow.solver.problem import Problem
+from w1flow.solver.transport_plan import Plan
 
 _NEGLIGIBLE = 1e-12  # cost per unit of mass that counts as zero
 _SMALL_IMAGE = 4096  # pixels; up to here it costs little to prove the default accuracy

@@ -6,7 +6,7 @@ at once. Done every few iterations it would make them unstable, so it is for the
 
 import numpy as np
 
-from w1flow.solver.grid import Grid, overlap
+from w1flow.solver.padded_grid import Grid, overlap
 from w1flow.solver.problem import Problem
 from w1flow.solver.steps import Plane
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.model import LinearCost, LocalCost, Model
-from w1flow.solver.grid import Grid
+from w1flow.solver.padded_grid import Grid
 from w1flow.solver.steps import LocalStep, Plane
 from w1flow.solver.threads import map_in_threads
 from w1flow.solver.tree import SpanningTree, spanning_tree

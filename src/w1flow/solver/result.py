@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.solver.faces import centred_flux
-from w1flow.solver.grid import overlap
 from w1flow.solver.lower_bound import Certificate, feasible_potentials
-from w1flow.solver.plan import Plan
+from w1flow.solver.padded_grid import overlap
 from w1flow.solver.problem import Problem
 from w1flow.solver.state import WarmStart
 from w1flow.solver.stencils import routes, unit_step
+from w1flow.solver.transport_plan import Plan
 
 Array: TypeAlias = NDArray[np.float64]
 

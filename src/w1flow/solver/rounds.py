@@ -7,10 +7,10 @@ import numpy as np
 
 from w1flow.solver.iteration import Iteration
 from w1flow.solver.lower_bound import Certificate, certify
-from w1flow.solver.plan import feasible_plan
 from w1flow.solver.problem import Problem
 from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Plane
+from w1flow.solver.transport_plan import feasible_plan
 
 _WORK_BETWEEN_POLLS = 1 << 24  # pixels × iterations
 _SAMPLES_IN_MEAN = 24

@@ -10,12 +10,12 @@ import numpy as np
 from w1flow.solver.accuracy import Accuracy
 from w1flow.solver.first_guess import first_guess, flatten_lopsided_parts
 from w1flow.solver.lower_bound import Certificate, certify
-from w1flow.solver.plan import Plan, feasible_plan
 from w1flow.solver.problem import Problem
 from w1flow.solver.pyramid import coarser, refined
 from w1flow.solver.result import Result
 from w1flow.solver.rounds import Rounds
 from w1flow.solver.state import WarmStart
+from w1flow.solver.transport_plan import Plan, feasible_plan
 
 _COARSE_ROUND = 36
 _FIRST_ROUND = 40

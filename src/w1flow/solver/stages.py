@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from w1flow.solver.grid import Grid
 from w1flow.solver.kernels import step_sizes, transport
 from w1flow.solver.kernels.sweeps import Stage
+from w1flow.solver.padded_grid import Grid
 from w1flow.solver.steps import Plane
 
 

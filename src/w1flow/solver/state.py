@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from w1flow.solver.grid import Grid
+from w1flow.solver.padded_grid import Grid
 from w1flow.solver.problem import Problem
 from w1flow.solver.steps import Plane
 

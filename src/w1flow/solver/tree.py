@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from w1flow.solver.grid import Grid
 from w1flow.solver.kernels.compiling import compiled
+from w1flow.solver.padded_grid import Grid
 from w1flow.solver.steps import Field, Plane
 
 _NOTHING = np.zeros(0, np.int32)

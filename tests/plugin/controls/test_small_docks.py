@@ -7,7 +7,7 @@ from qtpy.QtCore import Qt
 
 import w1flow
 from tests.plugin.controls.plugin import COMPARE, DECOMPOSE, LINES
-from w1flow.analysis.embedding import laplacian_eigenmap
+from w1flow.pipeline.comparison import laplacian_eigenmap
 
 RUN, HEAT_MAP, EXPORT = "Compare all pairs", "Matrix > plot", "Matrix > Export matrix…"
 PREPARE, SELECTED = "Images > Subtract background and smooth", "Images > Compare the selected layers instead"

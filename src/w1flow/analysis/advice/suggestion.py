@@ -8,8 +8,8 @@ import numpy as np
 
 from w1flow.analysis.advice.survey import Survey, background_radius, survey_pair
 from w1flow.analysis.advice.weights import main_weight, rounded, with_weight
+from w1flow.analysis.analysis import Analysis
 from w1flow.analysis.assembly import on_grid
-from w1flow.analysis.plan import Analysis
 from w1flow.errors import InputError
 
 _WANTED_SIGNAL_TO_NOISE = 30.0

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from w1flow.analysis.filters import local_background, smooth
-from w1flow.analysis.motion.following import carry_halfway
-from w1flow.analysis.motion.noise import difference_variance
-from w1flow.analysis.motion.optical_flow import coherent_motion
-from w1flow.analysis.motion.pyramid import Array
-from w1flow.analysis.motion.sampling import gather
-from w1flow.analysis.plan import Analysis
+from w1flow.analysis.analysis import Analysis
+from w1flow.motion.filters import local_background, smooth
+from w1flow.motion.following import carry_halfway
+from w1flow.motion.interpolation import gather
+from w1flow.motion.noise_floor import difference_variance
+from w1flow.motion.optical_flow import coherent_motion
+from w1flow.motion.resampling import Array
 
 _SIGNAL = 0.3  # of the bright level
 _SHADING_RADII = 8  # structure radii; narrower features are not background

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis.advice.weights import rounded, with_weight
-from w1flow.analysis.plan import Analysis
+from w1flow.analysis.analysis import Analysis
 
 _WEIGHTS = 1.25 * 2.0 ** np.arange(9)  # px
 _COSTS = ["discrepancy", "transport", "change"]

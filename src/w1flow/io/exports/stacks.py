@@ -12,9 +12,9 @@ import tifffile
 from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult, Run
-from w1flow.analysis.measure import field_map
 from w1flow.io.tables import ascii_unit
 from w1flow.io.writing import Report
+from w1flow.measure import field_map
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27
 

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from skimage.measure import block_reduce
 
 from w1flow.analysis import PairResult, Run
-from w1flow.analysis.arrows import arrow_spacing, block_vectors
 from w1flow.io.tables import table_bytes
 from w1flow.io.writing import Report
+from w1flow.measure.arrows import arrow_spacing, block_vectors
 
 
 def write_named_table(table: str, run: Run, file: Path, name: str, report: Report) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from w1flow.analysis import Calibration, Movie
 from w1flow.errors import InputError
 from w1flow.io.readers.arrays import is_zarr, open_npy, open_zarr
+from w1flow.io.readers.file_array import FileArray, Reader, naming_failures
 from w1flow.io.readers.folder import TIFF_SUFFIXES, numbered_sets, open_folder, visible_files
-from w1flow.io.readers.lazy import FileArray, Reader, naming_failures
 from w1flow.io.readers.tiff import open_tiff
 from w1flow.io.readers.vendors import open_czi, open_lif, open_nd2
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.errors import InputError
-from w1flow.io.readers.lazy import naming_failures
+from w1flow.io.readers.file_array import naming_failures
 from w1flow.io.readers.pictures import open_picture
 from w1flow.io.readers.source import Source, choose_series, read_by_planes
 from w1flow.io.readers.tiff import open_tiff, open_tiff_image, spans_files

@@ -14,8 +14,8 @@ from zarr.storage import MemoryStore
 from w1flow.analysis import Analysis, Run
 from w1flow.errors import InputError
 from w1flow.io.provenance import describe_source
-from w1flow.io.store.metadata import FORMAT_VERSION, Header, is_result
-from w1flow.io.store.reading import StoredRun
+from w1flow.io.store.header import FORMAT_VERSION, Header, is_result
+from w1flow.io.store.stored_run import StoredRun
 from w1flow.io.tables import table_bytes
 from w1flow.io.writing import (
     PathLike,

@@ -13,8 +13,8 @@ from napari.layers import Labels, Layer, Shapes
 from psygnal import Signal
 
 from w1flow.analysis import Annotation
-from w1flow.analysis.measure.measurer import with_names
 from w1flow.errors import InputError
+from w1flow.measure.measurer import with_names
 from w1flow.plugin.annotations import building
 from w1flow.plugin.annotations.geometry import Alignment, trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_of, show_only_drawings_of

@@ -9,8 +9,8 @@ import numpy as np
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtWidgets import QGridLayout, QLineEdit, QWidget
 
-from w1flow.analysis.measure import Measurer
 from w1flow.errors import InputError
+from w1flow.measure import Measurer
 from w1flow.plugin.annotations.controller import AnnotationLayers
 from w1flow.plugin.annotations.link import KINDS, Kind, kind_of
 from w1flow.plugin.annotations.overlay import Overlay

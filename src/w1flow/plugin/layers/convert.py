@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from w1flow.analysis import Movie, PairResult
-from w1flow.analysis.arrows import SHORTEST_ARROW, block_vectors
+from w1flow.measure.arrows import SHORTEST_ARROW, block_vectors
 from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.layers.style import direction_colours
 

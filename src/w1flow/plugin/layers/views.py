@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from w1flow.analysis.arrows import arrow_spacing
+from w1flow.measure.arrows import arrow_spacing
 from w1flow.plugin.layers import convert, style
 from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.layers.quick import Points, Vectors

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
-from w1flow.analysis.measure import TimeAverage, field_map, streamlines
+from w1flow.measure import TimeAverage, field_map, streamlines
 from w1flow.plugin.annotations.overlay import Overlay
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.orientation import on_turn, screen_turn

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from qtpy.QtWidgets import QWidget
 
-from w1flow.analysis.measure import column_units
-from w1flow.analysis.measure.measurer import with_names
+from w1flow.measure import column_units
+from w1flow.measure.measurer import with_names
 from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.layers.orientation import ANGLES, on_turn, screen_turn
 from w1flow.plugin.measurements.chart import Chart

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis import Annotation, Grid, PairResult
-from w1flow.analysis.measure import Measurer, pair_weights
-from w1flow.analysis.measure.measurer import exchange_matrix, kymograph_of, table_of
+from w1flow.measure import Measurer, pair_weights
+from w1flow.measure.measurer import exchange_matrix, kymograph_of, table_of
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
 

@@ -9,8 +9,8 @@ from napari.layers import Layer, Points, Tracks
 from qtpy.QtWidgets import QWidget
 
 from w1flow.analysis import Run
-from w1flow.analysis.motion import run_path_lines
 from w1flow.errors import InputError
+from w1flow.motion import run_path_lines
 from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.convert import RESULT_KEY

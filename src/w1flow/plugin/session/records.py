@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from w1flow.analysis import PairResult
-from w1flow.analysis.arrows import DisplayScale, pair_scale
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.notes import Remark
+from w1flow.measure.arrows import DisplayScale, pair_scale
 from w1flow.plugin.session.scratch import Scratch
 
 MEMORY_BUDGET = 256 * 2**20

@@ -11,8 +11,8 @@ from napari.layers import Image
 from psygnal import Signal
 
 from w1flow.analysis import Analysis, Movie, PairResult, Run, Settings
-from w1flow.analysis.arrows import DisplayScale
 from w1flow.errors import InputError
+from w1flow.measure.arrows import DisplayScale
 from w1flow.plugin.jobs import Jobs
 from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY
 from w1flow.plugin.layers.placement import Placement

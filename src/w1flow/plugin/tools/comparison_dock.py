@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QCheckBox, QTabWidget
 
-from w1flow.analysis.embedding import Comparison, Entry, laplacian_eigenmap
 from w1flow.errors import InputError
+from w1flow.pipeline.comparison import Comparison, Entry, laplacian_eigenmap
 from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.tools.base import ToolDock

@@ -11,7 +11,7 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter, QPen, QTransform
 from qtpy.QtWidgets import QWidget
 
-from w1flow.analysis.arrows import arrow_spacing
+from w1flow.measure.arrows import arrow_spacing
 from w1flow.plugin.layers import style
 from w1flow.plugin.layers.orientation import on_turn, screen_turn
 from w1flow.plugin.session import Session

@@ -1,0 +1,298 @@
+"""A movie and its settings, ready to be solved a pair at a time."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import lru_cache, partial
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, in_plane
+from w1flow.analysis.assembly import assemble, on_grid
+from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
+from w1flow.analysis.grid import Grid
+from w1flow.analysis.movie import Frames, Movie
+from w1flow.analysis.movie_notes import movie_notes
+from w1flow.analysis.notes import Remark, pair_notes
+from w1flow.analysis.pair_result import Image, PairResult
+from w1flow.analysis.preparation import (
+    Preparation,
+    PreparedPair,
+    RawFrame,
+    equalising_factors,
+    missing_in_any,
+)
+from w1flow.analysis.settings import Settings
+from w1flow.errors import InputError
+from w1flow.model import Model
+from w1flow.motion import follow_motion, mend_hot_pixels, remove_drift
+from w1flow.run import Run
+from w1flow.solver import solve
+from w1flow.solver.memory import bytes_per_pixel, check_room
+
+_FOLLOWING_BYTES = 320  # a pixel, beside the solve's: peaks of 420 in 2D and 490 in 3D were measured
+
+
+class Analysis:
+    """The plan for a movie. Making one reads no pixels; it can be pickled and used from several threads.
+
+    Attributes
+    ----------
+    frames
+        The selected channel of the movie.
+    grid
+        The pixels and units of the results.
+    pairs
+        The first frames of the pairs that the settings ask for.
+    model
+        The triple, with its weights in the movie's x pixels, which is the unit that pairs are solved in.
+    """
+
+    def __init__(self, movie: Movie, settings: Settings) -> None:
+        self.movie, self.settings = movie, settings
+        self.frames = movie.select(settings)
+        self.grid = Grid.for_frames(self.frames.shape, self.frames.calibration, settings.binning)
+        self.pairs = _pairs(settings, len(self.frames))
+        self.model = Model.parse(settings.model)
+        if settings.weight_unit == "um":
+            if self.grid.length_unit == "px":
+                raise InputError("The weights are in µm but the pixel size is unknown; set it.", "pixel_size")
+            self.model = self.model.scaled(1 / self.grid.pixel_size)
+        _check_depth(settings.annotations, self.frames)
+        annotations = in_plane(settings.annotations, settings.z)
+        AnnotationIndex(annotations, ("region",), self.grid)  # Refuses labels of the wrong size now.
+        self._annotations = AnnotationIndex(annotations, SOLVE_ROLES, self.grid)
+        self._fixed = tuple(
+            annotation for annotation in self._annotations.at() if annotation.role != "weight"
+        )
+        self._preparation: Preparation | None = None
+        self._notes: list[str] | None = None
+        self._preparation_key = _digest(
+            (
+                self.frames.axes,
+                sorted(self.frames.picks.items()),
+                self.frames.projection,
+                settings.series or 0,
+            ),
+            (self.grid.model_dump(), self.frames.calibration.interval, self.frames.calibration.times),
+            (settings.background, settings.background == "local" and settings.background_radius),
+            (settings.smoothing, settings.bleach_correction, _joint_digest(self._fixed)),
+        )
+        self._solve_key = _digest(
+            (self._preparation_key, self.model.text, settings.stencil, settings.tol, settings.gap),
+            (self.model.conserves_mass and "auto" if settings.normalise == "auto" else settings.normalise),
+            (settings.follow_motion and settings.matched_weight, settings.remove_drift),
+            (settings.noise_floor, settings.open_edges),
+        )
+
+    def with_settings(self, settings: Settings) -> "Analysis":
+        """Plan the same movie anew, keeping the movie-wide estimates if they still hold."""
+        changed = Analysis(self.movie, settings)
+        if changed._preparation_key == self._preparation_key:
+            changed._preparation = self._preparation
+        return changed
+
+    def pair_key(self, t: int) -> str:
+        """A digest of all settings and annotations that the result of pair `t` depends on."""
+        annotations = self._annotations.at(t, t + self.settings.gap)
+        return _digest(self._solve_key, int(t), _joint_digest(annotations))
+
+    @property
+    def preparation(self) -> Preparation:
+        """What prepares single frames, and holds the movie-wide estimates."""
+        if self._preparation is None:
+            domain = build_domain(self._fixed, self.grid, False)
+            self._preparation = Preparation(self.frames, self.grid, self.settings, domain)
+        return self._preparation
+
+    def estimate(self) -> float:
+        """Make the movie-wide estimates now, so that workers need not, and return the background level."""
+        self.preparation.estimate()
+        return self.preparation.level
+
+    def notes(self, rows: Iterable[Mapping[str, Any]] = ()) -> list[str]:
+        """What was noticed or decided about the movie, its settings and the pairs with these table rows.
+
+        The first call reads a few frames.
+        """
+        if self._notes is None:
+            self._notes = movie_notes(self.movie, self.frames, self.settings, self.grid, self.preparation)
+        return self._notes + pair_notes(rows, self.settings.gap)
+
+    def prepared(self, t: int) -> Image:
+        """Frame `t` on the whole grid, before the steps that need its partner: drift and equal mass."""
+        gap, preparation = self.settings.gap, self.preparation
+        first = t if t + gap < len(self.frames) or t < gap else t - gap
+        frames = {n: preparation.read(n) for n in (first, first + gap) if n < len(self.frames)}
+        domain, level = self._domain_and_level(list(frames.values()))
+        return on_grid(preparation.masses(frames[t], domain, level)[0] * preparation.gain(frames[t]), domain)
+
+    def prepare_pair(self, t: int) -> PreparedPair:
+        """The two frames of pair `t` as the solver gets them."""
+        settings, preparation, count = self.settings, self.preparation, len(self.frames) - self.settings.gap
+        if not 0 <= t < count:
+            raise InputError(f"There is no pair {t}; choose a first frame from 0 to {count - 1}.", "frames")
+        frames = [preparation.read(t), preparation.read(t + settings.gap)]
+        domain, level = self._domain_and_level(frames)
+        has_outlet = domain.weight_map is not None and not domain.weight_map.all()
+        needs_equal_mass = self.model.conserves_mass and not has_outlet
+        is_equalised = needs_equal_mass if settings.normalise == "auto" else settings.normalise
+        remarks = self._remarks(frames, needs_equal_mass or is_equalised)
+        if settings.follow_motion or settings.remove_drift:
+            mended = mend_hot_pixels(frames[0].pixels, frames[1].pixels)
+            frames = [replace(frames[0], pixels=mended.before), replace(frames[1], pixels=mended.after)]
+            if mended.replaced:
+                remarks += (Remark.MENDED,)
+        if Remark.SKIPPED in remarks:
+            domain = domain.without(np.ones(self.grid.source_shape, bool), self.grid)
+        (before, raw_before), (after, raw_after) = (self._corrected(frame, domain, level) for frame in frames)
+        drift = None
+        if settings.remove_drift:
+            after, shift = remove_drift(before, after, mask=domain.mask)
+            drift = tuple(np.multiply(shift, self.grid.spacing).tolist())
+        if is_equalised:
+            first, second = equalising_factors(before, after, domain, t)
+            before, after = before * first, after * second
+            raw_before, raw_after = raw_before * first, raw_after * second
+        times = (self.frames.calibration.time(t), self.frames.calibration.time(t + settings.gap))
+        raw = (raw_before, raw_after)
+        return PreparedPair(t, times, before, after, raw, preparation.sigma, domain, level, drift, remarks)
+
+    @property
+    def bytes_per_pixel(self) -> int:
+        """About the most memory that solving one pair takes, for each pixel of the grid."""
+        solving = bytes_per_pixel(self.grid.ndim, self.settings.stencil, self.model)
+        return solving + (_FOLLOWING_BYTES if self.settings.follow_motion else 0)
+
+    def check_size(self, t: int) -> None:
+        """Refuse a pair that is too large before any frame is read. A domain's box is checked when solved."""
+        if not any(each.role == "domain" for each in self._annotations.at(t, t + self.settings.gap)):
+            check_room(self.grid.shape, self.bytes_per_pixel)
+
+    def solve_pair(
+        self,
+        t: int,
+        start: Any = None,
+        progress: Callable[[Any], None] | None = None,
+        cancel: Callable[[], bool] | None = None,
+        threads: int | None = None,
+    ) -> PairResult:
+        """Solve the pair that starts at frame `t`.
+
+        `start` is an earlier result's `state`. The other arguments are those of `w1flow.solve`, except that a
+        progress report's snapshot is a `PairResult`.
+        """
+        settings = self.settings
+        self.check_size(t)
+        pair = self.prepare_pair(t)
+
+        def report(step: Any) -> None:
+            if progress is not None:
+                progress(replace(step, snapshot=lambda: assemble(pair, step.snapshot(), settings, self.grid)))
+
+        method: Callable[..., Any] = solve
+        if settings.follow_motion:
+            method = partial(follow_motion, matched_weight=settings.matched_weight)
+        solution = method(
+            pair.before,
+            pair.after,
+            self.model,
+            stencil=settings.stencil,
+            spacing=self.grid.steps,
+            mask=pair.domain.mask,
+            weight_map=pair.domain.weight_map,
+            tol=settings.tol,
+            start=start,
+            progress=progress and report,
+            cancel=cancel,
+            threads=threads,
+        )
+        return assemble(pair, solution, settings, self.grid)
+
+    def run(self, pairs: Iterable[int] | None = None) -> Run:
+        """Solve some pairs, by default all, one after another and in memory."""
+        results = {
+            t: replace(self.solve_pair(t), state=None) for t in (self.pairs if pairs is None else pairs)
+        }
+        return Run(
+            self.settings, self.grid, results, name=self.movie.name, movie=self.movie, notes=self.notes
+        )
+
+    def _drawn_domain(self, frames: list[RawFrame]) -> Domain:
+        annotations = self._annotations.at(*(frame.number for frame in frames))
+        return build_domain(annotations, self.grid, self.settings.open_edges)
+
+    def _domain_and_level(self, frames: list[RawFrame]) -> tuple[Domain, float]:
+        """The domain and the background level of the pair of these frames."""
+        preparation = self.preparation
+        domain = self._drawn_domain(frames).without(
+            missing_in_any(frames), self.grid, self.settings.open_edges
+        )
+        # A domain for single frames says nothing of the others, so the pair is its own sample.
+        if domain.is_drawn and not preparation.domain.is_drawn:
+            lit = [frame for frame in frames if not preparation.is_blank(frame)]
+            return domain, preparation.level_in(lit or frames, domain)
+        return domain, preparation.level
+
+    def _corrected(self, frame: RawFrame, domain: Domain, level: float) -> tuple[Any, Any]:
+        """A frame's masses, prepared and raw, with its bleaching undone."""
+        gain = self.preparation.gain(frame)
+        prepared, raw = self.preparation.masses(frame, domain, level)
+        return prepared * gain, raw * gain
+
+    def _remarks(self, frames: list[RawFrame], needs_equal_mass: bool) -> tuple[Remark, ...]:
+        is_first_blank, is_second_blank = map(self.preparation.is_blank, frames)
+        missing = missing_in_any(frames)
+        drawn = self._drawn_domain(frames).pixels
+        is_padded = missing is not None and bool((missing if drawn is None else missing & drawn).any())
+        has_no_pixels = missing is not None and missing.all()
+        # With other pairs to solve, one that has no answer must not end the run.
+        has_no_answer = (is_first_blank or is_second_blank) and needs_equal_mass and len(self.frames) > 2
+        applies = {
+            Remark.FIRST_BLANK: is_first_blank,
+            Remark.SECOND_BLANK: is_second_blank,
+            Remark.PADDED: is_padded and not has_no_pixels,
+            Remark.SKIPPED: has_no_pixels or has_no_answer,
+        }
+        return tuple(remark for remark in applies if applies[remark])
+
+
+def _pairs(settings: Settings, count: int) -> range:
+    if settings.gap >= count:
+        raise InputError(f"A gap of {settings.gap} is too long for {count} frames; lower it.", "gap")
+    first, last = settings.frames or (0, count - 1)
+    pairs = range(first, min(last, count - 1) - settings.gap + 1)
+    if not pairs:
+        raise InputError(
+            f"Frames {first} to {last} hold no pair {settings.gap} apart; choose from 0 to {count - 1}.",
+            "frames",
+        )
+    return pairs
+
+
+def _check_depth(annotations: Iterable[Annotation], frames: Frames) -> None:
+    """A stack of labels over time would otherwise pass for a volume, and be projected."""
+    planes = dict(zip(frames.axes, frames.data.shape, strict=True)).get("Z", 1)
+    for annotation in annotations:
+        if annotation.labels and annotation.labels.shape[:-2] not in ((), (planes,)):
+            raise InputError(
+                f"The {annotation.role} labels have shape {annotation.labels.shape} but a frame has {planes} "
+                f"plane{'s' * (planes > 1)}; give labels of a frame's size, or use Annotation.per_frame.",
+                "annotations",
+            )
+
+
+def _digest(*values: Any) -> str:
+    return blake2b(repr(values).encode(), digest_size=16).hexdigest()
+
+
+def _joint_digest(annotations: tuple[Annotation, ...]) -> str:
+    """Weights lie on top of each other, so their order matters; that of domains and walls does not."""
+    weights = [_annotation_digest(each) for each in annotations if each.role == "weight"]
+    return _digest(weights, sorted(map(_annotation_digest, annotations)))
+
+
+@lru_cache(maxsize=8192)
+def _annotation_digest(annotation: Annotation) -> str:
+    return _digest(annotation.model_dump_json(exclude={"name"}))

@@ -1,0 +1,112 @@
+"""The result for one pair of frames."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from w1flow.analysis.grid import Grid
+from w1flow.solver import centred_flux
+
+Image = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PairResult:
+    """Where the mass of one frame went, on the whole grid. Arrays are 0 outside the domain.
+
+    Attributes
+    ----------
+    row
+        The pair's row of the table, in plain Python values.
+    edge_flux
+        (ndim, *shape): the mass that crosses from each pixel to the next one along each axis.
+    mass_change
+        Mass gained (positive) or lost: ``after - before == mass_change - divergence(edge_flux)``.
+    cost
+        Each pixel's part of the discrepancy.
+    before, after
+        The prepared frames.
+    inside
+        False outside the domain and on walls.
+    displacement
+        (ndim, *shape) in grid pixels; only kept when motion was followed.
+    above_noise
+        (2, *shape): where flux, and where mass change, pass the noise floor; only kept when that is on.
+    state
+        The solver's warm start. It is not stored.
+    """
+
+    #: With `grid` and `row`, these rebuild a result. The optional ones may be None.
+    STORED: ClassVar = ("edge_flux", "mass_change", "cost", "before", "after", "inside")
+    OPTIONAL: ClassVar = ("displacement", "above_noise")
+
+    grid: Grid
+    row: dict[str, Any]
+    edge_flux: Image
+    mass_change: Image
+    cost: Image
+    before: Image
+    after: Image
+    inside: NDArray[np.bool_]
+    displacement: Image | None = None
+    above_noise: NDArray[np.bool_] | None = None
+    state: Any = field(default=None)
+
+    def __repr__(self) -> str:
+        return f"<PairResult of frame {self.row['frame']}: discrepancy {self.row['discrepancy']:.6g}>"
+
+    @property
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        """What to store: ``PairResult(grid, row, **arrays)`` is the same result."""
+        named = {name: getattr(self, name) for name in self.STORED + self.OPTIONAL}
+        return {name: array for name, array in named.items() if array is not None}
+
+    @property
+    def nbytes(self) -> int:
+        """The memory held now, with derived arrays and without `state`."""
+        return sum(value.nbytes for value in list(vars(self).values()) if isinstance(value, np.ndarray))
+
+    @cached_property
+    def flux(self) -> Image:
+        """(ndim, *shape): mass × displacement, centred on pixels."""
+        return centred_flux(self.edge_flux, self.grid.spacing).astype(np.float32, copy=False)
+
+    @cached_property
+    def velocity(self) -> Image:
+        """(ndim, *shape), halfway between the frames, in the grid's length per time.
+
+        Unless motion was followed, this is the least motion that explains the frames.
+        """
+        from w1flow.motion import trace_displacement
+
+        moved = self.displacement
+        if moved is None:
+            moved = trace_displacement(self.before, self.after, self.edge_flux, self.mass_change, self._mask)
+        scale = np.reshape(self.grid.spacing, (-1,) + (1,) * self.grid.ndim) / self.row["duration"]
+        return moved * scale.astype(np.float32)
+
+    @cached_property
+    def turnover(self) -> Image:
+        """Mass change as a fraction of the mass that is there, per unit of time."""
+        from w1flow.motion import relative_turnover
+
+        fields = (self.before, self.after, self.mass_change)
+        per_pair = relative_turnover(*fields, mask=self._mask, displacement=self.displacement)
+        return (per_pair / self.row["duration"]).astype(np.float32, copy=False)
+
+    @property
+    def _mask(self) -> NDArray[np.bool_] | None:
+        return None if self.inside.all() else self.inside
+
+    @property
+    def significant(self) -> NDArray[np.bool_]:
+        """Where the flux passes the noise floor; all of the domain when that is off."""
+        return self.inside if self.above_noise is None else self.above_noise[0]
+
+    @property
+    def significant_change(self) -> NDArray[np.bool_]:
+        """Where the mass change passes the noise floor; all of the domain when that is off."""
+        return self.inside if self.above_noise is None else self.above_noise[1]

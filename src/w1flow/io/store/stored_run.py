@@ -1,0 +1,85 @@
+"""Opening a stored result."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from w1flow.analysis import Movie, PairResult, Run
+from w1flow.io.provenance import locate, matches
+from w1flow.io.store.chunks import Chunks
+from w1flow.io.store.header import Header
+from w1flow.io.writing import PathLike
+
+
+class _StoredPairs(Mapping[int, PairResult]):
+    def __init__(self, chunks: Chunks, rows: dict[int, dict[str, Any]]) -> None:
+        self._chunks, self._rows = chunks, rows
+        self._latest: PairResult | None = None  # run[t].flux and run[t].velocity read the pair once
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._rows)
+
+    def __contains__(self, t: object) -> bool:
+        return t in self._rows
+
+    def __getitem__(self, t: int) -> PairResult:
+        pair = self._latest
+        if pair is None or pair.row["frame"] != t:
+            pair = self._latest = self._chunks.read(self._rows[t])
+        return pair
+
+
+class StoredRun(Run):
+    """A run whose pairs are read from the disk when they are asked for.
+
+    Attributes
+    ----------
+    path
+        The result's folder.
+    missing
+        The pairs that the settings ask for and that are not finished.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.header = path.absolute(), Header.read(path)
+        chunks = self.header.chunks(path)
+        rows = chunks.rows(self.header.pairs)
+        self.missing = [t for t in self.header.pairs if t not in rows]
+        pairs = _StoredPairs(chunks, rows)
+        header = self.header
+        super().__init__(header.settings, header.grid, pairs, rows.values(), header.name, notes=header.notes)
+
+
+def load(path: PathLike) -> StoredRun:
+    """Open a stored result without reading its arrays.
+
+    Parameters
+    ----------
+    path
+        The ``.zarr`` folder from ``w1flow run``, from the dock or from `analyse` with ``out``.
+
+    Returns
+    -------
+    Run
+        The finished pairs. ``missing`` lists the others, and asking for one of them raises an error.
+    """
+    return StoredRun(Path(path).expanduser())
+
+
+def find_source(run: Run) -> Movie | None:
+    """The movie that a run was made from, if it can be found and is unchanged."""
+    if isinstance(run, StoredRun) and run.header.source:
+        movie = locate(run.header.source, run.settings, run.path)
+        return movie and replace(movie, name=run.name)
+    return run.movie
+
+
+def is_source(run: Run, movie: Movie) -> bool:
+    """Whether a run was made from these pixels."""
+    if isinstance(run, StoredRun) and run.header.source:
+        return matches(run.header.source, movie, run.settings)
+    return run.movie is movie

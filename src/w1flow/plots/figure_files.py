@@ -1,0 +1,83 @@
+"""A figure of one pair, and a movie of all."""
+
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from w1flow.analysis import Run
+from w1flow.io.writing import Report
+
+_FIGURE_DPI, _MOVIE_DPI = 300, 160
+_FRAMES_PER_SECOND = 6
+_CODECS = {
+    ".mp4": ["-c:v", "libx264", "-crf", "16", "-preset", "veryfast", "-pix_fmt", "yuv420p"],
+    ".avi": ["-c:v", "mjpeg", "-q:v", "2", "-pix_fmt", "yuvj420p"],  # ImageJ opens this one
+    # A palette for each frame, or ffmpeg would hold the whole movie in memory.
+    ".gif": ["-vf", "split[a][b];[a]palettegen=stats_mode=single[p];[b][p]paletteuse=new=1:dither=none"],
+}
+
+
+def write_figure(run: Run, file: Path, name: str, report: Report, frame: int | None = None) -> None:
+    """Draw one pair on the scale of the whole run."""
+    from w1flow.plots.pair_figure import Overlay  # matplotlib is slow to import
+
+    pair = run[run.pairs[0] if frame is None else frame]
+    overlay = Overlay(run, _FIGURE_DPI)
+    overlay.show(pair)
+    # matplotlib's PDF writer would hide a full disk behind an error of its own.
+    file.write_bytes(overlay.encoded(file.suffix[1:].lower()))
+
+
+def write_movie(run: Run, file: Path, name: str, report: Report) -> None:
+    """Draw every pair on one scale."""
+    from imageio_ffmpeg import get_ffmpeg_exe
+
+    from w1flow.plots.pair_figure import Overlay
+
+    overlay = Overlay(run, _MOVIE_DPI)
+    height, width, _ = overlay.pixels().shape
+    raw = ["-f", "rawvideo", "-pix_fmt", "rgba", "-s", f"{width}x{height}", "-r", str(_FRAMES_PER_SECOND)]
+    command: list[str | Path] = [
+        get_ffmpeg_exe(),
+        "-v",
+        "error",
+        *raw,
+        "-i",
+        "-",
+        *_CODECS[file.suffix.lower()],
+        file.absolute(),
+    ]
+
+    def frames() -> Iterator[memoryview]:
+        for number, pair in enumerate(run):
+            report(number, len(run))
+            overlay.show(pair)
+            yield overlay.pixels().data
+
+    _encode(command, frames())
+
+
+def _encode(command: list[str | Path], frames: Iterator[memoryview]) -> None:
+    """Feed ffmpeg, and raise its own complaint. imageio's writer would pass off a cut file as whole."""
+    with tempfile.TemporaryFile() as log:
+        encoder = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=log)
+        assert encoder.stdin is not None
+        is_cut = False
+        try:
+            for frame in frames:
+                try:
+                    encoder.stdin.write(frame)
+                except OSError:  # A dead pipe is EPIPE, but EINVAL on Windows.
+                    is_cut = True
+                    break
+        finally:
+            with suppress(OSError):
+                encoder.stdin.close()
+            encoder.wait()
+        log.seek(0)
+        complaint = log.read().decode(errors="replace")
+    # Some versions exit with 0 when the end of the file does not fit.
+    if is_cut or encoder.returncode or "Error writing trailer" in complaint:
+        raise OSError(complaint or "ffmpeg was stopped")
