@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import w1flow
-from tests.io.conftest import contents, spot_movie
+from tests.io.scenes import contents, spot_movie
 from w1flow import Settings, cli
 from w1flow.io import is_result, save_settings
 from w1flow.pipeline.batch import name_movies

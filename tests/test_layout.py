@@ -10,7 +10,10 @@ import pytest
 import w1flow
 
 PACKAGE = Path(w1flow.__file__).parent
-LAYERS = ["errors", "model", "solver", "restoration", "analysis", "io", "plugin", "cli"]
+LAYERS = [
+    *("errors", "model", "solver", "motion", "restoration", "analysis", "measure", "plots", "run", "io"),
+    *("pipeline", "plugin", "cli"),
+]
 VIEWER = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "vispy"}
 BINDINGS = {"PyQt5", "PyQt6", "PySide6"}
 

@@ -4,13 +4,16 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
+from w1flow import _released  # noqa: F401 (it installs the old import paths)
+
 if TYPE_CHECKING:
-    from w1flow.analysis import Annotation, Run, Settings
+    from w1flow.analysis import Annotation, Settings
     from w1flow.errors import InputError
-    from w1flow.io import analyse, load, open_movie
+    from w1flow.io import load, open_movie
     from w1flow.model import Discrepancy, Model
-    from w1flow.pipeline.comparison import discrepancy_matrix
+    from w1flow.pipeline import analyse, discrepancy_matrix
     from w1flow.restoration import decompose, enhance_lines
+    from w1flow.run import Run
     from w1flow.solver import Result, solve
 
 __version__ = version("napari-w1flow")
@@ -24,11 +27,11 @@ _HOMES = {
     "Result": "w1flow.solver",
     "Settings": "w1flow.analysis",
     "Annotation": "w1flow.analysis",
-    "Run": "w1flow.analysis",
-    "analyse": "w1flow.io",
+    "Run": "w1flow.run",
+    "analyse": "w1flow.pipeline",
     "load": "w1flow.io",
     "open_movie": "w1flow.io",
-    "discrepancy_matrix": "w1flow.pipeline.comparison",
+    "discrepancy_matrix": "w1flow.pipeline",
     "decompose": "w1flow.restoration",
     "enhance_lines": "w1flow.restoration",
 }
@@ -51,6 +54,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("analysis", "io"):
+        return import_module(f"w1flow.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'w1flow' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

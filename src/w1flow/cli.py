@@ -8,7 +8,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from functools import partial
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -22,7 +22,7 @@ from w1flow import io
 from w1flow._arguments import expanded, joined_values
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
-from w1flow.io.exports import EXPORTS
+from w1flow.io.exports import all_exports
 from w1flow.pipeline.batch import Outcome, name_movies, process
 from w1flow.pipeline.scheduling import open_scheduler
 
@@ -35,29 +35,6 @@ app = typer.Typer(
 )
 _INTERRUPTED = 130
 _DEMO_FOLDER = Path("w1flow-demo")
-_FLAG_HELP = {
-    "model": 'Such as "none hellinger:40 none" (before, between, after), or the middle one alone.',
-    "weight_unit": "The length that the model's weights are in: {}.",
-    "stencil": "The directions of transport: {}.",
-    "tol": "Solve until the bounds agree to {}.",
-    "axes": "Relabel the movie's axes: {}.",
-    "z": "What to make of a z stack: {}.",
-    "frames": "The first and the last frame to use, such as 10:20, counted from 0.",
-    "gap": "Pair each frame with the one this much later.",
-    "pixel_size": 'In µm unless a unit follows, as in "325 nm"; or z,y,x.',
-    "frame_interval": 'In s unless a unit follows, as in "2 min".',
-    "background": "The background: {}.",
-    "background_radius": "The reach of the local background: {}.",
-    "bleach_correction": "How to undo bleaching: {}.",
-    "normalise": "Scale each pair to equal mass: {}.",
-    "follow_motion": "Follow coherent motion first, then solve for what is left.",
-    "matched_weight": "Scales the weights where followed motion matches the frames: {}.",
-    "remove_drift": "Measure the stage's drift and take it out.",
-    "noise_floor": "Mark what noise alone would give.",
-    "open_edges": "Let material enter and leave at the image's edges.",
-    "arrows": "What the arrows show: {}.",
-    "arrow_spacing": "The distance between arrows: {}.",
-}
 
 SettingsFile = Annotated[
     Path | None, typer.Option(help="A settings file or a stored result. Other options override it.")
@@ -71,8 +48,8 @@ def _with_setting_flags(command: Callable[..., None]) -> Callable[..., None]:
     parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "flags"]
     for key, field in Settings.model_fields.items():
         if key != "annotations":
-            hint = str(field.description)
-            text = _FLAG_HELP.get(key, f"{hint[0].upper()}{hint[1:]}.").format(hint)
+            about = Settings.about(key)
+            text = about.meaning if field.annotation is bool else f"{about.meaning} Give {about.takes}."
             if field.annotation is not bool and field.default is not None and key != "model":
                 text += f" [default: {field.default}]"
             kind = Annotated[(bool if field.annotation is bool else str) | None, typer.Option(help=text)]  # type: ignore[valid-type]
@@ -130,11 +107,8 @@ def _window_problem() -> str | None:
     attempt = subprocess.run([sys.executable, "-c", probe], capture_output=True, text=True, errors="replace")
     if "QtBindingsNotFound" in attempt.stderr:
         return 'Qt is not installed (pip install "napari-w1flow[all]")'
-    return (
-        f"Qt cannot open a window ({attempt.stderr.strip().partition(chr(10))[0]})"
-        if attempt.returncode
-        else None
-    )
+    first_line = attempt.stderr.strip().partition("\n")[0]
+    return f"Qt cannot open a window ({first_line})" if attempt.returncode else None
 
 
 def _show_version(wanted: bool) -> None:
@@ -244,7 +218,7 @@ def _summarise(outcomes: list[Outcome], folder: Path) -> None:
 @app.command()
 def export(
     result: Annotated[Path, typer.Argument(help="A stored result.")],
-    what: Annotated[str, typer.Argument(help=", ".join(EXPORTS))],
+    what: Annotated[str, typer.Argument(help=", ".join(all_exports()))],
     file: Annotated[Path, typer.Argument(help="Its suffix picks the format.")],
     frame: Annotated[int | None, typer.Option(help="The pair that a figure shows.")] = None,
     arrows: Annotated[str | None, typer.Option(help="flux or velocity.")] = None,
@@ -278,13 +252,13 @@ def demo() -> None:
     console.print(f"{problem}, so here are the table and a picture. The first run compiles the solver.")
     with _progress_bar() as bar:
         task = bar.add_task("cell junctions", total=None)
-        sample = io.analyse(
+        sample = w1flow.analyse(
             cell_junctions(), progress=lambda done, total: bar.update(task, completed=done, total=total)
         )
     table = sample.table[["frame", "time", "discrepancy", "transport", "change", "converged"]]
     console.print(table.to_string(index=False, float_format="{:.6g}".format))
     console.print(f"time in {sample.units['time']}; the costs in {sample.units['discrepancy']}")
-    names = (_DEMO_FOLDER / f"flow{f'-{number}' * (number > 1)}.png" for number in count(1))
+    names = (_DEMO_FOLDER / name for name in chain(["flow.png"], map("flow-{}.png".format, count(2))))
     picture = next(name for name in names if not os.path.lexists(name))
     io.export(sample, "figure", picture, frame=sample.pairs[len(sample) // 2])
     console.print(f"Wrote {picture}")

@@ -1,30 +1,21 @@
-"""The results for a movie."""
+"""The results for a movie: the one object through which scripts, the dock and the exports read them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from w1flow.analysis.annotation import Role, in_plane
-from w1flow.analysis.grid import Grid
-from w1flow.analysis.movie import Movie
+from w1flow.analysis import Grid, Movie, PairResult, Settings
 from w1flow.analysis.notes import pair_notes
-from w1flow.analysis.pair_result import PairResult
-from w1flow.analysis.settings import Settings
+from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
-from w1flow.measure import Measurer, TimeAverage, field_map, streamlines
-from w1flow.measure.measurer import exchange_matrix, kymograph_of, table_of
-from w1flow.measure.overlap import add_overlap_weights, pair_weights
-from w1flow.measure.shapes import as_annotations
+from w1flow.measure import MEASUREMENTS, TimeAverage, field_map, streamlines
+from w1flow.measure.registry import look_up, units_on
+from w1flow.measure.selection import Selection
 
 Pairs = int | Iterable[int] | None
-
-COLUMNS = (
-    *("frame", "time", "duration", "discrepancy", "transport", "change", "lower", "upper", "converged"),
-    *("iterations", "mass_before", "mass_after", "gain", "loss", "background", "mode"),
-)
 
 
 class MissingPairError(InputError, KeyError):
@@ -34,16 +25,20 @@ class MissingPairError(InputError, KeyError):
 
 
 class Run:
-    """The solved pairs of a movie: ``run[t]`` is the pair that starts at frame `t`.
+    """The solved pairs of a movie: ``run[t]`` is the `PairResult` that starts at frame `t`.
+
+    `w1flow.analyse` and `w1flow.load` make one. Iterating gives its pairs in order.
 
     Parameters
     ----------
+    settings, grid
+        What the pairs were solved with, and the pixels that they live on.
     results
         The pairs by first frame, in memory or read on demand.
     rows
         Their table rows, if these can be had without reading the pairs.
-    movie
-        The source, if it is at hand.
+    name, movie
+        The movie's name, and the movie if it is at hand.
     notes
         What was noticed about the movie and the settings, or a function that finds out.
 
@@ -59,7 +54,7 @@ class Run:
         settings: Settings,
         grid: Grid,
         results: Mapping[int, PairResult],
-        rows: Iterable[Mapping[str, Any]] | None = None,
+        rows: Iterable[PairRow] | None = None,
         name: str = "movie",
         movie: Movie | None = None,
         notes: Iterable[str] | Callable[[], Iterable[str]] = (),
@@ -69,7 +64,7 @@ class Run:
         self.results = results
         self.name = name
         self.movie = movie
-        self._rows = None if rows is None else list(rows)
+        self._rows = {row["frame"]: row for row in rows or ()}
         self._notes = notes if callable(notes) else list(notes)
 
     def __repr__(self) -> str:
@@ -100,14 +95,13 @@ class Run:
 
     @property
     def units(self) -> dict[str, str]:
-        """The unit of each array and table column that has one."""
-        return self.grid.units
+        """The unit of each map, array and table column that has one."""
+        return units_on(self.grid)
 
     @property
-    def rows(self) -> list[Mapping[str, Any]]:
+    def rows(self) -> list[PairRow]:
         """The pairs' rows of the table, in order."""
-        rows = [pair.row for pair in self] if self._rows is None else self._rows
-        return sorted(rows, key=lambda row: row["frame"])
+        return list(self._selection(self.pairs).rows)
 
     @property
     def notes(self) -> list[str]:
@@ -117,103 +111,93 @@ class Run:
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each pair. ``table.attrs["units"]`` holds the columns' units."""
-        rows = self.rows
-        table = pd.DataFrame(rows, columns=None if rows else COLUMNS)
-        if "note" in table:
-            table["note"] = table.pop("note").fillna("")
-        add_overlap_weights(table, self.settings.gap)
-        table.attrs["units"] = {name: unit for name, unit in self.units.items() if name in table}
-        return table
+        """The measurement ``frames``: a row for each pair, with its discrepancy."""
+        return MEASUREMENTS["frames"].table(self._selection(self.pairs))
 
-    def regions(self, shapes: Any = None, pairs: Pairs = None) -> pd.DataFrame:
-        """The mass budget and the mean flux of each region in each pair.
+    def measure(self, name: str, pairs: Pairs = None, **options: object) -> pd.DataFrame:
+        """Read a measurement from the solved pairs. Nothing is solved again.
 
-        In each row, ``change = inflow - outflow + gain - loss``.
+        Parameters
+        ----------
+        name
+            One of `w1flow.measure.MEASUREMENTS`, such as ``regions``.
+        pairs
+            The first frame of one pair, or of several; by default all.
+        **options
+            The measurement's own.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the column ``mode``, and the columns' units in ``attrs["units"]``.
         """
-        measurer = self._measurer(shapes, "region")
-        rows = [row for pair in self._each(pairs) for row in measurer.regions(pair)]
-        return table_of(rows, "region", self.grid, self.settings.gap)
-
-    def lines(self, shapes: Any = None, pairs: Pairs = None) -> pd.DataFrame:
-        """The net mass that crosses each line, to the left of someone who walks along it on the screen."""
-        measurer = self._measurer(shapes, "line")
-        rows = [row for pair in self._each(pairs) for row in measurer.lines(pair)]
-        return table_of(rows, "line", self.grid, self.settings.gap)
-
-    def exchange(self, shapes: Any = None, pairs: Pairs = None) -> pd.DataFrame:
-        """The mass that goes from each region (row) to each neighbour (column), summed over the pairs."""
-        measurer, weights = self._measurer(shapes, "region"), self._weights(pairs)
-        return exchange_matrix((measurer.exchange(self[t]) for t in weights), weights.values())
-
-    def kymograph(
-        self, line: Any, component: Literal["across", "along"] = "across", pairs: Pairs = None
-    ) -> pd.DataFrame:
-        """The flux at a line, given by name or as a shape: pairs in rows, distances in columns."""
-        if component not in ("across", "along"):
-            raise InputError(f"There is no component {component!r}; choose across or along.", "component")
-        measurer, name = self._one(line, "line")
-        profiles = {pair.row["frame"]: measurer.profile(pair, name) for pair in self._each(pairs)}
-        if all(profile is None for profile in profiles.values()):
-            raise InputError(f"These pairs have no line {name!r}; give a name from lines(), or vertices.")
-        return kymograph_of(profiles, component)
-
-    def directions(self, region: Any = None, bins: int = 36, pairs: Pairs = None) -> pd.Series:
-        """The flux in each direction, summed over the domain or one region; 0° is right and 90° is up."""
-        if not (isinstance(bins, int | np.integer) and 1 <= bins <= 3600):
-            raise InputError(f"bins cannot be {bins!r}; give a whole number from 1 to 3600.", "bins")
-        measurer, name = (Measurer(self.grid, ()), None) if region is None else self._one(region, "region")
-        weights = self._weights(pairs)
-        found = {t: measurer.directions(self[t], bins, name) for t in weights}
-        histograms = [weights[t] * histogram for t, histogram in found.items() if histogram is not None]
-        if not histograms:
-            raise InputError(
-                f"These pairs have no region {name!r}; give a name from regions(), or one shape."
-            )
-        angles = pd.Index(np.arange(bins) * 360 / bins, name="direction")
-        return pd.Series(np.sum(histograms, axis=0), angles, name="flux")
+        return look_up(MEASUREMENTS, name, "measurement").table(self.select(pairs), **options)
 
     def map(self, quantity: str, pairs: Pairs = None) -> NDArray[np.float32]:
-        """A map of one pair, or its time average over several. It is NaN outside the domain.
+        """A map of one pair, or its mean over several.
 
-        `quantity` is flux_magnitude, divergence, curl, cost, mass_change, speed, turnover, flux or velocity.
+        Parameters
+        ----------
+        quantity
+            One of `w1flow.measure.MAPS`, such as ``speed``.
+        pairs
+            The first frame of one pair, or of several; by default all.
+
+        Returns
+        -------
+        numpy.ndarray
+            On the grid, with any components first, in ``run.units[quantity]``. It is NaN outside the domain.
         """
         if isinstance(pairs, int):
             return field_map(self[pairs], quantity)
-        return TimeAverage(quantity, self._each(pairs)).mean
+        return TimeAverage(quantity, self.select(pairs)).mean
+
+    def regions(self, shapes: object = None, pairs: Pairs = None) -> pd.DataFrame:
+        """The measurement ``regions``: the mass budget and the mean flux of each region in each pair."""
+        return self.measure("regions", pairs, shapes=shapes)
+
+    def lines(self, shapes: object = None, pairs: Pairs = None) -> pd.DataFrame:
+        """The measurement ``lines``: the net mass that crosses each line in each pair."""
+        return self.measure("lines", pairs, shapes=shapes)
+
+    def exchange(self, shapes: object = None, pairs: Pairs = None) -> pd.DataFrame:
+        """The measurement ``exchange`` as a square matrix of masses: from the row's region to the column's."""
+        matrix = self.measure("exchange", pairs, shapes=shapes).drop(columns="mode").set_index("from")
+        return matrix.set_axis(matrix.index.rename("to"), axis="columns")
+
+    def kymograph(
+        self, line: object, component: Literal["across", "along"] = "across", pairs: Pairs = None
+    ) -> pd.DataFrame:
+        """One component of the measurement ``kymograph``, with pairs in rows and distances in columns."""
+        if component not in ("across", "along"):
+            raise InputError(f"There is no component {component!r}; choose across or along.", "component")
+        table = self.measure("kymograph", pairs, line=line)
+        return table.pivot(index="frame", columns="distance", values=f"flux_{component}")
+
+    def directions(self, region: object = None, bins: int = 36, pairs: Pairs = None) -> pd.Series:
+        """The measurement ``directions`` as a series: the summed flux, by its angle in degrees."""
+        return self.measure("directions", pairs, region=region, bins=bins).set_index("direction")["flux"]
+
+    def path_lines(self, points: ArrayLike | None = None, start: int | None = None) -> pd.DataFrame:
+        """The measurement ``paths``: where `points`, by default a lattice, go from frame `start` on."""
+        return self.measure("paths", points=points, start=start)
 
     def streamlines(self, seeds: ArrayLike | None = None, pairs: Pairs = None) -> list[NDArray[np.float64]]:
-        """Curves along the flux, or along its time average, in the movie's pixel coordinates."""
+        """Curves along the flux, or along its mean over time, as (n, ndim) points in the movie's pixels."""
         flux = self.map("flux", pairs)
         return streamlines(flux, np.isfinite(flux[0]), self.grid, seeds)
 
-    def path_lines(self, points: ArrayLike | None = None, start: int | None = None) -> pd.DataFrame:
-        """Follow `points`, by default a lattice, from frame `start` through the pairs."""
-        from w1flow.motion import run_path_lines
-
-        return run_path_lines(self, points, start)
-
-    def _each(self, pairs: Pairs) -> Iterator[PairResult]:
-        return map(self.__getitem__, self._chosen(pairs))
-
-    def _weights(self, pairs: Pairs) -> dict[int, float]:
-        return pair_weights(self._chosen(pairs), self.settings.gap)
-
-    def _chosen(self, pairs: Pairs) -> list[int]:
+    def select(self, pairs: Pairs = None) -> Selection:
+        """Some pairs, by default all, as measurements and figures take them."""
         if isinstance(pairs, slice):
             raise InputError("pairs takes first frames, not a slice; give a list or a range.", "pairs")
-        chosen = (
-            self.pairs if pairs is None else [pairs] if isinstance(pairs, int | np.integer) else list(pairs)
-        )
-        if not chosen:
+        if isinstance(pairs, int | np.integer):
+            pairs = [int(pairs)]
+        frames = self.pairs if pairs is None else [int(t) for t in pairs]
+        if not frames:
             raise InputError("There are no pairs to measure; compute or choose at least one.")
-        return [int(t) for t in chosen]
+        return self._selection(frames)
 
-    def _measurer(self, shapes: Any, role: Role) -> Measurer:
-        given = self.settings.annotations if shapes is None else as_annotations(shapes, role, self.grid)
-        return Measurer(self.grid, in_plane(given, self.settings.z))
-
-    def _one(self, shape: Any, role: Role) -> tuple[Measurer, str]:
-        if isinstance(shape, str):
-            return self._measurer(None, role), shape
-        return self._measurer({role: shape}, role), role
+    def _selection(self, frames: list[int]) -> Selection:
+        rows = [self._rows.get(t) or self[t].row for t in frames]
+        return Selection(self.name, self.settings, self.grid, rows, self.__getitem__)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from w1flow.analysis import Analysis, Grid, Movie, PairResult, Run, Settings
+from w1flow.analysis import Analysis, Grid, Movie, PairResult, Settings
+from w1flow.run import Run
 from w1flow.solver import divergence
 
 SHAPE = (30, 44)

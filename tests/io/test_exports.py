@@ -164,7 +164,7 @@ def test_refusals_leave_no_file(annotated_run, volume_run, tmp_path):
         (annotated_run, "frames", "a.csv", "exists already"),
         (annotated_run, "flux", "b.csv", r"end its name in \.tif"),
         (annotated_run, "flow", "b.csv", "choose from figure"),
-        (annotated_run, "drift", "b.csv", "Turn on drift removal"),
+        (annotated_run, "drift", "b.csv", "Turn on remove_drift"),
         (volume_run, "regions", "b.csv", "Draw a region"),
     ):
         with pytest.raises(InputError, match=message):

@@ -169,16 +169,18 @@ def test_degenerate_shapes_measure_nothing(turbulent):
 
 
 @pytest.mark.parametrize(
-    "ask",
+    ("ask", "explanation"),
     [
-        lambda run: run.map("vorticity"),
-        lambda run: run.regions(np.ones((5, 5))),
-        lambda run: run.kymograph("missing"),
-        lambda run: run.directions("missing"),
-        lambda run: run.lines(DOWNWARDS, pairs=[7]),
-        lambda run: run.streamlines([1, 2, 3]),
+        (lambda run: run.map("spin"), "no map of 'spin'; choose from flux_magnitude, divergence"),
+        (lambda run: run.measure("spin"), "no measurement of 'spin'; choose from regions, lines"),
+        (lambda run: run.measure("drift"), "Turn on remove_drift"),
+        (lambda run: run.regions(np.ones((5, 5))), r"Shape \(5, 5\) is no region; give \(y, x\) vertices"),
+        (lambda run: run.kymograph("missing"), "no line 'missing'; give a name from lines"),
+        (lambda run: run.directions("missing"), "no region 'missing'; give a name from regions"),
+        (lambda run: run.lines(DOWNWARDS, pairs=[7]), "Pair 7 has not been computed; this run holds"),
+        (lambda run: run.streamlines([1, 2, 3]), "give finite points of 2 coordinates"),
     ],
 )
-def test_bad_requests_are_explained(turbulent, ask):
-    with pytest.raises(InputError):
+def test_bad_requests_are_explained(turbulent, ask, explanation):
+    with pytest.raises(InputError, match=explanation):
         ask(turbulent)

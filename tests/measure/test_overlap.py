@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from tests.analysis.scenes import SHAPE, analyse, spot
-from w1flow.io.exports.tabular import drift_table
-from w1flow.measure import measurer, pair_weights
+from w1flow.measure import measurer
+from w1flow.measure.overlap import pair_weights
 
 GATE = [(0, 21.5), (30, 21.5)]
 
@@ -36,7 +36,7 @@ def test_one_spot_crosses_once_whatever_the_gap(gap):
 def test_the_stage_ends_where_it_has_drifted_to(gap):
     scene = ndimage.gaussian_filter(np.random.default_rng(1).random((50, 70)), 2) ** 8 * 3000
     run = analyse([scene[:, 10 - t : 60 - t] for t in range(8)], gap=gap, remove_drift=True, pixel_size=2)
-    assert drift_table(run).stage_x.iloc[-1] == pytest.approx(14, abs=0.2)
+    assert run.measure("drift").stage_x.iloc[-1] == pytest.approx(14, abs=0.2)
 
 
 def test_each_line_is_laid_on_the_grid_once_however_many_there_are(monkeypatch):

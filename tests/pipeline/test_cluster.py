@@ -7,9 +7,9 @@ import psutil
 import pytest
 
 import w1flow
-from tests.io.conftest import spot_movie
-from w1flow.io import scheduling
+from tests.io.scenes import spot_movie
 from w1flow.io.store.chunks import Chunks
+from w1flow.pipeline import scheduling
 
 distributed = pytest.importorskip("distributed")
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import w1flow
 from w1flow import InputError, discrepancy_matrix
-from w1flow.analysis import embedding
+from w1flow.pipeline import comparison
 from w1flow.pipeline.comparison import Comparison, laplacian_eigenmap
 
 IMAGES = np.random.default_rng(0).random((4, 7, 9)) * np.arange(1, 5)[:, None, None]
@@ -27,7 +27,7 @@ W1 = ("none", "none", "none")
 )
 def test_entries_are_single_solves_and_symmetry_is_used_only_where_it_holds(model, solves, monkeypatch):
     calls = []
-    monkeypatch.setattr(embedding, "solve", lambda *a, **k: calls.append(1) or w1flow.solve(*a, **k))
+    monkeypatch.setattr(comparison, "solve", lambda *a, **k: calls.append(1) or w1flow.solve(*a, **k))
     matrix = discrepancy_matrix(IMAGES, model, tol=1e-3)
     assert len(calls) == solves and not matrix.diagonal().any()
     for i, j in permutations(range(4), 2):

@@ -9,7 +9,7 @@ import pytest
 
 import w1flow
 from w1flow.analysis import Analysis, Movie
-from w1flow.io import scheduling
+from w1flow.pipeline import scheduling
 from w1flow.solver import memory, threads
 
 GB = 2**30

@@ -10,7 +10,7 @@ import pytest
 import zarr
 
 import w1flow
-from tests.io.conftest import contents, spot_movie
+from tests.io.scenes import contents, spot_movie
 from tests.io.test_store import assert_same_run
 from w1flow import InputError
 from w1flow.analysis import Analysis
@@ -90,7 +90,7 @@ def test_a_rechunked_result_loads(annotated_run, tmp_path):
 
 
 def test_a_damaged_result_of_version_1_is_mended_in_its_own_format(tmp_path):
-    shutil.unpack_archive(Path(__file__).parent / "stored/version1.zarr.zip", tmp_path / "a.zarr")
+    shutil.unpack_archive(Path(__file__).parents[1] / "io/stored/version1.zarr.zip", tmp_path / "a.zarr")
     old = w1flow.load(tmp_path / "a.zarr")
     flux = old[1].flux
     (tmp_path / "a.zarr/pairs/before/c.1.0.0").unlink()

@@ -12,7 +12,7 @@ import pytest
 
 from w1flow import Run
 from w1flow.io import export
-from w1flow.io.exports import overlay
+from w1flow.plots import pair_figure
 
 ODD_STYLE = {"savefig.bbox": "tight", "font.family": "serif", "image.origin": "lower", "text.usetex": True}
 
@@ -30,7 +30,7 @@ def test_the_hosts_style_is_ignored_and_kept(annotated_run, tmp_path, what, suff
 
 def test_another_thread_keeps_and_changes_its_style_during_an_export(annotated_run, tmp_path, monkeypatch):
     export(annotated_run, "figure", tmp_path / "plain.png")
-    seen, block_vectors = [], overlay.block_vectors
+    seen, block_vectors = [], pair_figure.block_vectors
 
     def restyle():
         seen.append(matplotlib.rcParams["text.color"])
@@ -42,7 +42,7 @@ def test_another_thread_keeps_and_changes_its_style_during_an_export(annotated_r
             other.submit(restyle).result()
             return block_vectors(*arguments)
 
-        monkeypatch.setattr(overlay, "block_vectors", while_drawing)
+        monkeypatch.setattr(pair_figure, "block_vectors", while_drawing)
         export(annotated_run, "figure", tmp_path / "styled.png")
         assert (seen, matplotlib.rcParams["savefig.facecolor"]) == (["white"], "red")
     assert (tmp_path / "styled.png").read_bytes() == (tmp_path / "plain.png").read_bytes()

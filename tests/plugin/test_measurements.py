@@ -4,6 +4,7 @@ import pytest
 
 from w1flow import Annotation
 from w1flow.analysis import Analysis
+from w1flow.measure import Measurer
 from w1flow.plugin.measurements import MeasurementPanel
 
 LEFT = Annotation(role="region", name="=1+1", shape="rectangle", vertices=[(0, 0), (40, 33)])
@@ -61,12 +62,26 @@ def test_each_topic_shows_what_a_script_gets(panel, session, measure):
     lines, run = measure("Lines"), session.snapshot()
     pd.testing.assert_frame_equal(lines, run.lines())
     assert (lines.crossing < 0).all()
-    pd.testing.assert_frame_equal(measure("Kymograph along"), run.kymograph("gate", "along"))
-    pd.testing.assert_frame_equal(measure("Exchange"), run.exchange())
+    pd.testing.assert_frame_equal(measure("Kymograph"), run.measure("kymograph"))
+    pd.testing.assert_frame_equal(measure("Frame table"), run.table)
+    pd.testing.assert_frame_equal(measure("Exchange"), run.measure("exchange"))
     panel.span.setCurrentText("This pair")
     session.go_to(1)
-    pd.testing.assert_frame_equal(panel.table.frame, run.exchange(pairs=1))
-    assert measure("Directions").flux.idxmax() == 210
+    np.testing.assert_array_equal(panel.table.frame, run.exchange(pairs=1))
+    assert measure("Directions").set_index("direction").flux.idxmax() == 210
+
+
+def test_only_new_pairs_are_measured_again(panel, session, measure, idle, monkeypatch):
+    measure("Regions")
+    measured, regions = [], Measurer.regions
+    monkeypatch.setattr(
+        Measurer, "regions", lambda self, pair: measured.append(pair.row["frame"]) or regions(self, pair)
+    )
+    session.go_to(2)
+    session.refine()
+    idle()
+    assert measured == [2]
+    pd.testing.assert_frame_equal(panel.answer.table, session.snapshot().regions())
 
 
 def test_out_of_date_pairs_are_never_shown(panel, session, measure, idle):
@@ -119,20 +134,25 @@ def test_one_map_shows_at_a_time_with_its_colour_bar(panel, session, viewer, idl
     assert visible() == ["mass change"]
 
 
-def test_every_measurement_saves_as_csv(panel, measure, idle, tmp_path, monkeypatch):
+def test_every_measurement_saves_as_csv(panel, session, measure, idle, tmp_path, monkeypatch):
     path = tmp_path / "measured.csv"
     monkeypatch.setattr("w1flow.plugin.files.dialogs.ask_save_path", lambda *_: path)
-    columns = {
-        "Regions": "gain",
-        "Lines": "rate",
-        "Kymograph across": "distance",
-        "Exchange": "to right [intensity]",
+    measure("Regions")
+    run = session.snapshot()
+    expected = {
+        "Regions": ("gain [intensity]", run.regions().gain),
+        "Lines": ("rate [intensity/frame]", run.lines().rate),
+        "Kymograph": ("flux_across [intensity*px]", run.kymograph("gate").to_numpy().ravel()),
+        "Exchange": ("to =1+1 [intensity]", run.exchange()["=1+1"]),
+        "Directions": ("flux [intensity*px]", run.directions(bins=24)),
+        "Frame table": ("discrepancy [intensity*px]", run.table.discrepancy),
     }
-    for topic, column in (columns | {"Directions": "direction"}).items():
+    for topic, (column, values) in expected.items():
         measure(topic)
         panel.save.click()
         idle()
         saved = pd.read_csv(path)
-        assert len(saved) >= 3
-        assert any(heading.startswith(column) for heading in saved)
+        assert np.nanmax(np.abs(values)) > 0
+        np.testing.assert_allclose(saved[column], values, rtol=1e-6)
+        assert set(saved["mode"]) == {"transport only"}
         assert not any(str(cell).startswith("=") for cell in [*saved, *saved.to_numpy().ravel()])

@@ -1,21 +1,23 @@
 """A movie and its settings, ready to be solved a pair at a time."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
 from hashlib import blake2b
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from w1flow import _released
 from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, in_plane
-from w1flow.analysis.assembly import assemble, on_grid
+from w1flow.analysis.assembly import Solution, assemble, on_grid
 from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.movie import Frames, Movie
 from w1flow.analysis.movie_notes import movie_notes
 from w1flow.analysis.notes import Remark, pair_notes
-from w1flow.analysis.pair_result import Image, PairResult
+from w1flow.analysis.pair_result import Image, PairResult, PairRow
 from w1flow.analysis.preparation import (
     Preparation,
     PreparedPair,
@@ -23,14 +25,14 @@ from w1flow.analysis.preparation import (
     equalising_factors,
     missing_in_any,
 )
-from w1flow.analysis.settings import Settings
+from w1flow.analysis.settings import Effect, Settings
 from w1flow.errors import InputError
 from w1flow.model import Model
 from w1flow.motion import follow_motion, mend_hot_pixels, remove_drift
-from w1flow.run import Run
-from w1flow.solver import solve
+from w1flow.solver import WarmStart, solve
 from w1flow.solver.memory import bytes_per_pixel, check_room
 
+_BYTES_AROUND_A_SOLVE = 150  # a pixel, counted: the frames as read and prepared, and the result while stored
 _FOLLOWING_BYTES = 320  # a pixel, beside the solve's: peaks of 420 in 2D and 490 in 3D were measured
 
 
@@ -68,23 +70,25 @@ class Analysis:
         )
         self._preparation: Preparation | None = None
         self._notes: list[str] | None = None
-        self._preparation_key = _digest(
-            (
-                self.frames.axes,
-                sorted(self.frames.picks.items()),
-                self.frames.projection,
-                settings.series or 0,
+        values = self._effective_values()
+        self._preparation_key = _stage_digest(values, Effect.PREPARATION)
+        self._solve_key = _digest(self._preparation_key, _stage_digest(values, Effect.SOLUTION))
+
+    def _effective_values(self) -> dict[str, object]:
+        """Every setting that applies. Where two spellings give the same numbers, what they resolve to."""
+        settings, frames = self.settings, self.frames
+        is_normalising_moot = settings.normalise == "auto" and not self.model.conserves_mass
+        return {key: value for key, value in settings if settings.applies(key)} | {
+            **dict.fromkeys(
+                ("axes", "position", "channel", "z"), (frames.axes, frames.picks, frames.projection)
             ),
-            (self.grid.model_dump(), self.frames.calibration.interval, self.frames.calibration.times),
-            (settings.background, settings.background == "local" and settings.background_radius),
-            (settings.smoothing, settings.bleach_correction, _joint_digest(self._fixed)),
-        )
-        self._solve_key = _digest(
-            (self._preparation_key, self.model.text, settings.stencil, settings.tol, settings.gap),
-            (self.model.conserves_mass and "auto" if settings.normalise == "auto" else settings.normalise),
-            (settings.follow_motion and settings.matched_weight, settings.remove_drift),
-            (settings.noise_floor, settings.open_edges),
-        )
+            **dict.fromkeys(("pixel_size", "z_step"), self.grid),
+            **dict.fromkeys(("model", "weight_unit"), self.model.text),
+            "series": settings.series or 0,
+            "frame_interval": (frames.calibration.interval, frames.calibration.times),
+            "normalise": False if is_normalising_moot else settings.normalise,
+            "annotations": _joint_digest(self._fixed),  # `pair_key` adds those of the pair.
+        }
 
     def with_settings(self, settings: Settings) -> "Analysis":
         """Plan the same movie anew, keeping the movie-wide estimates if they still hold."""
@@ -111,7 +115,7 @@ class Analysis:
         self.preparation.estimate()
         return self.preparation.level
 
-    def notes(self, rows: Iterable[Mapping[str, Any]] = ()) -> list[str]:
+    def notes(self, rows: Iterable[PairRow] = ()) -> list[str]:
         """What was noticed or decided about the movie, its settings and the pairs with these table rows.
 
         The first call reads a few frames.
@@ -123,7 +127,8 @@ class Analysis:
     def prepared(self, t: int) -> Image:
         """Frame `t` on the whole grid, before the steps that need its partner: drift and equal mass."""
         gap, preparation = self.settings.gap, self.preparation
-        first = t if t + gap < len(self.frames) or t < gap else t - gap
+        only_ends_a_pair = t + gap >= len(self.frames) and t >= gap
+        first = t - gap if only_ends_a_pair else t
         frames = {n: preparation.read(n) for n in (first, first + gap) if n < len(self.frames)}
         domain, level = self._domain_and_level(list(frames.values()))
         return on_grid(preparation.masses(frames[t], domain, level)[0] * preparation.gain(frames[t]), domain)
@@ -137,7 +142,7 @@ class Analysis:
         domain, level = self._domain_and_level(frames)
         has_outlet = domain.weight_map is not None and not domain.weight_map.all()
         needs_equal_mass = self.model.conserves_mass and not has_outlet
-        is_equalised = needs_equal_mass if settings.normalise == "auto" else settings.normalise
+        is_equalised = settings.normalise is True or (settings.normalise == "auto" and needs_equal_mass)
         remarks = self._remarks(frames, needs_equal_mass or is_equalised)
         if settings.follow_motion or settings.remove_drift:
             mended = mend_hot_pixels(frames[0].pixels, frames[1].pixels)
@@ -165,6 +170,11 @@ class Analysis:
         solving = bytes_per_pixel(self.grid.ndim, self.settings.stencil, self.model)
         return solving + (_FOLLOWING_BYTES if self.settings.follow_motion else 0)
 
+    @property
+    def memory_per_pair(self) -> int:
+        """The bytes to set aside for each pair that is under way."""
+        return (self.bytes_per_pixel + _BYTES_AROUND_A_SOLVE) * prod(self.grid.shape)
+
     def check_size(self, t: int) -> None:
         """Refuse a pair that is too large before any frame is read. A domain's box is checked when solved."""
         if not any(each.role == "domain" for each in self._annotations.at(t, t + self.settings.gap)):
@@ -173,7 +183,7 @@ class Analysis:
     def solve_pair(
         self,
         t: int,
-        start: Any = None,
+        start: WarmStart | None = None,
         progress: Callable[[Any], None] | None = None,
         cancel: Callable[[], bool] | None = None,
         threads: int | None = None,
@@ -191,7 +201,7 @@ class Analysis:
             if progress is not None:
                 progress(replace(step, snapshot=lambda: assemble(pair, step.snapshot(), settings, self.grid)))
 
-        method: Callable[..., Any] = solve
+        method: Callable[..., Solution] = solve
         if settings.follow_motion:
             method = partial(follow_motion, matched_weight=settings.matched_weight)
         solution = method(
@@ -210,14 +220,7 @@ class Analysis:
         )
         return assemble(pair, solution, settings, self.grid)
 
-    def run(self, pairs: Iterable[int] | None = None) -> Run:
-        """Solve some pairs, by default all, one after another and in memory."""
-        results = {
-            t: replace(self.solve_pair(t), state=None) for t in (self.pairs if pairs is None else pairs)
-        }
-        return Run(
-            self.settings, self.grid, results, name=self.movie.name, movie=self.movie, notes=self.notes
-        )
+    run = _released.run_analysis
 
     def _drawn_domain(self, frames: list[RawFrame]) -> Domain:
         annotations = self._annotations.at(*(frame.number for frame in frames))
@@ -278,13 +281,17 @@ def _check_depth(annotations: Iterable[Annotation], frames: Frames) -> None:
         if annotation.labels and annotation.labels.shape[:-2] not in ((), (planes,)):
             raise InputError(
                 f"The {annotation.role} labels have shape {annotation.labels.shape} but a frame has {planes} "
-                f"plane{'s' * (planes > 1)}; give labels of a frame's size, or use Annotation.per_frame.",
+                "in z; give labels of a frame's size, or use Annotation.per_frame.",
                 "annotations",
             )
 
 
 def _digest(*values: Any) -> str:
     return blake2b(repr(values).encode(), digest_size=16).hexdigest()
+
+
+def _stage_digest(values: dict[str, object], effect: Effect) -> str:
+    return _digest({key: value for key, value in values.items() if Settings.about(key).effect is effect})
 
 
 def _joint_digest(annotations: tuple[Annotation, ...]) -> str:

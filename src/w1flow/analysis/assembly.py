@@ -4,22 +4,22 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.notes import Remark
-from w1flow.analysis.pair_result import PairResult
+from w1flow.analysis.pair_result import PairResult, PairRow
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
 from w1flow.motion import above_noise
+from w1flow.motion.following import FollowedResult
+from w1flow.solver import Result
 
-_AMOUNTS = (
-    *("discrepancy", "transport", "change", "lower", "upper", "carried"),
-    *("mass_before", "mass_after", "gain", "loss"),
-)
+Solution = Result | FollowedResult
 
 
-def on_grid(part: Any, domain: Domain, dtype: type = np.float32) -> Any:
+def on_grid(part: ArrayLike, domain: Domain, dtype: type = np.float32) -> NDArray[Any]:
     """Pad an array from the domain's box with zeros."""
     part = np.asarray(part)
     whole: Any = np.zeros(part.shape[: -domain.inside.ndim] + domain.inside.shape, dtype)
@@ -27,7 +27,7 @@ def on_grid(part: Any, domain: Domain, dtype: type = np.float32) -> Any:
     return whole
 
 
-def assemble(pair: PreparedPair, solution: Any, settings: Settings, grid: Grid) -> PairResult:
+def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid) -> PairResult:
     """The result for what `solve` or `follow_motion` returned, whose lengths are the movie's x pixels."""
     domain, above = pair.domain, None
     if settings.noise_floor:
@@ -43,38 +43,40 @@ def assemble(pair: PreparedPair, solution: Any, settings: Settings, grid: Grid) 
         before=on_grid(pair.before, domain),
         after=on_grid(pair.after, domain),
         inside=domain.inside,
-        displacement=on_grid(solution.displacement, domain) if settings.follow_motion else None,
+        displacement=on_grid(solution.displacement, domain) if isinstance(solution, FollowedResult) else None,
         above_noise=above,
         state=solution.state,
     )
 
 
-def _row(pair: PreparedPair, solution: Any, settings: Settings, grid: Grid) -> dict[str, Any]:
-    (start, end), length = pair.times, grid.pixel_size
-    row = {
-        "frame": int(pair.frame),
-        "time": float(start),
-        "duration": float(f"{end - start:.12g}"),
-        "discrepancy": float(solution.value * length),
-        "transport": float(solution.transport_cost * length),
-        "change": float(solution.change_cost * length),
-        "lower": float(solution.lower * length),
-        "upper": float(solution.upper * length),
-        "converged": bool(solution.converged),
-        "iterations": int(solution.iterations),
-        "mass_before": float(pair.before.sum(dtype=float)),
-        "mass_after": float(pair.after.sum(dtype=float)),
-        "gain": float(np.maximum(solution.mass_change, 0).sum(dtype=float)),
-        "loss": float(np.maximum(-solution.mass_change, 0).sum(dtype=float)),
-        "background": pair.background,
-        "mode": "follow motion" if settings.follow_motion else "transport only",
-    }
-    if settings.follow_motion:
+def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid) -> PairRow:
+    start, end = pair.times
+    amount = math.nan if Remark.SKIPPED in pair.remarks else 1.0  # A skipped pair must not read as 0.
+    length = amount * grid.pixel_size
+    row = PairRow(
+        frame=int(pair.frame),
+        time=float(start),
+        duration=float(f"{end - start:.12g}"),
+        discrepancy=float(solution.value * length),
+        transport=float(solution.transport_cost * length),
+        change=float(solution.change_cost * length),
+        lower=float(solution.lower * length),
+        upper=float(solution.upper * length),
+        converged=bool(solution.converged),
+        iterations=int(solution.iterations),
+        mass_before=amount * float(pair.before.sum(dtype=float)),
+        mass_after=amount * float(pair.after.sum(dtype=float)),
+        gain=amount * float(np.maximum(solution.mass_change, 0).sum(dtype=float)),
+        loss=amount * float(np.maximum(-solution.mass_change, 0).sum(dtype=float)),
+        background=pair.background,
+        mode=settings.mode,
+    )
+    if isinstance(solution, FollowedResult):
         row["carried"] = float(solution.carried_cost * length)
     if pair.drift is not None:
-        row.update(zip(("drift_z", "drift_y", "drift_x")[-grid.ndim :], pair.drift, strict=True))
+        if grid.ndim == 3:
+            row["drift_z"] = pair.drift[0]
+        row["drift_y"], row["drift_x"] = pair.drift[-2:]
     if pair.remarks:
         row["note"] = Remark.listed(pair.remarks)
-    if Remark.SKIPPED in pair.remarks:
-        row |= {name: math.nan for name in _AMOUNTS if name in row}
     return row

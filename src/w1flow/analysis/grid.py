@@ -5,7 +5,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from w1flow import _released
 from w1flow.analysis.movie import Calibration
+from w1flow.analysis.units import Unit
 from w1flow.analysis.validated import Validated
 
 
@@ -72,20 +74,18 @@ class Grid(Validated):
         return tuple((step - 1) / 2 for step in self.binning)
 
     @property
+    def axes(self) -> str:
+        """``yx`` or ``zyx``."""
+        return "zyx"[-self.ndim :]
+
+    def unit(self, kind: Unit) -> str:
+        """A unit as text, such as ``µm/s``."""
+        return kind.value.format(length=self.length_unit, time=self.time_unit)
+
+    @property
     def units(self) -> dict[str, str]:
-        """The unit of each result array and table column that has one."""
-        length, time = self.length_unit, self.time_unit
-        names = {
-            time: "time duration",
-            length: "drift_z drift_y drift_x",
-            f"{length}/{time}": "velocity speed",
-            f"1/{time}": "turnover",
-            f"intensity·{length}": "flux flux_magnitude cost discrepancy lower upper transport change "
-            "carried",
-            "intensity": "mass_change edge_flux divergence curl before after mass_before mass_after "
-            "gain loss background",
-        }
-        return {name: unit for unit, listed in names.items() for name in listed.split()}
+        """The same as ``run.units``."""
+        return _released.grid_units(self)
 
     def to_source(self, points: ArrayLike) -> NDArray[np.float64]:
         """Turn grid coordinates, (z,) y, x along the last axis, into the movie's pixel coordinates."""

@@ -1,4 +1,4 @@
-"""Intensity levels read from the data: the background, and a threshold above it."""
+"""The background level, read from the data."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -6,8 +6,6 @@ from typing import Any
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-
-from w1flow.motion.filters import smooth
 
 _PATCHES_PER_FRAME = 4096
 _DARK_PERCENTILE = 5
@@ -75,25 +73,3 @@ def _patch_index(shape: tuple[int, ...], inside: NDArray[np.bool_] | None) -> ND
         spread = np.sort(np.arange(_PATCHES_PER_FRAME) * 0.6180339887498949 % 1)
         centres = centres[(spread * centres.size).astype(np.intp)]
     return centres[:, None] + offsets
-
-
-def threshold_mask(image: NDArray[Any], margin: float = 3.0) -> NDArray[np.bool_]:
-    """Mask the bright part of a frame, with its holes filled and a `margin` in pixels for its dim rim.
-
-    The threshold is Li's, which keeps dim objects beside bright ones better than Otsu's does.
-    """
-    from scipy import ndimage
-    from skimage.filters import threshold_li
-
-    finite = np.isfinite(image)
-    blurred = smooth(image.astype(np.float32), (0, 2, 2)[-image.ndim :], None if finite.all() else finite)
-    values = blurred[finite][:: max(1, image.size // 65536) | 1].astype(float)
-    if not values.size or np.ptp(values) <= 1e-6 * np.abs(values).max():
-        return np.zeros(image.shape, bool)
-    low, span = values.min(), np.ptp(values)
-    bright = finite & (blurred > low + span * threshold_li((values - low) / span, tolerance=1e-4))
-    planes = [
-        ndimage.binary_fill_holes(ndimage.distance_transform_edt(~plane) <= margin) if plane.any() else plane
-        for plane in bright.reshape(-1, *image.shape[-2:])
-    ]
-    return np.reshape(planes, image.shape) & finite

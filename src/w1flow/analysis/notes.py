@@ -1,9 +1,9 @@
 """Notes on solved pairs, read from their rows of the table."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from enum import StrEnum
-from typing import Any
 
+from w1flow.analysis.pair_result import PairRow
 from w1flow.analysis.wording import listing
 
 
@@ -21,12 +21,12 @@ class Remark(StrEnum):
         """The remarks as a row holds them."""
         return "; ".join(remarks)
 
-    def is_in(self, row: Mapping[str, Any]) -> bool:
+    def is_in(self, row: PairRow) -> bool:
         """Whether a row holds this remark."""
         return self in row.get("note", "").split("; ")
 
 
-def pair_notes(rows: Iterable[Mapping[str, Any]], gap: int) -> list[str]:
+def pair_notes(rows: Iterable[PairRow], gap: int) -> list[str]:
     """What the numbers in these rows do not show."""
     rows = list(rows)
     remarked = {remark: [row["frame"] for row in rows if remark.is_in(row)] for remark in Remark}

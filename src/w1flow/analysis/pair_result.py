@@ -1,16 +1,43 @@
 """The result for one pair of frames."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.analysis.grid import Grid
-from w1flow.solver import centred_flux
+from w1flow.motion import relative_turnover, trace_displacement
+from w1flow.solver import WarmStart, centred_flux
 
 Image = NDArray[np.float32]
+
+
+class PairRow(TypedDict):
+    """A pair's row of the table. The measurement ``frames`` defines the columns."""
+
+    frame: int
+    time: float
+    duration: float
+    discrepancy: float
+    transport: float
+    change: float
+    lower: float
+    upper: float
+    converged: bool
+    iterations: int
+    mass_before: float
+    mass_after: float
+    gain: float
+    loss: float
+    background: float
+    mode: str
+    carried: NotRequired[float]
+    drift_z: NotRequired[float]
+    drift_y: NotRequired[float]
+    drift_x: NotRequired[float]
+    note: NotRequired[str]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,7 +71,7 @@ class PairResult:
     OPTIONAL: ClassVar = ("displacement", "above_noise")
 
     grid: Grid
-    row: dict[str, Any]
+    row: PairRow
     edge_flux: Image
     mass_change: Image
     cost: Image
@@ -53,7 +80,7 @@ class PairResult:
     inside: NDArray[np.bool_]
     displacement: Image | None = None
     above_noise: NDArray[np.bool_] | None = None
-    state: Any = field(default=None)
+    state: WarmStart | None = None
 
     def __repr__(self) -> str:
         return f"<PairResult of frame {self.row['frame']}: discrepancy {self.row['discrepancy']:.6g}>"
@@ -80,8 +107,6 @@ class PairResult:
 
         Unless motion was followed, this is the least motion that explains the frames.
         """
-        from w1flow.motion import trace_displacement
-
         moved = self.displacement
         if moved is None:
             moved = trace_displacement(self.before, self.after, self.edge_flux, self.mass_change, self._mask)
@@ -91,8 +116,6 @@ class PairResult:
     @cached_property
     def turnover(self) -> Image:
         """Mass change as a fraction of the mass that is there, per unit of time."""
-        from w1flow.motion import relative_turnover
-
         fields = (self.before, self.after, self.mass_change)
         per_pair = relative_turnover(*fields, mask=self._mask, displacement=self.displacement)
         return (per_pair / self.row["duration"]).astype(np.float32, copy=False)

@@ -1,7 +1,8 @@
-"""Lengths in micrometres and durations in seconds, from units as files and people spell them."""
+"""The units of results; and micrometres and seconds from units as files and people spell them."""
 
 import math
 import re
+from enum import Enum
 from functools import cache
 from typing import Any
 
@@ -21,6 +22,23 @@ _COMMON = {
     **dict.fromkeys(("none", "pixel", "pixels", "px", "frame", "frames", "dimensionless"), ("", 1)),
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
+
+
+class Unit(Enum):
+    """What a quantity is measured in. `Grid.unit` fills in the movie's length and time."""
+
+    NONE = ""
+    MASS = "intensity"
+    MASS_RATE = "intensity/{time}"
+    FLUX = "intensity·{length}"
+    LENGTH = "{length}"
+    AREA = "{length}²"
+    VOLUME = "{length}³"
+    PIXELS = "px"
+    TIME = "{time}"
+    SPEED = "{length}/{time}"
+    RATE = "1/{time}"
+    ANGLE = "°"
 
 
 @cache

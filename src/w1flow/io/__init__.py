@@ -1,10 +1,10 @@
-"""Movies in, results out."""
+"""Files: movies in, results and settings out."""
 
+from w1flow._released import old_names
 from w1flow.io.exports import export
 from w1flow.io.readers import open_movie
 from w1flow.io.settings_file import load_settings, save_settings
 from w1flow.io.store import find_source, is_result, is_source, load, save
-from w1flow.pipeline.analyse import analyse
 
 __all__ = [
     "analyse",
@@ -18,3 +18,4 @@ __all__ = [
     "save",
     "save_settings",
 ]
+__getattr__ = old_names(__name__)

@@ -15,7 +15,6 @@ from w1flow.analysis.movie import Frames
 from w1flow.errors import InputError
 from w1flow.io.readers import open_movie
 from w1flow.io.writing import PathLike, Report, report_nothing
-from w1flow.pipeline.scheduling import Scheduler, open_scheduler
 
 _SAMPLED_FRAMES = 5
 _FRAMES_PER_TASK = 16
@@ -28,13 +27,14 @@ def describe_source(
     result: Path,
     *,
     path: Path | None = None,
-    scheduler: Scheduler | None = None,
+    run_tasks: Callable[..., None] | None = None,
     report: Report = report_nothing,
     frames: Frames | None = None,
 ) -> dict[str, Any]:
     """The record of a movie that a result stores. Its fingerprints depend on the pixels, not on the file.
 
     Given the `frames` that a run will read, their checksums are those of the fingerprinted pixels.
+    `run_tasks` is a scheduler's ``map``, which shares out the reading.
     """
     frames = movie.select(settings) if frames is None else frames
     path = getattr(movie.data, "path", None) if path is None else path
@@ -53,7 +53,7 @@ def describe_source(
         "interval": frames.calibration.interval,
         "times": frames.calibration.times and list(frames.calibration.times),
         "sample_fingerprint": _sample_fingerprint(frames),
-        "fingerprint": _fingerprint(frames, settings, scheduler, report),
+        "fingerprint": _fingerprint(frames, settings, run_tasks, report),
     }
 
 
@@ -116,14 +116,14 @@ def _sample_fingerprint(frames: Frames) -> str:
     return _digest(frames, sorted(numbers)).hex()
 
 
-def _digest_block(
-    frames: Frames, block: range, cancelled: Callable[[], bool], threads: int
-) -> tuple[int, bytes, dict[int, int]]:
+def _digest_block(frames: Frames, block: range, *_: object) -> tuple[int, bytes, dict[int, int]]:
     digest, known = _digest(frames, block), frames.checksums or {}
     return block.start, digest, {t: known[t] for t in block if t in known}
 
 
-def _fingerprint(frames: Frames, settings: Settings, scheduler: Scheduler | None, report: Report) -> str:
+def _fingerprint(
+    frames: Frames, settings: Settings, run_tasks: Callable[..., None] | None, report: Report
+) -> str:
     """SHA-256 over every frame in the analysed range."""
     first, last = settings.frames or (0, len(frames))
     used = range(len(frames))[first : last + 1]
@@ -137,6 +137,9 @@ def _fingerprint(frames: Frames, settings: Settings, scheduler: Scheduler | None
             frames.confirm(t, checksum)
         report(len(digests), len(blocks))
 
-    with open_scheduler() as local:
-        (scheduler or local).map(_digest_block, frames, blocks, collect)
+    if run_tasks is not None:
+        run_tasks(_digest_block, frames, blocks, collect)
+    else:
+        for block in blocks:
+            collect(_digest_block(frames, block))
     return hashlib.sha256(b"".join(digest for _, digest in sorted(digests))).hexdigest()

@@ -11,6 +11,7 @@ import tomli_w
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
 from w1flow.io.store import is_result, load
+from w1flow.io.tables import ascii_unit
 from w1flow.io.writing import PathLike, whole_file
 
 FORMAT_VERSION = 1
@@ -30,12 +31,13 @@ def save_settings(settings: Settings, path: PathLike, *, overwrite: bool = False
     values = settings.model_dump(mode="json", exclude_none=True)
     annotations = values.pop("annotations")
     lines = [_HEADER + f"format_version = {FORMAT_VERSION}"]
-    for key, field in Settings.model_fields.items():
+    for key in Settings.model_fields:
         if key != "annotations":
             entry = _entry(key, values[key]) if key in values else f"# {key} = (not set)"
+            about = Settings.about(key)
             # In ASCII, the file survives an editor's legacy code page.
-            hint = str(field.description).replace("µ", "u").replace("σ", "sigma")
-            lines.append(f"\n# {hint}\n{entry}")
+            hint = ascii_unit(f"# {about.meaning}\n# Give {about.takes}.").replace("σ", "sigma")
+            lines.append(f"\n{hint}\n{entry}")
     for annotation in annotations:
         labels = annotation.pop("labels", None)
         lines += ["\n[[annotations]]", *(_entry(key, value) for key, value in annotation.items())]

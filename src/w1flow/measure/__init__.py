@@ -1,16 +1,18 @@
-"""Numbers read from solved pairs. Nothing here solves again."""
+"""Every quantity that is read from solved pairs, each defined once. Nothing here solves again."""
 
-from w1flow.measure.fields import MAPS, TimeAverage, direction_histogram, field_map, streamlines
-from w1flow.measure.measurer import Measurer, column_units
-from w1flow.measure.overlap import pair_weights
+# Importing these registers their measurements, in the order in which they are listed to users.
+from w1flow.measure import shape_tables, pair_tables, vector_table, path_lines  # noqa: F401, I001
+from w1flow.measure.fields import direction_histogram, streamlines
+from w1flow.measure.measurer import Measurer
+from w1flow.measure.pair_maps import TimeAverage, field_map
+from w1flow.measure.registry import MAPS, MEASUREMENTS
 
 __all__ = [
     "MAPS",
+    "MEASUREMENTS",
     "Measurer",
     "TimeAverage",
-    "column_units",
     "direction_histogram",
     "field_map",
-    "pair_weights",
     "streamlines",
 ]

@@ -1,4 +1,4 @@
-"""Maps and summaries of the whole flux field. Angles and curl are anticlockwise as seen on the screen."""
+"""Directions and streamlines of the flux field."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
@@ -10,7 +10,6 @@ from w1flow.analysis.grid import Grid
 from w1flow.analysis.pair_result import PairResult
 from w1flow.errors import InputError
 from w1flow.motion.filters import smooth
-from w1flow.solver import divergence
 
 _STREAMLINE_STEP = 0.5  # Grid pixels: short enough not to step over a wall.
 _STREAMLINE_FLOOR = 0.03  # Of the strongest flux; below it, directions are mostly noise.
@@ -19,63 +18,6 @@ _STREAMLINE_FLOOR = 0.03  # Of the strongest flux; below it, directions are most
 def screen_angle(vectors: NDArray[Any]) -> NDArray[Any]:
     """The direction in the image plane of (ndim, ...) vectors, in degrees: 0 is right and 90 is up."""
     return np.degrees(np.arctan2(-vectors[-2], vectors[-1])).round(9) % 360
-
-
-def _derivative(image: NDArray[Any], inside: NDArray[np.bool_], axis: int) -> NDArray[Any]:
-    """Central differences, and one-sided ones beside the edge of the domain."""
-    values, known = np.moveaxis(image, axis, -1), np.moveaxis(inside, axis, -1)
-    usable = known[..., 1:] & known[..., :-1]
-    pad = [(0, 0)] * (image.ndim - 1) + [(1, 1)]
-    steps, counts = np.pad(np.diff(values) * usable, pad), np.pad(usable.astype(np.float32), pad)
-    mean = (steps[..., 1:] + steps[..., :-1]) / np.maximum(counts[..., 1:] + counts[..., :-1], 1)
-    return np.moveaxis(mean, -1, axis)
-
-
-def _curl(pair: PairResult) -> NDArray[Any]:
-    height, width = pair.grid.spacing[-2:]
-    down, right = pair.flux[-2:]
-    return _derivative(right, pair.inside, -2) / height - _derivative(down, pair.inside, -1) / width
-
-
-MAPS: dict[str, Callable[[PairResult], NDArray[Any]]] = {
-    "flux_magnitude": lambda pair: np.linalg.norm(pair.flux, axis=0),
-    "divergence": lambda pair: divergence(pair.edge_flux),
-    "curl": _curl,
-    "cost": lambda pair: pair.cost,
-    "mass_change": lambda pair: pair.mass_change,
-    "speed": lambda pair: np.linalg.norm(pair.velocity, axis=0),
-    "turnover": lambda pair: pair.turnover,
-    "flux": lambda pair: pair.flux,
-    "velocity": lambda pair: pair.velocity,
-}
-
-
-def field_map(pair: PairResult, quantity: str) -> NDArray[np.float32]:
-    """One of `MAPS` for a pair, NaN outside the domain."""
-    if quantity not in MAPS:
-        raise InputError(f"There is no map of {quantity!r}; choose from {', '.join(MAPS)}.", "quantity")
-    return np.where(pair.inside, MAPS[quantity](pair), np.nan).astype(np.float32, copy=False)
-
-
-class TimeAverage:
-    """The running mean of a map, for each pixel over the pairs in whose domain it lies."""
-
-    def __init__(self, quantity: str, pairs: Iterable[PairResult] = ()) -> None:
-        self._quantity = quantity
-        self._sum: Any = np.float64(0)
-        self._count: Any = 0
-        for pair in pairs:
-            self.add(pair)
-
-    def add(self, pair: PairResult) -> None:
-        """Take one more pair into the mean."""
-        self._sum = self._sum + np.nan_to_num(field_map(pair, self._quantity))
-        self._count = self._count + pair.inside
-
-    @property
-    def mean(self) -> NDArray[np.float32]:
-        """The mean so far; NaN where no pair had the pixel in its domain."""
-        return (self._sum / np.where(self._count, self._count, np.nan)).astype(np.float32)
 
 
 def direction_histogram(pair: PairResult, bins: int, pixels: NDArray[np.intp] | None = None) -> NDArray[Any]:

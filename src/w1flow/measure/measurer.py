@@ -1,11 +1,10 @@
 """Measure the regions and lines of a list of annotations, one pair at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from itertools import count, filterfalse, repeat
+from collections.abc import Iterable
+from itertools import count, filterfalse
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -13,26 +12,12 @@ from w1flow.analysis.annotation import Annotation
 from w1flow.analysis.domain import AnnotationIndex
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.pair_result import PairResult
-from w1flow.errors import InputError
 from w1flow.measure.fields import direction_histogram
 from w1flow.measure.line import Line
-from w1flow.measure.overlap import add_overlap_weights
-from w1flow.measure.partition import ELSEWHERE, Partition
+from w1flow.measure.partition import Partition
 
-MAX_EXCHANGE_REGIONS = 5000
-
-
-def column_units(grid: Grid) -> dict[str, str]:
-    """The unit of each column of the region and line tables."""
-    length, time = grid.length_unit, grid.time_unit
-    return {
-        **dict.fromkeys(("time", "duration"), time),
-        **dict.fromkeys(("mass_before", "mass_after", "change", "inflow", "outflow"), "intensity"),
-        **dict.fromkeys(("gain", "loss", "crossing", "total_crossing"), "intensity"),
-        **dict.fromkeys(("flux", "flux_z", "flux_y", "flux_x"), f"intensity·{length}"),
-        **{"length": length, "area": f"{length}²", "volume": f"{length}³"},
-        **{"direction": "°", "speed": f"{length}/{time}", "rate": f"intensity/{time}"},
-    }
+#: A row of the table of regions or of lines, by column.
+MeasuredRow = dict[str, float | str]
 
 
 def with_names(annotations: Iterable[Annotation]) -> list[Annotation]:
@@ -69,17 +54,21 @@ class Measurer:
         self._partitions: dict[tuple[Annotation, ...], Partition] = {}
         self._laid_lines: dict[Annotation, Line] = {}
 
-    def regions(self, pair: PairResult) -> list[dict[str, Any]]:
+    def regions(self, pair: PairResult) -> list[MeasuredRow]:
         """A table row for each region."""
         budgets = [row for partition in self.partitions(pair) for row in partition.budgets(pair)]
         return [_table_row(pair, budget) for budget in budgets]
 
-    def lines(self, pair: PairResult) -> list[dict[str, Any]]:
+    def lines(self, pair: PairResult) -> list[MeasuredRow]:
         """A table row for each line."""
         rows = []
         for name, parts in self.lines_at(pair.row["frame"]).items():
             crossing = sum(part.crossing(pair) for part in parts)
-            row = {"line": name, "length": sum(part.length for part in parts), "crossing": crossing}
+            row: MeasuredRow = {
+                "line": name,
+                "length": sum(part.length for part in parts),
+                "crossing": crossing,
+            }
             rows.append(_table_row(pair, row | {"rate": crossing / pair.row["duration"]}))
         return rows
 
@@ -122,46 +111,10 @@ class Measurer:
         return {name: [laid[part] for part in parts] for name, parts in _by_name(annotations).items()}
 
 
-def table_of(rows: list[dict[str, Any]], kind: str, grid: Grid, gap: int = 1) -> pd.DataFrame:
-    """Make the table of regions or lines, with its units in ``attrs``."""
-    table = pd.DataFrame(rows, columns=None if rows else ["frame", "time", "duration", kind])
-    add_overlap_weights(table, gap, within=kind)
-    if "crossing" in table:
-        counted_once = table["crossing"] * table.get("overlap_weight", 1)
-        table["total_crossing"] = counted_once.groupby(table[kind]).cumsum()
-    table.attrs["units"] = {name: unit for name, unit in column_units(grid).items() if name in table}
-    return table
-
-
-def exchange_matrix(
-    exchanges: Iterable[Mapping[tuple[str, str], float]], weights: Iterable[float] | None = None
-) -> pd.DataFrame:
-    """Add up exchanges into a matrix with a row for each giver and a column for each taker."""
-    sums: dict[tuple[str, str], float] = defaultdict(float)
-    for exchange, weight in zip(exchanges, repeat(1.0) if weights is None else weights, strict=False):
-        for route, mass in exchange.items():
-            sums[route] += weight * mass
-    names = [*dict.fromkeys(giver for giver, taker in sums if giver == taker), ELSEWHERE]
-    if len(names) > MAX_EXCHANGE_REGIONS + 1:
-        raise InputError(
-            f"{len(names) - 1} regions are too many for a matrix; keep {MAX_EXCHANGE_REGIONS} at most."
-        )
-    place = {name: i for i, name in enumerate(names)}
-    matrix = np.zeros((len(names), len(names)))
-    for (giver, taker), mass in sums.items():
-        matrix[place[giver], place[taker]] = mass
-    return pd.DataFrame(matrix, pd.Index(names, name="from"), pd.Index(names, name="to"))
-
-
-def kymograph_of(profiles: Mapping[int, pd.DataFrame | None], component: str) -> pd.DataFrame:
-    """Stack one component of the profiles: a row for each frame, a column for each distance."""
-    rows = {t: profile[component] for t, profile in profiles.items() if profile is not None}
-    return pd.DataFrame(rows).T.rename_axis(index="frame", columns="distance")
-
-
-def _table_row(pair: PairResult, measured: dict[str, Any]) -> dict[str, Any]:
-    when = {key: pair.row[key] for key in ("frame", "time", "duration")}
-    return when | measured | {"mode": pair.row.get("mode", "")}
+def _table_row(pair: PairResult, measured: MeasuredRow) -> MeasuredRow:
+    row = pair.row
+    when: MeasuredRow = {"frame": row["frame"], "time": row["time"], "duration": row["duration"]}
+    return when | measured | {"mode": row.get("mode", "")}
 
 
 def _by_name(annotations: Iterable[Annotation]) -> dict[str, list[Annotation]]:

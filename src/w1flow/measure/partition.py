@@ -69,7 +69,7 @@ class Partition:
             names += partition.names
         return cls(labels, names)
 
-    def budgets(self, pair: PairResult) -> list[dict[str, Any]]:
+    def budgets(self, pair: PairResult) -> list[dict[str, float | str]]:
         """A table row for each region."""
         grid, count = pair.grid, len(self.names) + 1
 
@@ -93,7 +93,7 @@ class Partition:
             "outflow": total(mass, source),
             "gain": total(np.maximum(change, 0)),
             "loss": total(np.maximum(-change, 0)),
-            **{f"flux_{a}": _ratio(part, covered) for a, part in zip("zyx"[-grid.ndim :], flux, strict=True)},
+            **{f"flux_{a}": _ratio(part, covered) for a, part in zip(grid.axes, flux, strict=True)},
             "flux": _ratio(length, covered),
             "direction": np.where(flux[-2:].any(axis=0), screen_angle(flux), np.nan),
             "speed": _ratio(length, (before + after) / 2 * pair.row["duration"]),

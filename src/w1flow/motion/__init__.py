@@ -1,6 +1,5 @@
-"""From flux to speeds: coherent motion, drift, tracing, turnover, path lines and the noise floor."""
+"""Frames in, displacement out: coherent motion, drift, tracing, turnover and the noise floor."""
 
-from w1flow.measure.path_lines import run_path_lines
 from w1flow.motion.drift import remove_drift
 from w1flow.motion.following import follow_motion
 from w1flow.motion.hot_pixels import mend_hot_pixels
@@ -16,6 +15,5 @@ __all__ = [
     "mend_hot_pixels",
     "relative_turnover",
     "remove_drift",
-    "run_path_lines",
     "trace_displacement",
 ]

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,9 @@ from w1flow.motion.interpolation import gather, retime
 from w1flow.motion.lone_spots import relink_lone_spots
 from w1flow.motion.matching import change_length, unmatched_share
 from w1flow.motion.optical_flow import coherent_motion, is_thin_stack, passing_weight
-from w1flow.motion.resampling import Array, coordinates, double, each, even
+from w1flow.motion.resampling import Array, coordinates, double, even, per_channel
 from w1flow.motion.tracing import trace_ends
+from w1flow.solver import Result, solve
 from w1flow.solver.faces import centred_flux
 
 _QUICK_ITERATIONS = 300
@@ -36,23 +38,35 @@ class Halfway:
     crossed: Array
 
 
-@dataclass(frozen=True, eq=False)
-class Followed:
-    """A solve in the moving frame. Value, bounds, cost and state are those of the remaining problem."""
+class FollowedResult:
+    """A solve in the frame that moves with the optical flow.
 
-    halfway: Halfway
-    remainder: Any
-    spacing: Sequence[float]
-    mask: Array | None
-    is_settled: bool = False  # the remainder is proven negligible, so its own relative gap does not matter
+    Value, bounds, cost and state are those of the `remainder`. Flux and mass change are those of the whole move.
+    """
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(object.__getattribute__(self, "remainder"), name)
+    def __init__(
+        self, halfway: Halfway, remainder: Result, spacing: Sequence[float], mask: Array | None
+    ) -> None:
+        self.halfway, self.remainder, self.spacing, self.mask = halfway, remainder, spacing, mask
+        self.value, self.lower, self.upper, self.gap = (
+            remainder.value,
+            remainder.lower,
+            remainder.upper,
+            remainder.gap,
+        )
+        self.transport_cost, self.change_cost = remainder.transport_cost, remainder.change_cost
+        self.converged, self.iterations, self.state = (
+            remainder.converged,
+            remainder.iterations,
+            remainder.state,
+        )
 
-    @property
-    def converged(self) -> bool:
-        """Whether the accuracy that was asked for is reached."""
-        return self.is_settled or self.remainder.converged
+    # The remainder works these out on first use.
+    cost = property(attrgetter("remainder.cost"))
+    masses = property(attrgetter("remainder.masses"))
+    potentials = property(attrgetter("remainder.potentials"))
+    flux_legs = property(attrgetter("remainder.flux_legs"))
+    mass_change_steps = property(attrgetter("remainder.mass_change_steps"))
 
     @cached_property
     def _carried_flux(self) -> Array:
@@ -100,7 +114,7 @@ def follow_motion(
     progress: Callable[[Any], None] | None = None,
     cancel: Callable[[], bool] | None = None,
     **options: Any,
-) -> Followed:
+) -> FollowedResult:
     """Like `w1flow.solve`, but in the frame that moves with the optical flow.
 
     Parameters
@@ -109,8 +123,6 @@ def follow_motion(
         The factor on the model's weights where the optical flow matches the frames. There the remainder is
         turnover, which the full weight would explain as mass exchanged between neighbours.
     """
-    from w1flow.solver import solve
-
     model = Model.parse(model)
     spacing = spacing or (1.0,) * before.ndim
     if mask is not None:
@@ -127,19 +139,22 @@ def follow_motion(
 
     def report(step: Any) -> None:
         if progress is not None:
-            progress(replace(step, snapshot=lambda: Followed(halfway, step.snapshot(), spacing, mask)))
+            progress(replace(step, snapshot=lambda: FollowedResult(halfway, step.snapshot(), spacing, mask)))
 
     options |= {"spacing": spacing, "mask": mask, "weight_map": weight_map, "cancel": cancel}
     solve_rest = partial(solve, halfway.before, halfway.after, model, progress=progress and report, **options)
     if _is_only_interpolation(halfway, before, after):
         # Solving that to a part of its own, nearly vanishing, value would take very long and show nothing.
-        quick = Followed(halfway, solve_rest(max_iterations=_QUICK_ITERATIONS), spacing, mask)
+        quick = FollowedResult(halfway, solve_rest(max_iterations=_QUICK_ITERATIONS), spacing, mask)
         is_close = quick.upper - quick.lower <= (options.get("tol") or _NEGLIGIBLE) * quick.carried_cost
         if cancel is not None and cancel():
             return quick
         if is_close or quick.converged:
-            return replace(quick, is_settled=True)
-    return Followed(halfway, solve_rest(), spacing, mask)
+            quick.converged = (
+                True  # The remainder is proven negligible, so its own relative gap does not matter.
+            )
+            return quick
+    return FollowedResult(halfway, solve_rest(), spacing, mask)
 
 
 def _is_only_interpolation(halfway: Halfway, before: Array, after: Array) -> bool:
@@ -162,7 +177,7 @@ def carry_halfway(
 
     def half_shift(sign: float) -> Array:
         # Scattering picks the right one of two moves that meet; gathering again makes it smooth and exact.
-        rough = each(double, retime(even(flow, before.ndim), weight, -sign / 4), before.shape)
+        rough = per_channel(double, retime(even(flow, before.ndim), weight, -sign / 4), before.shape)
         return gather(flow, rough, sign / 2) * np.float32(sign / 2)
 
     shifts = half_shift(1), half_shift(-1)

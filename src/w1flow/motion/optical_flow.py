@@ -8,7 +8,7 @@ from scipy import ndimage
 from w1flow.motion.interpolation import gather, kernel, retime
 from w1flow.motion.library_flow import first_guess
 from w1flow.motion.refinement import refine
-from w1flow.motion.resampling import Array, as_volume, blur, coordinates, double, each, even
+from w1flow.motion.resampling import Array, as_volume, blur, coordinates, double, even, per_channel
 
 _SMALLEST_PART = 50  # pixels; less shows no pattern to follow
 _EDGE = 1.0  # px; the blur mirrors the frame at its edge, so the pattern there does not move with the rest
@@ -89,7 +89,7 @@ def _part_motion(
         flow = refine(before, after, flow, valid, is_rough=is_rough)
         for part, size in zip(flow, before.shape, strict=True):
             np.clip(part, 1 - size, size - 1, out=part)
-    flow = np.ascontiguousarray(each(double, flow, before.shape))
+    flow = np.ascontiguousarray(per_channel(double, flow, before.shape))
     if ndim == 3 and not _planes_differ(before, after, flow):
         flow[0] = 0
     return flow
@@ -98,7 +98,7 @@ def _part_motion(
 def _planes_differ(before: Array, after: Array, flow: Array) -> bool:
     """Whether both volumes show the same pattern along z. If they do not, a move along z fits only noise."""
     first, second = (
-        each(blur, np.diff(gather(volume[None], flow, factor)[0], axis=0), 2.0)
+        per_channel(blur, np.diff(gather(volume[None], flow, factor)[0], axis=0), 2.0)
         for volume, factor in ((before, -0.5), (after, 0.5))
     )
     return bool(np.vdot(first, second) > _SHARED_PATTERN * np.linalg.norm(first) * np.linalg.norm(second))

@@ -12,7 +12,7 @@ row, then the right-hand side.
 import numpy as np
 
 from w1flow.motion.interpolation import kernel, spline_samples
-from w1flow.motion.resampling import Array, blur, double, each, halve
+from w1flow.motion.resampling import Array, blur, double, halve, per_channel
 
 _WINDOW = 1.0  # σ of the window of one fit, in samples
 _WINDOW_SIZES = 4  # each twice as wide as the last; the wide ones see large, smooth objects
@@ -104,10 +104,10 @@ def _local_system(terms: Array, level: int = 0) -> Array:
     """The equations of all sizes of window together."""
     system = _window_system(terms, _FIT_FLOOR / 4**level)
     if level + 1 < _WINDOW_SIZES:
-        wider = _local_system(each(halve, terms), level + 1)
+        wider = _local_system(per_channel(halve, terms), level + 1)
         # A gain that varies across a wide window looks like motion, so fine detail goes first.
         known = blur(halve(_trace(system[: 3 - len(terms)])), 2.0)
-        system += each(double, wider * (_WIDER_WINDOW_SHARE / (1 + known / _ENOUGH)), system.shape[1:])
+        system += per_channel(double, wider * (_WIDER_WINDOW_SHARE / (1 + known / _ENOUGH)), system.shape[1:])
     return system
 
 
@@ -115,14 +115,14 @@ def _pooled(system: Array, ndim: int, level: int = 0) -> Array:
     """The flow that the equations support, as smooth as they allow."""
     shape = system.shape[1:]
     if max(shape) > 4:
-        flow = each(double, _pooled(each(halve, system) * 2**ndim, ndim, level + 1), shape)
+        flow = per_channel(double, _pooled(per_channel(halve, system) * 2**ndim, ndim, level + 1), shape)
     else:
         flow = np.zeros((ndim, *shape), np.float32)
     matrix, right = system[:-ndim], system[-ndim:]
-    pooled = each(blur, matrix, _POOL)
+    pooled = per_channel(blur, matrix, _POOL)
 
     def misfit() -> Array:
-        return each(blur, right - _times(matrix, flow), _POOL)
+        return per_channel(blur, right - _times(matrix, flow), _POOL)
 
     residual = misfit()
     disagreement = blur(_dot(_solution(pooled, residual, 1e-3), residual), _POOL)
@@ -131,7 +131,7 @@ def _pooled(system: Array, ndim: int, level: int = 0) -> Array:
     spread = np.maximum(disagreement - excused, 0) / information
     ridge = _STIFFNESS / (spread + 1e-9)
     # The plain weighted mean first, which moves a lone object as one piece; then what it has flattened.
-    flow += _solution(pooled, each(blur, right, _POOL) - _times(pooled, flow), ridge)
+    flow += _solution(pooled, per_channel(blur, right, _POOL) - _times(pooled, flow), ridge)
     for _ in range(2):
         flow += _solution(pooled, misfit(), ridge)
     return flow

@@ -13,7 +13,7 @@ Array = NDArray[Any]
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
 
 
-def each(function: Callable[..., Array], channels: Array, *arguments: Any) -> Array:
+def per_channel(function: Callable[..., Array], channels: Array, *arguments: Any) -> Array:
     """Apply a filter to every channel along the first axis."""
     return np.stack([function(channel, *arguments) for channel in channels])
 

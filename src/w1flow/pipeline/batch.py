@@ -24,7 +24,8 @@ from w1flow.io.writing import (
     replace_together,
     unfinished_path,
 )
-from w1flow.pipeline.analyse import plan, write_result
+from w1flow.pipeline._analyse import open_analysis
+from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import Scheduler
 
 _TABLE_SUFFIXES = {"frames": ".csv", "regions": ".regions.csv", "lines": ".lines.csv"}
@@ -152,7 +153,7 @@ def _process(
     report: Report,
     note: Callable[..., None],
 ) -> str:
-    analysis = plan(outcome.movie, settings)
+    analysis = open_analysis(outcome.movie, settings)
     outcome.total = len(analysis.pairs)
     result = folder / f"{outcome.name}.zarr"
     files = {table: folder / (outcome.name + suffix) for table, suffix in _TABLE_SUFFIXES.items()}

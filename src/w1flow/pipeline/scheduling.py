@@ -1,16 +1,15 @@
-"""Running many independent tasks through Dask, on this machine's threads or on a cluster."""
+"""Running many independent tasks: on this machine's threads, or on a Dask cluster."""
 
 import logging
 import pickle
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from itertools import islice
 from numbers import Integral
 from typing import Any, Protocol
 
-import dask.threaded
 from dask.system import CPU_COUNT
 
 from w1flow.errors import InputError
@@ -18,6 +17,7 @@ from w1flow.solver.memory import available_memory
 from w1flow.solver.threads import available_threads
 
 _CONNECT_SECONDS = 10
+_WAKE_SECONDS = 0.2  # On Windows, Ctrl-C does not end an endless wait.
 _LARGE_MESSAGE_BYTES = 2**22
 _log = logging.getLogger(__name__)
 
@@ -69,19 +69,17 @@ class _Threads:
             return
         fitting = int(0.7 * available_memory()) // max(memory, 1)
         count = max(1, min(self._cores, len(items), fitting))
-        stop, lock, waiting = threading.Event(), threading.Lock(), iter(items)
-
-        def run_next() -> Any:
-            # Dask picks its own order for independent tasks, and neighbouring pairs share a frame.
-            with lock:
-                item = next(waiting)
-            return task(shared, item, stop.is_set, self._cores // count)
-
-        graph = {("w1flow", number): (run_next,) for number in range(len(items))}
-        after_each = (None, None, None, lambda key, result, *_: collect(result), None)
+        stop = threading.Event()
         with ThreadPoolExecutor(count, "w1flow") as pool:
+            # One at a time, so that finished results do not pile up and a failure starts no further task.
+            starts = (pool.submit(task, shared, item, stop.is_set, self._cores // count) for item in items)
             try:
-                dask.threaded.get(graph, list(graph), pool=pool, callbacks=[after_each])
+                running = set(islice(starts, count))
+                while running:
+                    done, running = wait(running, _WAKE_SECONDS, FIRST_COMPLETED)
+                    for future in done:
+                        collect(future.result())
+                        running.update(islice(starts, 1))
             finally:
                 stop.set()
 

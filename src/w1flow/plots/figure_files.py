@@ -2,12 +2,11 @@
 
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from w1flow.analysis import Run
-from w1flow.io.writing import Report
+from w1flow.measure.selection import Selection
 
 _FIGURE_DPI, _MOVIE_DPI = 300, 160
 _FRAMES_PER_SECOND = 6
@@ -19,25 +18,25 @@ _CODECS = {
 }
 
 
-def write_figure(run: Run, file: Path, name: str, report: Report, frame: int | None = None) -> None:
+def write_figure(pairs: Selection, file: Path, frame: int | None = None) -> None:
     """Draw one pair on the scale of the whole run."""
-    from w1flow.plots.pair_figure import Overlay  # matplotlib is slow to import
+    from w1flow.plots.pair_figure import PairFigure  # matplotlib is slow to import
 
-    pair = run[run.pairs[0] if frame is None else frame]
-    overlay = Overlay(run, _FIGURE_DPI)
-    overlay.show(pair)
+    pair = pairs.read(pairs.frames[0] if frame is None else frame)
+    figure = PairFigure(pairs, _FIGURE_DPI)
+    figure.show(pair)
     # matplotlib's PDF writer would hide a full disk behind an error of its own.
-    file.write_bytes(overlay.encoded(file.suffix[1:].lower()))
+    file.write_bytes(figure.encoded(file.suffix[1:].lower()))
 
 
-def write_movie(run: Run, file: Path, name: str, report: Report) -> None:
+def write_movie(pairs: Selection, file: Path, report: Callable[[int, int], object]) -> None:
     """Draw every pair on one scale."""
     from imageio_ffmpeg import get_ffmpeg_exe
 
-    from w1flow.plots.pair_figure import Overlay
+    from w1flow.plots.pair_figure import PairFigure
 
-    overlay = Overlay(run, _MOVIE_DPI)
-    height, width, _ = overlay.pixels().shape
+    figure = PairFigure(pairs, _MOVIE_DPI)
+    height, width, _ = figure.pixels().shape
     raw = ["-f", "rawvideo", "-pix_fmt", "rgba", "-s", f"{width}x{height}", "-r", str(_FRAMES_PER_SECOND)]
     command: list[str | Path] = [
         get_ffmpeg_exe(),
@@ -51,10 +50,10 @@ def write_movie(run: Run, file: Path, name: str, report: Report) -> None:
     ]
 
     def frames() -> Iterator[memoryview]:
-        for number, pair in enumerate(run):
-            report(number, len(run))
-            overlay.show(pair)
-            yield overlay.pixels().data
+        for number, pair in enumerate(pairs):
+            report(number, len(pairs.rows))
+            figure.show(pair)
+            yield figure.pixels().data
 
     _encode(command, frames())
 

@@ -11,7 +11,7 @@ from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from w1flow.analysis import Grid, PairResult, Run
+from w1flow.analysis import Grid, PairResult
 from w1flow.measure.arrows import (
     SHORTEST_ARROW,
     arrow_spacing,
@@ -20,30 +20,32 @@ from w1flow.measure.arrows import (
     pair_scale,
     scale_sample,
 )
+from w1flow.measure.registry import units_on
+from w1flow.measure.selection import Selection
+from w1flow.plots.colours import GAIN, LOSS
 from w1flow.plots.figure_style import drawable, own_style
 
-_LOSS, _GAIN = (0.1, 0.45, 1.0), (1.0, 0.3, 0.05)
 _ARROWS, _OUTSIDE = "#f5f03c", "#77707f"
 # In inches. The margins hold the title, the colour bar and the keys.
 _IMAGE, _LEAST_WIDTH, _LEAST_HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 5.0, 4.0, 2.2, 0.2, 1.2, 0.55, 0.6
 
 
 def _change_colours() -> LinearSegmentedColormap:
-    stops = [(0, (*_LOSS, 0.9)), (0.48, (*_LOSS, 0)), (0.52, (*_GAIN, 0)), (1, (*_GAIN, 0.9))]
+    stops = [(0, (*LOSS, 0.9)), (0.48, (*LOSS, 0)), (0.52, (*GAIN, 0)), (1, (*GAIN, 0.9))]
     return LinearSegmentedColormap.from_list("change", stops)
 
 
-class Overlay:
+class PairFigure:
     """A figure whose scales suit the whole run, and that shows one pair at a time."""
 
     @own_style()
-    def __init__(self, run: Run, dpi: int) -> None:
-        self._run, self._quantity = run, run.settings.arrows
-        self._name = drawable(run.name[:60])
-        self._spacing = arrow_spacing(run.grid, run.settings.arrow_spacing)
+    def __init__(self, pairs: Selection, dpi: int) -> None:
+        self._pairs, self._quantity = pairs, pairs.settings.arrows
+        self._name = drawable(pairs.name[:60])
+        self._spacing = arrow_spacing(pairs.grid, pairs.settings.arrow_spacing)
         scales, brightest = [], []
-        for t in scale_sample(run.pairs):
-            pair = self._flat(run[t])
+        for t in scale_sample(pairs.frames):
+            pair = self._flat(pairs.read(t))
             scales.append(pair_scale(pair, self._quantity))
             brightest.append(np.percentile(pair.before, 99.5) or pair.before.max())
         self._scale, self._grid = common_scale(scales), pair.grid
@@ -67,7 +69,7 @@ class Overlay:
     @own_style()
     def show(self, pair: PairResult) -> None:
         """Draw this pair in place of the last."""
-        pair, row, run = self._flat(pair), pair.row, self._run
+        pair, row, pairs = self._flat(pair), pair.row, self._pairs
         self._image.set_data(np.where(pair.inside, (pair.before + pair.after) / 2, np.nan))
         self._change.set_data(np.where(pair.significant_change, pair.mass_change, np.nan))
         centres, vectors = block_vectors(pair, self._quantity, self._spacing)
@@ -77,14 +79,15 @@ class Overlay:
         y, x = ((centres[kept] + 0.5) * self._grid.spacing).T
         down, right = vectors[kept].T
         self._arrows = self._draw_arrows(x, y, right, down, _ARROWS, pivot="middle", ec="black", lw=0.25)
-        notes = [f"frame {row['frame']} → {row['frame'] + run.settings.gap}"]
-        notes += [f"{row['time']:.6g} s"] * (run.grid.time_unit == "s")
-        notes += (
-            [row["mode"]]
-            + ["summed over z"] * (run.grid.ndim == 3)
-            + ["not converged"] * (not row["converged"])
-        )
-        self._title.set_text(f"{self._name}\n{', '.join(notes)}")
+        captions = {
+            f"frame {row['frame']} → {row['frame'] + pairs.settings.gap}": True,
+            f"{row['time']:.6g} s": pairs.grid.time_unit == "s",
+            row["mode"]: True,
+            "summed over z": pairs.grid.ndim == 3,
+            "not converged": not row["converged"],
+        }
+        caption = ", ".join(text for text, applies in captions.items() if applies)
+        self._title.set_text(f"{self._name}\n{caption}")
 
     @own_style()
     def pixels(self) -> NDArray[np.uint8]:
@@ -124,7 +127,7 @@ class Overlay:
         return self._axes.quiver(x, y, right, down, color=colour, width=0.09 * length, **options)
 
     def _add_keys(self, colours: ScalarMappable, width: float) -> None:
-        grid, units = self._grid, self._grid.units
+        grid, units = self._grid, units_on(self._grid)
         bar = self.figure.colorbar(colours, self._bar_axes)
         bar.ax.set_facecolor("black")  # as on the image's background
         bar.ax.tick_params(labelsize=8)
@@ -141,7 +144,7 @@ class Overlay:
         self._draw_arrows(
             1.5 / self._inches, level, self._scale.arrows, 0, "black", clip_on=False, gid="arrow_key"
         )
-        is_least = self._quantity == "velocity" and not self._run.settings.follow_motion
+        is_least = self._quantity == "velocity" and not self._pairs.settings.follow_motion
         label = "velocity (least motion that explains the frames)" if is_least else self._quantity
         self._text(_LEFT + 1.5, _BOTTOM - 0.3, f"{self._scale.arrows:g} {units[self._quantity]} {label}")
 

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import napari
 
-    from w1flow.analysis import Movie, Run, Settings
+    from w1flow.analysis import Movie, Settings
     from w1flow.plugin.session import Session
+    from w1flow.run import Run
 
 # The Plugins menu knows the dock by this name. Under add_plugin_dock_widget's, it would open a second one.
 _DOCK_NAME = "Flow analysis (W1 Flow)"

@@ -7,6 +7,7 @@ import pytest
 from tests.plugin.controls.plugin import FLOW, result
 
 TOPIC, DETAIL, SPAN = "Measure > list", "Measure > list 2", "Measure > list 3"
+SUBJECT = "Measure > list 4"
 PLOT, TABLE, SAVE = "Measure > plot", "Measure > table", "Measure > CSV…"
 MAPS = "Measure > Maps and streamlines > "
 
@@ -19,7 +20,7 @@ def user(viewer, open_dock, spot):
     return user
 
 
-@pytest.mark.covers(FLOW, TOPIC, DETAIL, SPAN, PLOT, TABLE, SAVE)
+@pytest.mark.covers(FLOW, TOPIC, DETAIL, SPAN, SUBJECT, PLOT, TABLE, SAVE)
 def test_measurements_are_plotted_and_saved(viewer, user, answer):
     user.click("Draw > Measure > Region")
     viewer.layers.selection.active.add_rectangles([[(0, 0), (40, 33)], [(0, 33), (40, 56)]])
@@ -43,6 +44,12 @@ def test_measurements_are_plotted_and_saved(viewer, user, answer):
         user.click(SAVE)
         saved = pd.read_csv(path, index_col=0).filter(like=f"to {left}")
         assert saved.loc[right].item() == pytest.approx(run.exchange(pairs=pairs).loc[right, left])
+
+    user.choose(TOPIC, "Directions")
+    user.choose(SUBJECT, right)
+    path = answer("directions.csv")
+    user.click(SAVE)
+    np.testing.assert_allclose(pd.read_csv(path).iloc[:, 1], run.directions(right, bins=24), rtol=1e-6)
 
 
 @pytest.mark.covers(FLOW, *(MAPS + name for name in ("list", "Map", "Average", "Streamlines")))

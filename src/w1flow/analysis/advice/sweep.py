@@ -7,6 +7,7 @@ import pandas as pd
 
 from w1flow.analysis.advice.weights import rounded, with_weight
 from w1flow.analysis.analysis import Analysis
+from w1flow.analysis.units import Unit
 
 _WEIGHTS = 1.25 * 2.0 ** np.arange(9)  # px
 _COSTS = ["discrepancy", "transport", "change"]
@@ -59,6 +60,6 @@ def sweep_weights(
     table = pd.DataFrame(rows, columns=["weight", "transported_share", *_COSTS, "converged", "frame", "mode"])
     table.attrs["units"] = {
         "weight": "µm" if is_physical else "px",
-        **{name: grid.units[name] for name in _COSTS},
+        **dict.fromkeys(_COSTS, grid.unit(Unit.FLUX)),
     }
     return table

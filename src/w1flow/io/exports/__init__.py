@@ -1,14 +1,17 @@
 """Results for other programs: stacks, tables, figures and movies."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from w1flow.analysis import Run
 from w1flow.errors import InputError
-from w1flow.io.exports import pictures, stacks, tabular
+from w1flow.io.exports.stacks import write_stack
+from w1flow.io.tables import table_bytes
 from w1flow.io.writing import PathLike, Report, report_nothing, whole_file
+from w1flow.measure import MAPS, MEASUREMENTS
+from w1flow.plots.figure_files import write_figure, write_movie
+from w1flow.run import Run
 
 
 @dataclass(frozen=True)
@@ -20,46 +23,45 @@ class Export:
     write: Callable[[Run, Path, str, Report], None]
 
 
-def _stack(label: str, quantity: str) -> Export:
-    return Export(
-        f"{label} (TIFF stack)", (".tif", ".ome.tif", ".tiff"), partial(stacks.write_stack, quantity)
-    )
+def _write_table(measurement: str, run: Run, file: Path, name: str, report: Report) -> None:
+    chosen, pairs = MEASUREMENTS[measurement], run.select()
+    parts = [replace(pairs, rows=[row]) for row in pairs.rows] if chosen.is_long else [pairs]
+    with file.open("wb") as stream:
+        for number, part in enumerate(parts):
+            report(number, len(parts))
+            stream.write(table_bytes(chosen.table(part), header=number == 0))
 
 
-def _table(label: str, name: str) -> Export:
-    return Export(f"{label} (CSV)", (".csv",), partial(tabular.write_named_table, name))
+def _write_figure(run: Run, file: Path, name: str, report: Report, frame: int | None = None) -> None:
+    write_figure(run.select(), file, frame)
 
 
-EXPORTS = {
-    "figure": Export("Figure of this pair", (".png", ".svg", ".pdf"), pictures.write_figure),
-    "movie": Export("Overlay movie", (".mp4", ".avi", ".gif"), pictures.write_movie),
-    "frames": _table("Frame table", "frames"),
-    "vectors": _table("Vectors", "vectors"),
-    "regions": _table("Region table", "regions"),
-    "lines": _table("Line table", "lines"),
-    "paths": _table("Path lines", "paths"),
-    "drift": _table("Drift", "drift"),
-    "flux": _stack("Flux", "flux"),
-    "velocity": _stack("Velocity", "velocity"),
-    "mass_change": _stack("Mass change", "mass_change"),
-    "turnover": _stack("Turnover", "turnover"),
-    "cost": _stack("Local cost", "cost"),
-    "prepared": _stack("Prepared frames", "prepared"),
-    "masks": _stack("Domain and noise masks", "masks"),
-}
+def _write_movie(run: Run, file: Path, name: str, report: Report) -> None:
+    write_movie(run.select(), file, report)
+
+
+def all_exports() -> dict[str, Export]:
+    """The figure, the movie, a table for each measurement and a stack for each map."""
+    exports = {
+        "figure": Export("Figure of this pair", (".png", ".svg", ".pdf"), _write_figure),
+        "movie": Export("Overlay movie", (".mp4", ".avi", ".gif"), _write_movie),
+    }
+    for name, measurement in MEASUREMENTS.items():
+        exports[name] = Export(f"{measurement.title} (CSV)", (".csv",), partial(_write_table, name))
+    for name, image in MAPS.items():
+        suffixes = (".tif", ".ome.tif", ".tiff")
+        exports[name] = Export(f"{image.title} (TIFF stack)", suffixes, partial(write_stack, name))
+    return exports
 
 
 def check_available(run: Run, what: str) -> None:
     """Refuse an export that this run has nothing for."""
-    if what not in EXPORTS:
-        raise InputError(f"There is no export {what!r}; choose from {', '.join(EXPORTS)}.", "what")
+    if what not in all_exports():
+        raise InputError(f"There is no export {what!r}; choose from {', '.join(all_exports())}.", "what")
     if not len(run):
         raise InputError("There is no result to export yet. Run a pair first.")
-    role = {"regions": "region", "lines": "line"}.get(what)
-    if role and not any(annotation.role == role for annotation in run.settings.annotations):
-        raise InputError(f"This result has no {what}. Draw a {role} first.", "what")
-    if what == "drift" and not run.settings.remove_drift:
-        raise InputError("Drift was not measured. Turn on drift removal, and run again.", "what")
+    if what in MEASUREMENTS:
+        MEASUREMENTS[what].check(run.settings)
 
 
 def export(
@@ -77,19 +79,23 @@ def export(
 
     Parameters
     ----------
+    run
+        A run with at least one pair.
     what
-        ``figure``, ``movie``; the tables ``frames``, ``vectors``, ``regions``, ``lines``, ``paths`` and
-        ``drift``; or the stacks ``flux``, ``velocity``, ``mass_change``, ``turnover``, ``cost``, ``prepared``
-        and ``masks``.
+        ``figure`` or ``movie``; a measurement's name, for a CSV file; or a map's name, for a TIFF stack.
+    path
+        The file to write. It appears whole, or not at all.
     frame
         The pair that a figure shows; by default the first.
     arrows, arrow_spacing
         In place of the run's settings of these names.
+    overwrite
+        Replace a file that is there.
     report
         Called with the pairs done and their total.
     """
     check_available(run, what)
-    chosen, name = EXPORTS[what], Path(path).name.lower()
+    chosen, name = all_exports()[what], Path(path).name.lower()
     if not name.endswith(chosen.suffixes):
         raise InputError(
             f"{path} cannot hold {what}; end its name in {' or '.join(chosen.suffixes)}.", "path"
@@ -104,6 +110,6 @@ def export(
             raise InputError(
                 f"Only a figure shows one frame; {what} holds them all. Leave frame out.", "frame"
             )
-        write = partial(pictures.write_figure, frame=frame)
+        write = partial(_write_figure, frame=frame)
     with whole_file(path, overwrite) as temporary:
         write(run, temporary, name, report)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any
@@ -11,10 +10,11 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from w1flow.analysis import PairResult, Run
+from w1flow.analysis import PairResult
 from w1flow.io.tables import ascii_unit
 from w1flow.io.writing import Report
-from w1flow.measure import field_map
+from w1flow.measure import MAPS
+from w1flow.run import Run
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27
 
@@ -38,7 +38,7 @@ class MeanMap:
 
 def write_stack(quantity: str, run: Run, file: Path, name: str, report: Report) -> None:
     """Write one of the quantities that `w1flow.io.export` names."""
-    write_maps(PairMaps(quantity, partial(_values, quantity=quantity)), run, file, name, report)
+    write_maps(PairMaps(quantity, MAPS[quantity].image), run, file, name, report)
 
 
 def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report: Report) -> None:
@@ -56,8 +56,8 @@ def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report
         interval = float(np.median(table["duration"])) / run.settings.gap if grid.time_unit == "s" else None
         captions = [f"frame {t}" for t in frames]
         timing = f"Time point 0 is the pair of frames {frames[0]} and {frames[0] + run.settings.gap}"
-    unit = ascii_unit(run.units.get("before" if quantity == "prepared" else quantity, ""))
-    channels = [f"{channel} [{unit}]" if unit else channel for channel in _channel_names(quantity, grid.ndim)]
+    unit, channels = ascii_unit(grid.unit(MAPS[quantity].unit)), MAPS[quantity].channel_names(grid)
+    channels = [f"{channel} [{unit}]" if unit else channel for channel in channels]
     depth = grid.shape[0] if grid.ndim == 3 else 1
     shape = (len(frames), depth, len(channels), *grid.shape[-2:])
 
@@ -101,18 +101,3 @@ def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report
     tifffile.imwrite(
         file, planes(), shape=shape, dtype="float32", photometric="minisblack", metadata=metadata, **options
     )
-
-
-def _channel_names(quantity: str, ndim: int) -> list[str]:
-    if quantity in ("flux", "velocity"):
-        return [f"{quantity}_{axis}" for axis in "zyx"[-ndim:]]
-    named = {"prepared": ["before", "after"], "masks": ["inside", "flux_above_noise", "change_above_noise"]}
-    return named.get(quantity, [quantity])
-
-
-def _values(pair: PairResult, quantity: str) -> NDArray[np.float32]:
-    if quantity == "masks":
-        return np.array([pair.inside, pair.significant, pair.significant_change], np.float32)
-    if quantity == "prepared":
-        return np.where(pair.inside, [pair.before, pair.after], np.float32("nan"))
-    return field_map(pair, quantity)

@@ -19,6 +19,7 @@ import zarr
 from numpy.typing import NDArray
 
 from w1flow.analysis import Grid, PairResult
+from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
 from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, rename, unfinished_path
 
@@ -58,7 +59,7 @@ class ArrayLayout:
 
 def channel_names(grid: Grid) -> list[str]:
     """The channels of the image that any OME-Zarr viewer shows."""
-    return ["mass_change", *(f"flux_{axis}" for axis in "zyx"[-grid.ndim :]), "cost"]
+    return ["mass_change", *(f"flux_{axis}" for axis in grid.axes), "cost"]
 
 
 def read_json(file: Path) -> Any:
@@ -155,7 +156,7 @@ class Chunks:
                 temporary.unlink(missing_ok=True)
                 raise
 
-    def read(self, row: dict[str, Any]) -> PairResult:
+    def read(self, row: PairRow) -> PairResult:
         """Read the pair that `row` belongs to."""
         t = row["frame"]
         keys = [key for key in self.layout if key not in (IMAGE, ROWS)]
@@ -166,13 +167,13 @@ class Chunks:
             raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
         outside = ~arrays["inside"]
         mass_change[outside] = cost[outside] = 0
-        pair = PairResult(self.grid, dict(row), mass_change=mass_change, cost=cost, **arrays)
+        pair = PairResult(self.grid, row.copy(), mass_change=mass_change, cost=cost, state=None, **arrays)
         # Zarr fills a missing chunk with NaN.
         if self.rechunked and any(np.isnan(array).any() for array in pair.arrays.values()):
             raise self._damaged("a chunk", t)
         return pair
 
-    def rows(self, pairs: Iterable[int]) -> dict[int, dict[str, Any]]:
+    def rows(self, pairs: Iterable[int]) -> dict[int, PairRow]:
         """The rows of those pairs that are finished."""
         rows = {}
         for t in pairs:
@@ -199,7 +200,7 @@ class Chunks:
     def _checksum(self, content: bytes) -> bytes:
         return google_crc32c.value(content).to_bytes(4, "little") if self.has_checksums else b""
 
-    def _row(self, t: int) -> dict[str, Any]:
+    def _row(self, t: int) -> PairRow:
         try:
             return json.loads(self._read(ROWS, t).tobytes())
         except ValueError:

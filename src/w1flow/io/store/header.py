@@ -17,6 +17,7 @@ from w1flow.analysis import Grid, PairResult, Settings
 from w1flow.errors import InputError
 from w1flow.io.store.chunks import CHUNK_KEYS, IMAGE, Chunks, channel_names, read_json
 from w1flow.io.writing import PathLike, whole_file
+from w1flow.measure.registry import units_on
 
 FORMAT_VERSION = 2
 _FIRST_WITH_CHECKSUMS = 2
@@ -115,11 +116,11 @@ class Header:
             "format_version": self.format_version,
             "software_version": self.software_version,
             "name": self.name,
-            "mode": "follow motion" if self.settings.follow_motion else "transport only",
+            "mode": self.settings.mode,
             "first_pair": self.pairs[0],
             "last_pair": self.pairs[-1],
             "grid": self.grid.model_dump(mode="json"),
-            "units": self.grid.units,
+            "units": units_on(self.grid),
             "source": self.source,
             "settings": self.settings.model_dump(mode="json"),
             "notes": list(self.notes),
@@ -147,7 +148,7 @@ class Header:
     def _axes(self) -> list[dict[str, str]]:
         time = {"unit": "second"} if self.grid.time_unit == "s" else {}
         length = {"unit": "micrometer"} if self.grid.length_unit == "µm" else {}
-        space = [{"name": name, "type": "space", **length} for name in "zyx"[-self.grid.ndim :]]
+        space = [{"name": name, "type": "space", **length} for name in self.grid.axes]
         return [{"name": "t", "type": "time", **time}, {"name": "c", "type": "channel"}, *space]
 
     def _ome(self, tops: Sequence[float] = ()) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import zarr
 from zarr.codecs import Crc32cCodec
 from zarr.storage import MemoryStore
 
-from w1flow.analysis import Analysis, Run
+from w1flow.analysis import Analysis
 from w1flow.errors import InputError
 from w1flow.io.provenance import describe_source
 from w1flow.io.store.header import FORMAT_VERSION, Header, is_result
@@ -28,8 +28,8 @@ from w1flow.io.writing import (
     unfinished_path,
     whole_file,
 )
-
-_TABLE_OF_ROLE = {"region": "regions", "line": "lines"}
+from w1flow.measure import MEASUREMENTS
+from w1flow.run import Run
 
 
 def check_replaceable(path: Path) -> None:
@@ -58,15 +58,14 @@ def new_result(path: Path, header: Header) -> Iterator[Path]:
 def _table_names(header: Header) -> list[str]:
     """``frames`` is last, since writing it is the sign that a run has ended."""
     roles = {annotation.role for annotation in header.settings.annotations}
-    return [*(name for role, name in _TABLE_OF_ROLE.items() if role in roles), "frames"]
+    return [name for name in ("regions", "lines", "frames") if MEASUREMENTS[name].role in {*roles, None}]
 
 
 def finish(run: StoredRun, notes: Iterable[str]) -> None:
     """Add the tables and all notes to a result."""
-    measure = {"frames": lambda: run.table, "regions": run.regions, "lines": run.lines}
     replace(run.header, notes=tuple(notes)).write_summary(run.path, run[run.pairs[len(run) // 2]])
     for name in _table_names(run.header):
-        content, files = np.frombuffer(table_bytes(measure[name]()), np.uint8), dict[str, Any]()
+        content, files = np.frombuffer(table_bytes(run.measure(name)), np.uint8), dict[str, Any]()
         checksum = [Crc32cCodec()] if run.header.has_checksums else None
         zarr.create_array(
             MemoryStore(files), data=content, chunks=content.shape, compressors=checksum, zarr_format=3

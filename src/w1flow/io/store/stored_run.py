@@ -3,17 +3,18 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from w1flow.analysis import Movie, PairResult, Run
+from w1flow.analysis import Movie, PairResult
+from w1flow.analysis.pair_result import PairRow
 from w1flow.io.provenance import locate, matches
 from w1flow.io.store.chunks import Chunks
 from w1flow.io.store.header import Header
 from w1flow.io.writing import PathLike
+from w1flow.run import Run
 
 
 class _StoredPairs(Mapping[int, PairResult]):
-    def __init__(self, chunks: Chunks, rows: dict[int, dict[str, Any]]) -> None:
+    def __init__(self, chunks: Chunks, rows: dict[int, PairRow]) -> None:
         self._chunks, self._rows = chunks, rows
         self._latest: PairResult | None = None  # run[t].flux and run[t].velocity read the pair once
 

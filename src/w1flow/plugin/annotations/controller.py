@@ -12,14 +12,13 @@ import numpy as np
 from napari.layers import Labels, Layer, Shapes
 from psygnal import Signal
 
-from w1flow.analysis import Annotation
+from w1flow.analysis import Annotation, threshold_domain
 from w1flow.errors import InputError
 from w1flow.measure.measurer import with_names
 from w1flow.plugin.annotations import building
 from w1flow.plugin.annotations.geometry import Alignment, trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_of, show_only_drawings_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE, read_labels, read_shapes
-from w1flow.plugin.annotations.threshold import bright_domain
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
 from w1flow.plugin.source import full_data, layer_transform, to_sliders
@@ -124,7 +123,9 @@ class AnnotationLayers:
         link = self._new_link(kind_of("domain"), is_ours=True, every_frame=every_frame)
 
         def work(job: Job) -> tuple[Any, float | None]:
-            link.annotations = bright_domain(analysis, job, every_frame=every_frame)
+            link.annotations = threshold_domain(
+                analysis, per_frame=not every_frame, progress=job.progress, cancel=job.cancelled
+            )
             data = building.label_array(link.annotations, placement, timed=not every_frame, deep=True)
             return data, analysis.estimate() if analysis.settings.background == "auto" else None
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from qtpy.QtWidgets import QWidget
 
 from w1flow import io
-from w1flow.analysis import Run, Settings
+from w1flow.analysis import Settings
 from w1flow.errors import InputError
-from w1flow.io.exports import EXPORTS, check_available
+from w1flow.io.exports import all_exports, check_available
 from w1flow.io.provenance import reproducing_settings
 from w1flow.io.writing import Report
 from w1flow.plugin import open_run
@@ -18,6 +18,7 @@ from w1flow.plugin.files.writers import source_file
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Message, button, choice_box, form, note, row
+from w1flow.run import Run
 
 _SETTINGS_FILTER = "W1 Flow settings (*.toml)"
 _FORMAT_NAMES = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF"}
@@ -37,8 +38,8 @@ class FilesPanel(QWidget):
             "Save…", "Store the results, annotations and settings as one OME-Zarr folder.", self._save
         )
         self.open_button = button("Open…", "Open a stored result, ready to edit and rerun.", self._open)
-        self.export_choice = choice_box({export.label: what for what, export in EXPORTS.items()})
-        self.export_choice.setMaxVisibleItems(len(EXPORTS))
+        self.export_choice = choice_box({export.label: what for what, export in all_exports().items()})
+        self.export_choice.setMaxVisibleItems(len(all_exports()))
         self.export_button = button("Export…", "Write this for another program.", self._export)
         self.save_settings_button = button(
             "Save…",
@@ -92,7 +93,7 @@ class FilesPanel(QWidget):
         except InputError as error:
             self._fail(error)
             return
-        suffixes = [suffix for suffix in EXPORTS[what].suffixes if suffix != ".tiff"]
+        suffixes = [suffix for suffix in all_exports()[what].suffixes if suffix != ".tiff"]
         filters = ";;".join(
             f"{_FORMAT_NAMES.get(suffix, suffix[1:].upper())} (*{suffix})" for suffix in suffixes
         )

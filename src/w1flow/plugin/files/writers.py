@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from w1flow.errors import InputError
 
 if TYPE_CHECKING:
-    from w1flow.analysis import Run
     from w1flow.plugin.session import Session
+    from w1flow.run import Run
 
 Layers = list[tuple[Any, dict[str, Any], str]]
 

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from w1flow.analysis import Movie, PairResult
+from w1flow.analysis.pair_result import PairRow
 from w1flow.measure.arrows import SHORTEST_ARROW, block_vectors
 from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.layers.style import direction_colours
@@ -111,7 +112,7 @@ def _caption(discrepancy: float, note: str, label: str) -> str:
 
 
 def discrepancy_points(
-    rows: list[dict[str, Any]], notes: list[str], label: str, placement: Placement, index: tuple[int, ...]
+    rows: list[PairRow], notes: list[str], label: str, placement: Placement, index: tuple[int, ...]
 ) -> tuple[NDArray[np.float64], pd.DataFrame]:
     """A point for each pair in the image's top left corner, with the table and a caption as features."""
     features = pd.DataFrame(rows)

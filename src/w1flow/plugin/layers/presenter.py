@@ -10,10 +10,11 @@ from napari.layers import Image, Layer
 from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
-from w1flow.analysis import PairResult, Run
+from w1flow.analysis import PairResult
 from w1flow.io.exports.stacks import MeanMap, PairMaps
 from w1flow.plugin.layers import convert, image_views, views
 from w1flow.plugin.source import slider_index
+from w1flow.run import Run
 
 if TYPE_CHECKING:
     from w1flow.plugin.session.results import Showing

@@ -9,27 +9,14 @@ from typing import Any
 import numpy as np
 from qtpy.QtWidgets import QWidget
 
-from w1flow.measure import TimeAverage, field_map, streamlines
+from w1flow.measure import MAPS, TimeAverage, field_map, streamlines
 from w1flow.plugin.annotations.overlay import Overlay
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.orientation import on_turn, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import button, choice_box, form, note, row
 
-_MAPS = {
-    "Flux magnitude": "flux_magnitude",
-    "Divergence": "divergence",
-    "Curl": "curl",
-    "Local cost": "cost",
-    "Mass change": "mass_change",
-    "Speed": "speed",
-}
-_SIGNS = {
-    "divergence": "Orange where mass spreads out, blue where it gathers.",
-    "curl": "Orange turns from the image's +x towards its −y, and blue the other way.",
-    "mass_change": "Orange is gain and blue is loss.",
-}
-_LEAST = "Without Follow motion, this is only the least speed that explains the frames."
+_MAPS = {one.title: name for name, one in MAPS.items() if one.plot in ("signed", "positive")}
 
 
 class MapControls(QWidget):
@@ -65,10 +52,10 @@ class MapControls(QWidget):
         """The chosen quantity, its name and its colour map; the hint explains it."""
         quantity, name = self.quantity.currentData(), self.quantity.currentText().lower()
         assert self._session.analysis is not None
-        is_least = quantity == "speed" and not self._session.settings.follow_motion
-        remark = _LEAST if is_least else _SIGNS.get(quantity, "")
-        self._tell(f"In {self._session.analysis.grid.units[quantity]}. {remark}")
-        return quantity, name, "diverging" if quantity in _SIGNS else "magma"
+        chosen = MAPS[quantity]
+        colours = " Orange is positive, and blue negative." if chosen.plot == "signed" else ""
+        self._tell(f"{chosen.definition} In {self._session.analysis.grid.unit(chosen.unit)}.{colours}")
+        return quantity, name, "diverging" if chosen.plot == "signed" else "magma"
 
     def _tell(self, text: str) -> None:
         self._hint_text = text
@@ -76,7 +63,7 @@ class MapControls(QWidget):
 
     def _show_hint(self, _event: object = None) -> None:
         text, turn = self._hint_text, screen_turn(self._session.viewer, self._session.placement)
-        if _SIGNS["curl"] in text and turn is not None:
+        if MAPS["curl"].definition in text and turn is not None:
             sense = "anticlockwise" if np.linalg.det(turn) > 0 else "clockwise"
             text += f" On the screen, orange is {sense}."
         self.hint.setText(text)

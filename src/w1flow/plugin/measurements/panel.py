@@ -1,4 +1,4 @@
-"""Choose a measurement, and see it as a plot and a table."""
+"""Choose a measurement, and see it as a plot and a table. The registry says what there is, and how it is drawn."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QComboBox, QWidget
 
-from w1flow.measure import column_units
+from w1flow.analysis.units import Unit
+from w1flow.errors import InputError
+from w1flow.measure import MEASUREMENTS
 from w1flow.measure.measurer import with_names
+from w1flow.measure.registry import Measurement
 from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.layers.orientation import ANGLES, on_turn, screen_turn
 from w1flow.plugin.measurements.chart import Chart
@@ -21,41 +24,22 @@ from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import button, choice_box, fold, note, row, stack
 from w1flow.plugin.widgets.plot import SERIES_COLOURS
 
-_TOPICS = {
-    "Regions": "regions",
-    "Lines": "lines",
-    "Kymograph across": "across",
-    "Kymograph along": "along",
-    "Exchange": "exchange",
-    "Directions": "directions",
-}
-#: For each topic with a row per pair: its columns, and what they mean.
-_QUANTITIES = {
-    "regions": {
-        "change": "The mass after, less the mass before: inflow − outflow + gain − loss.",
-        "inflow": "The mass that comes in across the border.",
-        "outflow": "The mass that goes out across the border.",
-        "gain": "The mass that appears inside.",
-        "loss": "The mass that vanishes inside.",
-        "mass_before": "The summed intensity in the pair's first frame, as prepared.",
-        "flux": "The length of the mean flux, which is mass × distance moved.",
-        "direction": f"The mean flux's angle: {ANGLES}. That is right and up, unless the image is shown "
-        "mirrored or rotated.",
-        "speed": "The speed of the region's mass as a whole. Without Follow motion it is only the least "
-        "that explains the frames.",
-        "share": "The region's part of the discrepancy, from 0 to 1.",
-    },
-    "lines": {
-        "crossing": "The net mass that crosses towards the line's arrows.",
-        "rate": "The crossing per unit of time.",
-        "length": "The line's length.",
-    },
-}
 _WHOLE_DOMAIN = "Everywhere"
+_ROSE_BINS = 24
+_SUMS = ("matrix", "rose")  # the plots that can show all pairs, or the one on screen
+_DIRECTION_AXES = "image: 0 deg is +x and 90 deg is -y"
 
 
-def _role(topic: str) -> str:
-    return "region" if topic in ("regions", "exchange", "directions") else "line"
+def _list(box: QComboBox, items: list[str]) -> None:
+    """Offer these items, keeping the choice if it is among them."""
+    if items != [box.itemText(index) for index in range(box.count())]:
+        chosen = box.currentText()
+        box.blockSignals(True)
+        box.clear()
+        box.addItems(items)
+        box.setCurrentText(chosen)
+        box.blockSignals(False)
+    box.setVisible(bool(items))
 
 
 class MeasurementPanel(QWidget):
@@ -66,9 +50,12 @@ class MeasurementPanel(QWidget):
         self._session = session
         self._readings = Readings(session, self._take)
         self._is_open = True
+        self._colours: dict[str, str] = {}
         self.answer: Answer | None = None
-        self.topic = choice_box(_TOPICS)
-        self.detail = choice_box()
+        self.topic = choice_box(
+            {one.title: name for name, one in MEASUREMENTS.items() if one.plot != "geometry"}
+        )
+        self.quantity, self.subject = choice_box(), choice_box()
         self.span = choice_box({"All pairs": False, "This pair": True})
         self.save = button("CSV…", "Save this measurement as a table.", self._save)
         self.chart = Chart(session.viewer)
@@ -76,13 +63,14 @@ class MeasurementPanel(QWidget):
         self.caption = note()
         self.maps = MapControls(session)
 
-        choices = row(self.topic, self.detail, self.save, shares=(3, 2, 0))
+        choices = row(self.topic, self.quantity, self.save, shares=(3, 2, 0))
         maps = fold("Maps and streamlines", self.maps)
-        stack(self, choices, self.span, self.chart, self.caption, self.table, maps)
+        stack(self, choices, row(self.span, self.subject), self.chart, self.caption, self.table, maps)
 
-        self.topic.currentIndexChanged.connect(self._update)
-        self.detail.currentIndexChanged.connect(self._update)
-        self.span.currentIndexChanged.connect(self._draw)
+        for box in (self.topic, self.subject):
+            box.currentIndexChanged.connect(self._update)
+        for box in (self.quantity, self.span):
+            box.currentIndexChanged.connect(self._draw)
         self.table.selection.selectionChanged.connect(self._draw)
         self.chart.clicked.connect(self._go_to)
         session.settings_changed.connect(self._update)
@@ -90,8 +78,12 @@ class MeasurementPanel(QWidget):
         session.frame_changed.connect(self._draw_frame)
         session.closing.connect(self._close)
         on_turn(session, self._turn_rose)
-        self._colours: dict[str, str] = {}
         self._draw()
+
+    @property
+    def measurement(self) -> Measurement:
+        """The chosen one."""
+        return MEASUREMENTS[self.topic.currentData()]
 
     def showEvent(self, event: Any) -> None:
         super().showEvent(event)
@@ -103,34 +95,36 @@ class MeasurementPanel(QWidget):
     def _update(self, *_signal: object) -> None:
         if not (self.isVisible() and self._is_open):
             return
-        analysis, topic = self._session.analysis, self.topic.currentData()
-        annotations = tuple(
-            each for each in with_names(self._session.settings.annotations) if each.role == _role(topic)
-        )
-        names = [each.name for each in annotations if each.labels is None or each.labels.dtype == "b1"]
-        details = {"exchange": (), "directions": (_WHOLE_DOMAIN, *names), **_QUANTITIES}.get(topic, names)
-        self._list_details(list(dict.fromkeys(details)))
-        subject = self.detail.currentText() if topic in ("across", "along", "directions") else None
-        if topic == "directions" and self.detail.currentIndex() == 0:
-            subject, annotations = None, ()
-        if analysis is None or not (annotations or topic == "directions"):
+        question = Question(self.measurement, self._options(), self._session.settings)
+        if self._what_is_lacking():
             self._readings.stop()
             self.answer = None
-        elif not self._readings.update(
-            Question(topic, subject, annotations, analysis.grid, analysis.settings.gap)
-        ):
+        elif not self._readings.update(question):
             self.answer = None
         self._draw()
 
-    def _list_details(self, details: list[str]) -> None:
-        if details != [self.detail.itemText(index) for index in range(self.detail.count())]:
-            chosen = self.detail.currentText()
-            self.detail.blockSignals(True)
-            self.detail.clear()
-            self.detail.addItems(details)
-            self.detail.setCurrentText(chosen)
-            self.detail.blockSignals(False)
-        self.detail.setVisible(bool(details))
+    def _options(self) -> dict[str, object]:
+        """Offer the regions or lines that the measurement can be held to, and return what is chosen."""
+        measurement = self.measurement
+        role = next((role for role in ("region", "line") if role in measurement.options), None)
+        names = [
+            each.name
+            for each in with_names(self._session.settings.annotations)
+            if each.role == role and (each.labels is None or each.labels.dtype == "b1")
+        ]
+        everywhere = [_WHOLE_DOMAIN] if role and measurement.role is None else []
+        _list(self.subject, list(dict.fromkeys(everywhere + names)))
+        options: dict[str, object] = {"bins": _ROSE_BINS} if measurement.plot == "rose" else {}
+        if role and self.subject.currentIndex() >= len(everywhere):
+            options[role] = self.subject.currentText()
+        return options
+
+    def _what_is_lacking(self) -> str:
+        try:
+            self.measurement.check(self._session.settings)
+        except InputError as error:
+            return str(error)
+        return ""
 
     def _take(self, answer: Answer) -> None:
         self.answer = answer
@@ -138,110 +132,126 @@ class MeasurementPanel(QWidget):
 
     def _shown(self) -> pd.DataFrame:
         """The answer for all pairs, or for the one on screen where that can be chosen."""
-        answer, t = self.answer, self._session.frame
-        if answer is None:
+        if self.answer is None:
             return pd.DataFrame()
-        if answer.question.topic in ("exchange", "directions") and self.span.currentData():
-            return answer.question.join({t: answer.parts.get(t)})
-        return answer.table
+        if self.measurement.plot in _SUMS and self.span.currentData():
+            return self.answer.question.table(self.answer.pairs, self._session.frame)
+        return self.answer.table
 
     def _draw(self, *_signal: object) -> None:
-        topic, table = self.topic.currentData(), self._shown()
+        measurement, table = self.measurement, self._shown()
         # They keep their room while numbers are on their way, so that the tab does not jump at each edit.
-        has_subject = self._has_subject(topic)
-        self.span.setVisible(topic in ("exchange", "directions") and has_subject)
-        self.chart.setVisible(topic != "exchange" and has_subject)
-        self.table.setVisible(topic in ("regions", "lines", "exchange") and has_subject)
+        plot = None if self._what_is_lacking() else measurement.plot
+        self.span.setVisible(plot in _SUMS)
+        self.chart.setVisible(plot not in (None, "matrix"))
+        self.table.setVisible(plot in ("curves", "matrix"))
         self.save.setEnabled(self._readings.is_complete and not table.empty)
-        if self.answer is None or table.empty:
+        if plot in (None, *_SUMS):
+            _list(self.quantity, [])
+        elif not table.empty:
+            _list(self.quantity, measurement.quantities(table))
+        if table.empty:
             self.chart.reset()
             self.chart.set_labels("", "")
             self.table.show_frame(pd.DataFrame())
-            self.caption.setText(self._why_empty(topic))
-            return
-        grid = self.answer.question.grid
-        if topic in _QUANTITIES:
-            name, value = topic[:-1], self.detail.currentText()
-            plotted = self.table.chosen or table[name].unique()[: len(SERIES_COLOURS)]
-            self._colours = dict(zip(plotted, cycle(SERIES_COLOURS)))
-            self.chart.show_curves(table, name, value, self._colours)
-            factor = self.chart.shorten_ticks(table[value][table[name].isin(plotted)].abs().max())
-            self.chart.set_labels(f"time ({grid.time_unit})", self._heading(value, factor))
-            self._draw_frame()
-        elif topic == "exchange":
-            self.table.show_frame(table)
-            self.caption.setText("The mass (intensity) that goes from each row's region to each column's.")
-        elif topic == "directions":
-            self._draw_rose(table["flux"])
+            self.caption.setText(self._why_empty())
+        elif plot == "curves":
+            self._draw_curves(table)
+        elif plot == "kymograph":
+            self._draw_kymograph(table)
+        elif plot == "rose":
+            self._draw_rose(table)
         else:
-            top = self.chart.show_kymograph(table)
-            self.chart.set_labels(f"distance ({grid.length_unit})", "frame")
-            towards = "the arrow's side" if topic == "across" else "the line's end"
-            self.caption.setText(
-                f"Flux, orange towards {towards} and blue away, up to {top:.3g} {grid.units['flux']}."
-            )
+            quantities = measurement.quantities(table)
+            self.table.show_frame(table.set_index(table.columns[0])[quantities])
+            unit = table.attrs["units"].get(quantities[0], "")
+            self.caption.setText(f"{measurement.column(quantities[0]).meaning} ({unit})")
 
-    def _draw_rose(self, flux: pd.Series) -> None:
+    def _with_curves(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The table with a column that names each row's curve."""
+        role = self.measurement.role
+        return table.assign(curve=table[role] if role else "whole domain")
+
+    def _draw_curves(self, table: pd.DataFrame) -> None:
+        table, value = self._with_curves(table), self.quantity.currentText()
+        names = table["curve"].unique().tolist()
+        plotted = [name for name in self.table.chosen if name in names] or names[: len(SERIES_COLOURS)]
+        self._colours = dict(zip(plotted, cycle(SERIES_COLOURS)))
+        self.chart.show_curves(table, "curve", value, self._colours)
+        factor = self.chart.shorten_ticks(table[value][table["curve"].isin(plotted)].abs().max())
+        self.chart.set_labels(self._heading("time"), self._heading(value, factor))
+        self._draw_frame()
+
+    def _draw_kymograph(self, table: pd.DataFrame) -> None:
+        value = self.quantity.currentText()
+        top = self.chart.show_kymograph(table.pivot(index="frame", columns="distance", values=value))
+        self.chart.set_labels(self._heading("distance"), "frame")
+        self.caption.setText(
+            f"{self.measurement.column(value).meaning} Orange is positive and blue negative, up to {top:.3g} "
+            f"{table.attrs['units'].get(value, '')}."
+        )
+
+    def _draw_rose(self, table: pd.DataFrame) -> None:
+        value = self.measurement.quantities(table)[0]
+        sizes = table.set_index("direction")[value]
         turn = screen_turn(self._session.viewer, self._session.placement)
-        self.chart.show_rose(flux, np.eye(2) if turn is None else turn)
+        self.chart.show_rose(sizes, np.eye(2) if turn is None else turn)
         drawn = "in the image's y, x plane" if turn is None else "drawn as the image lies on the screen"
-        share = flux.max() / (flux.sum() or 1)
-        self.caption.setText(f"Flux by direction, {drawn}: {ANGLES}. The outer circle is {share:.1%} of it.")
+        share = sizes.max() / (sizes.sum() or 1)
+        self.caption.setText(
+            f"{value.capitalize()} by direction, {drawn}: {ANGLES}. The outer circle is {share:.1%} of it."
+        )
 
     def _turn_rose(self, _event: object = None) -> None:
-        if self.isVisible() and self.topic.currentData() == "directions":
+        if self.isVisible() and self.measurement.plot == "rose":
             self._draw()
 
     def _draw_frame(self) -> None:
         """Show what belongs to the pair on screen."""
-        topic, t = self.topic.currentData(), self._session.frame
-        if topic not in _QUANTITIES:
-            if self.span.currentData() and not self.span.isHidden():
-                self._draw()
-        elif self.answer is not None and not self.answer.table.empty:
-            rows = self.answer.table[self.answer.table["frame"] == t]
-            record = self._session.results.fresh.get(t)
-            name, quantities = topic[:-1], list(_QUANTITIES[topic])
-            is_skipped = record is not None and record.is_skipped
-            if rows.empty or is_skipped:
-                shown = pd.DataFrame(float("nan"), quantities, list(self._colours))
-                self.caption.setText(
-                    f"Frame {t} {'was skipped' if is_skipped else 'has nothing to measure'}."
-                )
-            else:
-                shown = rows.set_index(name)[quantities].T
-                self.caption.setText(
-                    f"Frame {t} to {t + self._session.settings.gap}. Select columns to plot them."
-                )
-            self.chart.mark(None if rows.empty else rows["time"].iloc[0])
-            meanings = list(_QUANTITIES[topic].values())
-            self.table.show_frame(shown.rename(index=self._heading), self._colours, meanings)
+        measurement, t = self.measurement, self._session.frame
+        if measurement.plot in _SUMS and self.span.currentData():
+            self._draw()
+        if measurement.plot != "curves" or (table := self._shown()).empty:
+            return
+        rows, quantities = self._with_curves(table[table["frame"] == t]), measurement.quantities(table)
+        record = self._session.results.fresh.get(t)
+        is_skipped = record is not None and record.is_skipped
+        if rows.empty or is_skipped:
+            shown = pd.DataFrame(float("nan"), quantities, list(self._colours))
+            self.caption.setText(f"Frame {t} {'was skipped' if is_skipped else 'has nothing to measure'}.")
+        else:
+            shown = rows.set_index("curve")[quantities].T
+            self.caption.setText(
+                f"Frame {t} to {t + self._session.settings.gap}. Select columns to plot them."
+            )
+        self.chart.mark(None if rows.empty else rows["time"].iloc[0])
+        meanings = [measurement.column(name).meaning for name in quantities]
+        self.table.show_frame(shown.rename(index=self._heading), self._colours, meanings)
 
     def _heading(self, column: str, factor: str = "") -> str:
         assert self.answer is not None
-        unit = (factor + (column_units(self.answer.question.grid).get(column) or "")).strip()
-        is_least = column == "speed" and not self._session.settings.follow_motion
-        return "least " * is_least + column.replace("_", " ") + (f" ({unit})" if unit else "")
+        name = column.replace("_", " ")
+        if self.measurement.column(column).unit is Unit.SPEED and not self._session.settings.follow_motion:
+            name = f"least {name}"
+        unit = (factor + self.measurement.unit(column, self.answer.pairs.grid)).strip()
+        return f"{name} ({unit})" if unit else name
 
-    def _has_subject(self, topic: str) -> bool:
-        annotations = self._session.settings.annotations
-        return topic == "directions" or any(each.role == _role(topic) for each in annotations)
-
-    def _why_empty(self, topic: str) -> str:
-        if not self._has_subject(topic):
-            return f"Draw a {_role(topic)} in the Draw tab to measure it here."
+    def _why_empty(self) -> str:
+        if lacking := self._what_is_lacking():
+            return lacking
         if not self._session.fresh:
             return "No pair is up to date. Run the analysis to measure."
         return "Nothing to measure in these pairs." if self._readings.is_complete else "Measuring…"
 
     def _go_to(self, x: float, y: float) -> None:
-        topic, table = self.topic.currentData(), self._shown()
-        if topic in _QUANTITIES and not table.empty:
-            self._session.go_to(int(table["frame"][(table["time"] - x).abs().idxmin()]))
-        elif topic in ("across", "along") and not table.empty:
-            self._session.go_to(min(table.index, key=lambda t: abs(t - y)))
+        plot, table = self.measurement.plot, self._shown()
+        if plot in ("curves", "kymograph") and not table.empty:
+            distances = table["time"] - x if plot == "curves" else table["frame"] - y
+            self._session.go_to(int(table["frame"][distances.abs().idxmin()]))
 
     def _save(self) -> None:
-        if self.answer is not None and (run := self._session.snapshot()) is not None:
-            table = self.answer.question.flatten(self._shown(), run.table["mode"].iloc[0])
-            save_table(self, self._session.jobs, table, f"{run.name} {self.topic.currentText().lower()}")
+        if self.answer is not None:
+            table = self._shown()
+            if "direction" in table:
+                table = table.assign(direction_axes=_DIRECTION_AXES)
+            save_table(self, self._session.jobs, table, f"{self.answer.pairs.name} {self.measurement.name}")

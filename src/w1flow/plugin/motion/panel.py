@@ -44,7 +44,7 @@ class MotionPanel(QWidget):
             lines.append("Without Follow motion, paths show the least motion that explains the frames.")
         pair = session.results.fresh.get(session.frame)
         if session.settings.remove_drift and pair is not None and not pair.is_skipped:
-            parts = ", ".join(f"{axis} {pair.row[f'drift_{axis}']:.3g}" for axis in "zyx"[-pair.grid.ndim :])
+            parts = ", ".join(f"{axis} {pair.row.get(f'drift_{axis}'):.3g}" for axis in pair.grid.axes)
             lines.append(f"Drift removed from this pair: {parts} {pair.grid.length_unit}.")
         self.status.setText("\n".join(lines))
         self.status.setVisible(bool(lines))

@@ -8,9 +8,7 @@ import pandas as pd
 from napari.layers import Layer, Points, Tracks
 from qtpy.QtWidgets import QWidget
 
-from w1flow.analysis import Run
 from w1flow.errors import InputError
-from w1flow.motion import run_path_lines
 from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.convert import RESULT_KEY
@@ -18,6 +16,7 @@ from w1flow.plugin.motion.tracks import tracks_layer
 from w1flow.plugin.session import Session
 from w1flow.plugin.source import layer_transform, to_sliders
 from w1flow.plugin.widgets.basics import Message, button, row, stack
+from w1flow.run import Run
 
 # In a layer's metadata: the seeds of a Tracks layer, or a weak reference to our Points layer's movie.
 _TAG = "w1flow_paths"
@@ -204,7 +203,7 @@ def _trace(run: Run, seeds: Seeds, job: Job) -> pd.DataFrame | None:
     tables, count = [], 0
     for frame, points in sorted(seeds.items()):
         if frame in run:
-            table = run_path_lines(run, points, frame, proceed)
+            table = run.measure("paths", points=points, start=frame, proceed=proceed)
             table["track"] += count
             count += len(table if points is None else points)
             tables.append(table)

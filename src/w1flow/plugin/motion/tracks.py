@@ -16,7 +16,7 @@ def tracks_layer(table: pd.DataFrame, placement: Placement) -> tuple[NDArray[np.
     Time must be a Tracks layer's first axis, so the source's axes before time are left out, and two separate
     frames get a new one.
     """
-    points = table[["z", "y", "x"][-placement.grid.ndim :]].to_numpy()
+    points = table[list(placement.grid.axes)].to_numpy()
     coordinates = placement.to_layer(points, table["frame"].to_numpy())
     first, transform = placement.time_axis, placement.transform
     if first == 0:

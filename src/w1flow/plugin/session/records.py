@@ -12,6 +12,7 @@ from typing import Any
 from w1flow.analysis import PairResult
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.notes import Remark
+from w1flow.analysis.pair_result import PairRow
 from w1flow.measure.arrows import DisplayScale, pair_scale
 from w1flow.plugin.session.scratch import Scratch
 
@@ -35,7 +36,7 @@ class Record:
 
     key: Hashable
     grid: Grid
-    row: dict[str, Any]
+    row: PairRow
     read: Callable[[], PairResult]
     read_state: Callable[[], Any] = lambda: None
     serial: int = field(default_factory=_serials.__next__)
@@ -82,7 +83,7 @@ class Shelf:
         self._remember(record.serial, bare)
         return replace(record, read_state=self._scratch.put(pair.state))
 
-    def refer(self, key: Hashable, grid: Grid, row: dict[str, Any], load: Callable[[], PairResult]) -> Record:
+    def refer(self, key: Hashable, grid: Grid, row: PairRow, load: Callable[[], PairResult]) -> Record:
         """Make a record of a result that is on disk already."""
         serial = next(_serials)
 

@@ -12,13 +12,14 @@ from napari.layers import Image
 from numpy.typing import NDArray
 
 from w1flow import io
-from w1flow.analysis import Analysis, Calibration, Movie, Run
+from w1flow.analysis import Analysis, Calibration, Movie
 from w1flow.errors import InputError
 from w1flow.plugin.launch import open_movie_layer
 from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY, movie_layer
 from w1flow.plugin.layers.placement import LazyField, Placement
 from w1flow.plugin.session.session import Session
 from w1flow.plugin.source import input_layers, movie_from_layer
+from w1flow.run import Run
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def restore_run(session: Session, run: Run) -> None:
         return
     if isinstance(analysis.movie.data, _MissingPixels):
         session.results.stored_notes = run.notes
-    for row in map(dict, run.rows):
+    for row in run.rows:
         t = row["frame"]
         session.results.add(
             session.shelf.refer(analysis.pair_key(t), run.grid, row, partial(run.__getitem__, t))

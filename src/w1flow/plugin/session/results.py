@@ -6,11 +6,12 @@ from collections import OrderedDict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 
-from w1flow.analysis import Analysis, Run, Settings
+from w1flow.analysis import Analysis, Settings
 from w1flow.measure.arrows import DisplayScale, common_scale, scale_sample
 from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.session.levels import BackgroundLevels
 from w1flow.plugin.session.records import Record, RecordedPairs
+from w1flow.run import Run
 
 _REMEMBERED = 32  # replaced pairs, so that undoing an edit is instant
 

@@ -10,7 +10,7 @@ import napari
 from napari.layers import Image
 from psygnal import Signal
 
-from w1flow.analysis import Analysis, Movie, PairResult, Run, Settings
+from w1flow.analysis import Analysis, Movie, PairResult, Settings
 from w1flow.errors import InputError
 from w1flow.measure.arrows import DisplayScale
 from w1flow.plugin.jobs import Jobs
@@ -33,6 +33,7 @@ from w1flow.plugin.source import (
     show_selection,
     slider_index,
 )
+from w1flow.run import Run
 
 _sessions: weakref.WeakValueDictionary[int, Session] = weakref.WeakValueDictionary()
 _SOURCE_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "data")

@@ -17,7 +17,13 @@ from w1flow.plugin.jobs import Job
 from w1flow.plugin.tools.base import ToolDock
 from w1flow.plugin.tools.planes import Index, Planes, index_in_view
 from w1flow.plugin.widgets.basics import labelled, number_box, tooltip
-from w1flow.restoration import decompose, enhance_lines, restoring
+from w1flow.restoration import decompose, enhance_lines
+from w1flow.restoration._restore import (
+    DEFAULT_CORNER_WEIGHT,
+    DEFAULT_FIDELITY,
+    DEFAULT_LENGTH_WEIGHT,
+    DEFAULT_TV_WEIGHT,
+)
 from w1flow.solver.checks import real_array
 
 #: In ``layer.metadata``: the source's identity and the part's name, by which a rerun finds its layers.
@@ -110,7 +116,7 @@ class _RestorationDock(ToolDock):
 
     def __init__(self, napari_viewer: Viewer, controls: list[QWidget]) -> None:
         super().__init__(napari_viewer)
-        self.model.value = restoring.DEFAULT_FIDELITY
+        self.model.value = DEFAULT_FIDELITY
         self.frame_button = self.action("This frame", "Do the plane in view.", lambda: self._run(False))
         self.stack_button = self.action(
             "Whole stack", "Do every plane. The flow analysis takes the result.", lambda: self._run(True)
@@ -160,7 +166,7 @@ class DecompositionDock(_RestorationDock):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         tip = "The weight of the cartoon's total variation. Raise it to flatten larger features."
-        tv_weight, transport = number_box(restoring.DEFAULT_TV_WEIGHT, tip=tip), QCheckBox("Transport")
+        tv_weight, transport = number_box(DEFAULT_TV_WEIGHT, tip=tip), QCheckBox("Transport")
         transport.setChecked(True)
         transport.setToolTip(
             tooltip("Without transport there is no texture, and a TV step gives plain L1-TV.")
@@ -182,8 +188,8 @@ class LinesDock(_RestorationDock):
     def __init__(self, napari_viewer: Viewer) -> None:
         length_tip = "The cost of each pixel of outline. Raising it removes clutter, and broadens lines."
         corner_tip = "The cost of each corner. Raising it closes longer gaps, and straightens lines."
-        length = number_box(restoring.DEFAULT_LENGTH_WEIGHT, tip=length_tip)
-        corner = number_box(restoring.DEFAULT_CORNER_WEIGHT, tip=corner_tip)
+        length = number_box(DEFAULT_LENGTH_WEIGHT, tip=length_tip)
+        corner = number_box(DEFAULT_CORNER_WEIGHT, tip=corner_tip)
         super().__init__(napari_viewer, [labelled("Outline", length), labelled("Corners", corner)])
         self.length_weight, self.corner_weight = length, corner
 

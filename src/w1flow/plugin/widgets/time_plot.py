@@ -26,7 +26,7 @@ def _series(
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Frames, values, and whether each point is joined to the next: lines do not bridge missing pairs."""
     points = [
-        (record.frame, record.row[column], record.grid.pixel_size)
+        (record.frame, dict(record.row)[column], record.grid.pixel_size)
         for record in records
         if not record.is_skipped
     ]

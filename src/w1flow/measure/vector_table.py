@@ -1,7 +1,5 @@
-"""The tables of a run that can be exported."""
+"""The fields of each pair, averaged over blocks."""
 
-from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,45 +7,41 @@ import pandas as pd
 from numpy.typing import NDArray
 from skimage.measure import block_reduce
 
-from w1flow.analysis import PairResult, Run
-from w1flow.io.tables import table_bytes
-from w1flow.io.writing import Report
+from w1flow.analysis import PairResult
+from w1flow.analysis.units import Unit
 from w1flow.measure.arrows import arrow_spacing, block_vectors
+from w1flow.measure.registry import Column, measurement
+from w1flow.measure.selection import Selection
 
 
-def write_named_table(table: str, run: Run, file: Path, name: str, report: Report) -> None:
-    """Write one of the run's tables as CSV."""
-    with file.open("wb") as stream:
-        for number, part in enumerate(_parts(table, run, report)):
-            stream.write(table_bytes(part, header=number == 0))
+@measurement(
+    "Vectors",
+    plot="geometry",
+    is_long=True,
+    columns={
+        "[zyx]": Column(Unit.LENGTH, "The block's centre."),
+        "inside": Column(
+            Unit.NONE, "Whether any of the block is in the domain. If not, its values are empty."
+        ),
+        "flux_[zyx]": Column(Unit.FLUX, "The mean flux of a binned pixel."),
+        "velocity_[zyx]": Column(
+            Unit.SPEED, "The mean that the arrow shows; empty without signal above the noise."
+        ),
+        "mass": Column(Unit.MASS, "The mean mass of a binned pixel in the two frames."),
+        "mass_change": Column(Unit.MASS, "The mean mass change of a binned pixel."),
+        "turnover": Column(Unit.RATE, "The mean turnover, weighted by mass."),
+        "*_above_noise": Column(Unit.NONE, "With the noise floor: the share of the block that passes it."),
+    },
+)
+def vectors(pairs: Selection) -> pd.DataFrame:
+    """Means over the domain's part of each block of the arrow spacing. A spacing of 1 gives every pixel."""
+    spacing = arrow_spacing(pairs.grid, pairs.settings.arrow_spacing)
+    return pd.concat([_block_table(pair, spacing) for pair in pairs], ignore_index=True)
 
 
-def _parts(table: str, run: Run, report: Report) -> Iterator[pd.DataFrame]:
-    if table == "vectors":  # too long to hold at once
-        for number, pair in enumerate(run):
-            report(number, len(run))
-            yield vector_table(pair, arrow_spacing(run.grid, run.settings.arrow_spacing))
-    elif table in ("regions", "lines"):
-        yield run.regions() if table == "regions" else run.lines()
-    elif table == "paths":
-        yield run.path_lines()
-    else:
-        yield drift_table(run) if table == "drift" else run.table
-
-
-def drift_table(run: Run) -> pd.DataFrame:
-    """The stage drift in each pair, and as ``stage_`` its running total, in which each interval counts once."""
-    table, axes = run.table, "zyx"[-run.grid.ndim :]
-    drift = table[["frame", "time", "duration", *(f"drift_{axis}" for axis in axes)]].copy()
-    for axis in axes:
-        drift[f"stage_{axis}"] = (table[f"drift_{axis}"] * table.get("overlap_weight", 1)).cumsum()
-        drift.attrs["units"][f"stage_{axis}"] = run.grid.length_unit
-    return drift
-
-
-def vector_table(pair: PairResult, spacing: int) -> pd.DataFrame:
+def _block_table(pair: PairResult, spacing: int) -> pd.DataFrame:
     """A row for each block of `spacing` pixels, with means over its part of the domain."""
-    grid, axes = pair.grid, "zyx"[-pair.grid.ndim :]
+    grid, axes = pair.grid, pair.grid.axes
     blocks = tuple(max(1, round(spacing / step)) for step in grid.steps)
 
     def total(image: NDArray[Any]) -> NDArray[np.float64]:
@@ -84,7 +78,4 @@ def vector_table(pair: PairResult, spacing: int) -> pd.DataFrame:
     if pair.above_noise is not None:
         columns["flux_above_noise"] = mean(pair.significant, pair.inside)
         columns["change_above_noise"] = mean(pair.significant_change, pair.inside)
-    table = pd.DataFrame(columns | {"mode": pair.row["mode"]})
-    units = grid.units | dict.fromkeys(axes, grid.length_unit) | {"mass": grid.units["before"]}
-    table.attrs["units"] = units | {f"{name}_{a}": units[name] for name in ("flux", "velocity") for a in axes}
-    return table
+    return pd.DataFrame(columns)

@@ -1,0 +1,146 @@
+"""The maps of one pair, and their means over time."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from w1flow import solver
+from w1flow.analysis import PairResult
+from w1flow.analysis.units import Unit
+from w1flow.measure.registry import MAPS, look_up, pair_map
+
+Values = NDArray[Any]
+
+
+@pair_map("Flux magnitude", plot="positive", unit=Unit.FLUX)
+def flux_magnitude(pair: PairResult) -> Values:
+    """The length of the flux."""
+    return np.linalg.norm(pair.flux, axis=0)
+
+
+@pair_map("Divergence", plot="signed", unit=Unit.MASS)
+def divergence(pair: PairResult) -> Values:
+    """The mass that the flux takes out of the pixel: positive where mass spreads out, negative where it gathers."""
+    return solver.divergence(pair.edge_flux)
+
+
+@pair_map("Curl", plot="signed", unit=Unit.MASS)
+def curl(pair: PairResult) -> Values:
+    """The curl of the flux in the y, x plane: positive where it turns from the image's +x towards its −y."""
+    height, width = pair.grid.spacing[-2:]
+    down, right = pair.flux[-2:]
+    return _derivative(right, pair.inside, -2) / height - _derivative(down, pair.inside, -1) / width
+
+
+@pair_map("Local cost", plot="positive", unit=Unit.FLUX)
+def cost(pair: PairResult) -> Values:
+    """The pixel's part of the discrepancy."""
+    return pair.cost
+
+
+@pair_map("Mass change", plot="signed", unit=Unit.MASS)
+def mass_change(pair: PairResult) -> Values:
+    """The mass that appears (positive) or vanishes (negative)."""
+    return pair.mass_change
+
+
+@pair_map("Speed", plot="positive", unit=Unit.SPEED)
+def speed(pair: PairResult) -> Values:
+    """The length of the velocity. Without Follow motion, it is only the least that explains the frames."""
+    return np.linalg.norm(pair.velocity, axis=0)
+
+
+@pair_map("Turnover", plot="signed", unit=Unit.RATE)
+def turnover(pair: PairResult) -> Values:
+    """The mass change as a fraction of the mass that is there, per unit of time."""
+    return pair.turnover
+
+
+@pair_map("Flux", plot="vectors", unit=Unit.FLUX)
+def flux(pair: PairResult) -> Values:
+    """Mass × displacement."""
+    return pair.flux
+
+
+@pair_map("Velocity", plot="vectors", unit=Unit.SPEED)
+def velocity(pair: PairResult) -> Values:
+    """Displacement over duration, of what passes the pixel halfway between the frames."""
+    return pair.velocity
+
+
+@pair_map("Prepared frames", plot="channels", unit=Unit.MASS, channels=("before", "after"))
+def prepared(pair: PairResult) -> Values:
+    """The pair's two frames, as they were solved."""
+    return np.array([pair.before, pair.after])
+
+
+@pair_map(
+    "Domain and noise masks",
+    plot="channels",
+    unit=Unit.NONE,
+    channels=("inside", "flux_above_noise", "change_above_noise"),
+    covers_outside=True,
+)
+def masks(pair: PairResult) -> Values:
+    """1 in the domain, where the flux passes the noise floor, and where the mass change does."""
+    return np.array([pair.inside, pair.significant, pair.significant_change])
+
+
+def _derivative(image: Values, inside: NDArray[np.bool_], axis: int) -> Values:
+    """Central differences, and one-sided ones beside the edge of the domain."""
+    values, known = np.moveaxis(image, axis, -1), np.moveaxis(inside, axis, -1)
+    usable = known[..., 1:] & known[..., :-1]
+    pad = [(0, 0)] * (image.ndim - 1) + [(1, 1)]
+    steps, counts = np.pad(np.diff(values) * usable, pad), np.pad(usable.astype(np.float32), pad)
+    mean = (steps[..., 1:] + steps[..., :-1]) / np.maximum(counts[..., 1:] + counts[..., :-1], 1)
+    return np.moveaxis(mean, -1, axis)
+
+
+def field_map(pair: PairResult, quantity: str) -> NDArray[np.float32]:
+    """One of `MAPS` for a pair.
+
+    Parameters
+    ----------
+    pair
+        A solved pair.
+    quantity
+        The map's name.
+
+    Returns
+    -------
+    numpy.ndarray
+        On the pair's grid, with any components first, in the map's unit. It is NaN outside the domain.
+    """
+    return look_up(MAPS, quantity, "map").image(pair)
+
+
+class TimeAverage:
+    """The running mean of a map, for each pixel over the pairs in which it has a value.
+
+    Parameters
+    ----------
+    quantity
+        The map's name.
+    pairs
+        The pairs to start with.
+    """
+
+    def __init__(self, quantity: str, pairs: Iterable[PairResult] = ()) -> None:
+        self._quantity = quantity
+        self._sum: Values = np.zeros(())
+        self._count: Values = np.zeros((), int)
+        for pair in pairs:
+            self.add(pair)
+
+    def add(self, pair: PairResult) -> None:
+        """Take one more pair into the mean."""
+        image = field_map(pair, self._quantity)
+        self._sum = self._sum + np.nan_to_num(image)
+        self._count = self._count + ~np.isnan(image)
+
+    @property
+    def mean(self) -> NDArray[np.float32]:
+        """The mean so far, in the map's unit; NaN where no pair had a value."""
+        return (self._sum / np.where(self._count, self._count, np.nan)).astype(np.float32)

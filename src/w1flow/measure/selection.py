@@ -1,0 +1,68 @@
+"""The solved pairs that a measurement or a figure reads."""
+
+from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from w1flow.analysis import Grid, PairResult, Settings
+from w1flow.analysis.annotation import Role, in_plane
+from w1flow.analysis.pair_result import PairRow
+from w1flow.measure.measurer import Measurer
+from w1flow.measure.overlap import pair_weights
+from w1flow.measure.shapes import as_annotations
+
+Value = TypeVar("Value")
+
+
+@dataclass(frozen=True)
+class Selection:
+    """Some pairs of a run, which are read one at a time. Iterating gives them.
+
+    Attributes
+    ----------
+    rows
+        The pairs' rows of the table.
+    read
+        Gives the pair that starts at a frame. It may raise to stop the work.
+    known
+        What `each` has found so far, by frame. The dock hands in what it found before, so that a measurement
+        reads only the pairs that are new.
+    """
+
+    name: str
+    settings: Settings
+    grid: Grid
+    rows: Sequence[PairRow]
+    read: Callable[[int], PairResult]
+    known: MutableMapping[int, Any] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[PairResult]:
+        return map(self.read, self.frames)
+
+    @property
+    def frames(self) -> list[int]:
+        """The pairs' first frames."""
+        return [row["frame"] for row in self.rows]
+
+    @property
+    def weights(self) -> dict[int, float]:
+        """What each pair counts in a sum, so that every interval between two frames counts once."""
+        return pair_weights(self.frames, self.settings.gap)
+
+    def each(self, function: Callable[[PairResult], Value]) -> dict[int, Value]:
+        """Something small from each pair, by first frame. A measurement may call this once."""
+        for t in self.frames:
+            if t not in self.known:
+                self.known[t] = function(self.read(t))
+        return {t: self.known[t] for t in self.frames}
+
+    def measurer(self, shapes: object, role: Role) -> Measurer:
+        """What measures the given shapes, or else the regions and lines in the settings."""
+        given = self.settings.annotations if shapes is None else as_annotations(shapes, role, self.grid)
+        return Measurer(self.grid, in_plane(given, self.settings.z))
+
+    def one(self, shape: object, role: Role) -> tuple[Measurer, str]:
+        """The same for one region or line, given by its name or as a shape; and its name."""
+        if isinstance(shape, str):
+            return self.measurer(None, role), shape
+        return self.measurer({role: shape}, role), role
