@@ -53,24 +53,24 @@ def test_text_as_people_type_it():
 
 
 @pytest.mark.parametrize(
-    "form",
+    ("form", "words"),
     [
-        "",
-        "helinger:4",
-        "hellinger",
-        "hellinger:0",
-        "js:inf",
-        "tv:-1",
-        "tv:nan",
-        "tv:a",
-        "entropy:3",
-        "entropy:3,nan",
-        "none:1",
-        4,
+        ("", "Unknown discrepancy"),
+        ("helinger:4", "Unknown discrepancy 'helinger:4'; write one of"),
+        ("hellinger", "takes weight"),
+        ("hellinger:0", "positive, finite length"),
+        ("js:inf", "positive, finite length"),
+        ("tv:-1", "zero, positive or inf"),
+        ("tv:nan", "zero, positive or inf"),
+        ("tv:a", "must be numbers"),
+        ("entropy:3", "takes weight and exponent"),
+        ("entropy:3,nan", "within ±50"),
+        ("none:1", "takes no number"),
+        (4, "not a discrepancy"),
     ],
 )
-def test_bad_forms_are_refused(form):
-    with pytest.raises(InputError) as error:
+def test_bad_forms_are_explained(form, words):
+    with pytest.raises(InputError, match=words) as error:
         parse_discrepancy(form)
     assert error.value.setting == "model"
 

@@ -116,18 +116,18 @@ def test_own_regulariser_with_a_wide_row():
 
 
 @pytest.mark.parametrize(
-    "attempt",
+    ("attempt", "words"),
     [
-        lambda: Term(-1, {("image", 0, 0): 1}),
-        lambda: Term(1),
-        lambda: Term(1, {(0, 1): 1}),
-        lambda: Term(1, {("image", 0, 99): 1}),
-        lambda: Term(1, {("image", 0, 0): 0}),
-        lambda: restore(BROKEN, [Term(1, {("imgae", 0, 0): 1})]),
-        lambda: restore(BROKEN, "tv"),
-        lambda: enhance_lines(BROKEN, corner_weight=np.inf),
+        (lambda: Term(-1, {("image", 0, 0): 1}), "weight must be zero or a positive"),
+        (lambda: Term(1), "1 to 16 rows"),
+        (lambda: Term(1, {(0, 1): 1}), "A row maps"),
+        (lambda: Term(1, {("image", 0, 99): 1}), "within 16 pixels"),
+        (lambda: Term(1, {("image", 0, 0): 0}), "not all zero"),
+        (lambda: restore(BROKEN, [Term(1, {("imgae", 0, 0): 1})]), "samples 'image'"),
+        (lambda: restore(BROKEN, "tv"), "a list of Term"),
+        (lambda: enhance_lines(BROKEN, corner_weight=np.inf), "corner_weight must be"),
     ],
 )
-def test_bad_regularisers(attempt):
-    with pytest.raises(InputError):
+def test_bad_regularisers_are_explained(attempt, words):
+    with pytest.raises(InputError, match=words):
         attempt()

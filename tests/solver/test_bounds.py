@@ -8,12 +8,11 @@ from w1flow import InputError, Model, solve
 from w1flow.solver import divergence
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(1, 120))  # Clarabel is unsure of problem 0.
 def test_bounds_are_true_after_any_number_of_iterations(seed):
     frames, settings = random_problem(seed)
     optimum = conic_optimum(*frames.astype(float), **settings)
-    if optimum is None:
-        pytest.skip("Clarabel gives no certain answer")
+    assert optimum is not None, "Clarabel gives no certain answer"
     if optimum == np.inf:
         with pytest.raises(InputError, match="infinite"):
             solve(*frames, **settings)

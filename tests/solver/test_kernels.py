@@ -9,10 +9,9 @@ from tests.solver.scenes import noisy_texture
 from w1flow import Discrepancy, InputError, solve
 from w1flow.model import parse_discrepancy
 from w1flow.solver.kernels import local, transport
-from w1flow.solver.kernels.compiling import kernel_family
+from w1flow.solver.kernels.arguments import Address, Pace, Stage, vectorised
 from w1flow.solver.kernels.lanes import WIDTH, load, store
-from w1flow.solver.kernels.sweeps import Stage
-from w1flow.solver.padded_grid import Grid
+from w1flow.solver.padded_grid import PaddedGrid
 from w1flow.solver.steps import LocalStep
 
 FORMS = [
@@ -25,18 +24,18 @@ FORMS = [
     "entropy:2,2.5",
     "entropy:2,-1",
 ]
-GRID = Grid((1, 64), (1.0, 1.0), "forward")
+GRID = PaddedGrid((1, 64), (1.0, 1.0), "forward")
 
 
 def planes(*images):
     return [GRID.plane(np.float64, image) for image in images]
 
 
-@kernel_family
+@vectorised
 def applying(real, function):
-    def kernel(arguments, numbers, start, end):
-        for pixel in range(start, end, WIDTH):
-            store(arguments[0], pixel, function(load(real, arguments[0], pixel)))
+    def kernel(pixels: range, plane: Address):
+        for pixel in pixels:
+            store(plane, pixel, function(load(real, plane, pixel)))
 
     return kernel
 
@@ -54,7 +53,7 @@ def applying(real, function):
 def test_elementary_functions(real, function, values):
     plane = GRID.plane(real, values)
     expected = function(plane.astype(np.longdouble))
-    GRID.sweep([Stage(applying(real, function), [plane])]).run()
+    GRID.sweep([Stage(applying(real, function), plane=plane)]).run()
     np.testing.assert_allclose(plane, expected, rtol=16 * np.finfo(real).eps)
 
 
@@ -67,11 +66,15 @@ def test_the_outer_prox_against_a_numerical_minimiser(form, reverse):
         rng.normal(0, 3, 64),
         rng.lognormal(-2, 1, 64),
     )
-    change, *inputs = planes(0, frame, potential, sigma, 1)
+    change, masses, potentials, sizes, ratios = planes(0, frame, potential, sigma, 1)
     stage = Stage(
         local.descend_outer(np.float64, step.marginals),
-        [change, *inputs, None, int(reverse)],
-        [1, *step.numbers(np.float64), 1, 1],
+        change=change,
+        frame=masses,
+        potential=potentials,
+        sign=1,
+        cost=step.for_kernels(np.float64, ratios),
+        pace=Pace(sizes, 1, 1),
     )
     for _ in range(4):  # Only the ratio is kept, so each pass carries Newton's method on.
         change[:] = 0
@@ -89,11 +92,13 @@ def test_the_outer_prox_against_a_numerical_minimiser(form, reverse):
 @pytest.mark.parametrize("form", FORMS)
 def test_the_projection_on_b_is_the_nearest_feasible_point(form):
     step, points = LocalStep(parse_discrepancy(form)), np.random.default_rng(2).normal(0, 4, (2, 64))
-    alpha, beta, *rest = planes(0, 0, 0, 0, 0, 1)
+    alpha, beta, *aheads, sizes, ratios = planes(0, 0, 0, 0, 0, 1)
     stage = Stage(
-        local.ascend_pair(np.float64, step.marginals),
-        [alpha, beta, *rest, None],
-        [1, *step.numbers(np.float64)],
+        local.ascend(np.float64, 2, step.marginals),
+        potentials=[alpha, beta],
+        aheads=aheads,
+        cost=step.for_kernels(np.float64, ratios),
+        pace=Pace(sizes, 1, 1),
     )
     for _ in range(6):
         alpha[:], beta[:] = points
@@ -111,19 +116,24 @@ def test_the_projection_on_b_is_the_nearest_feasible_point(form):
     [
         (transport.gather, (np.float32, np.float32, 2)),
         (transport.shrink, (np.float32, 2)),
-        (local.ascend_pair, (np.float32, type(parse_discrepancy("hellinger:1")).marginals)),
+        (local.ascend, (np.float32, 2, type(parse_discrepancy("hellinger:1")).marginals)),
         (local.descend_outer, (np.float32, type(parse_discrepancy("entropy:1,2")).marginals)),
     ],
 )
 def test_the_inner_loops_are_vector_code_without_calls(family, variant):
     from numba import cfunc
 
-    compiled = family(*variant)
+    compiled = family(*variant).compiled
     fresh = cfunc(compiled._sig, error_model="numpy")(compiled._pyfunc)  # Cached code cannot be inspected.
     body = fresh.inspect_llvm().split("\ndefine ")[1]
     assert re.search(rf"fmul contract <{WIDTH} x float>", body)
     assert not re.search(r"f(add|sub|mul|div) (\w+ )*float ", body)
     assert all(name.startswith("llvm.") for name in re.findall(r"call [^@\n]*@([\w.]+)", body))
+
+
+def test_a_misnamed_argument_is_refused():
+    with pytest.raises(TypeError, match=r"takes \['plane'\], but got \['plain'\]"):
+        Stage(applying(np.float32, lambda x: x), plain=GRID.plane(np.float32))
 
 
 @dataclass(frozen=True)

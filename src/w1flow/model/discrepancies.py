@@ -11,12 +11,29 @@ from numpy.typing import ArrayLike, NDArray
 from w1flow.errors import InputError
 
 _LOG2_E = 1 / math.log(2)
-_LARGEST_EXPONENT = 50
+_LARGEST_EXPONENT = 50  # chosen by hand: the larger, the fewer mass ratios keep its powers finite
 
 
 @dataclass(frozen=True)
 class LocalCost(ABC):
-    """A cost ``c(x, y)`` that is convex, scales with the masses and is zero for ``x == y``."""
+    """The cost ``c(x, y)`` of turning the mass x into the mass y within one pixel.
+
+    It is convex, scales with the masses and is zero for ``x == y``. Its unit is mass × length, like that of transport.
+    To add your own, subclass `Discrepancy`.
+
+    Attributes
+    ----------
+    kind
+        The name in the text form, which ``str`` returns whole.
+    label, meaning
+        A title and an explanation for the dock.
+    parameter_names
+        The names of `parameters`.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 2.2, definition "Local discrepancy".
+    """
 
     kind: ClassVar[str] = "custom"
     label: ClassVar[str] = "Custom"
@@ -40,7 +57,18 @@ class LocalCost(ABC):
 
     @abstractmethod
     def cost(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
-        """``c(x, y)`` for each pair of nonnegative masses."""
+        """Evaluate the cost.
+
+        Parameters
+        ----------
+        x, y
+            The nonnegative masses before and after the step. They are broadcast together.
+
+        Returns
+        -------
+        numpy.ndarray
+            ``c(x, y)`` in mass × length; infinite for a forbidden change.
+        """
 
     @abstractmethod
     def scaled(self, factor: float) -> Self:
@@ -63,7 +91,14 @@ class LocalCost(ABC):
 
 
 class LinearCost(LocalCost):
-    """A fixed price for each unit gained, and another for each unit lost."""
+    """A cost with a fixed price for each unit gained, and another for each unit lost.
+
+    The prices are `creation_cost` and `removal_cost`, both lengths. It is the base of `NoChange` and `TotalVariation`.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 3.2.
+    """
 
     @property
     def is_rigid(self) -> bool:
@@ -71,13 +106,18 @@ class LinearCost(LocalCost):
 
     def cost(self, x: ArrayLike, y: ArrayLike) -> NDArray[np.float64]:
         change = np.subtract(y, x, dtype=np.float64)
-        price = np.where(change > 0, self.creation_cost, np.where(change < 0, self.removal_cost, 0.0))
+        price = np.select([change > 0, change < 0], [self.creation_cost, self.removal_cost])
         return price * np.abs(change)
 
 
 @dataclass(frozen=True)
 class NoChange(LinearCost):
-    """``none``: mass cannot change."""
+    """``none``: mass cannot change. ``c(x, y)`` is 0 for ``x == y``, and otherwise infinite.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 2.2: the discrete metric.
+    """
 
     kind = "none"
     label = "No change"
@@ -91,7 +131,17 @@ class NoChange(LinearCost):
 
 @dataclass(frozen=True)
 class TotalVariation(LinearCost):
-    """``tv:growth,loss``: either price may be infinite."""
+    """``tv:a,b``: ``a (y − x)`` for a gain and ``b (x − y)`` for a loss. ``tv:w`` means ``tv:w,w``.
+
+    Parameters
+    ----------
+    growth, loss
+        ``a`` and ``b``: lengths in the unit of ``spacing`` (pixels by default). Either may be 0 or infinite.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 3.1.
+    """
 
     growth: float
     loss: float
@@ -134,7 +184,11 @@ class Discrepancy(LocalCost):
     Parameters
     ----------
     weight
-        A length that multiplies the cost.
+        The factor on the cost: a positive, finite length, in the unit of ``spacing`` (pixels by default).
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 2.2, definition "Local discrepancy".
     """
 
     weight: float
@@ -187,9 +241,8 @@ class Discrepancy(LocalCost):
         at_limit = ~np.isfinite(cost)
         if at_limit.any():
             x, y = np.broadcast_arrays(x, y)
-            cost[at_limit] = TotalVariation(self.creation_cost, self.removal_cost).cost(
-                x[at_limit], y[at_limit]
-            )
+            limit = TotalVariation(self.creation_cost, self.removal_cost)
+            cost[at_limit] = limit.cost(x[at_limit], y[at_limit])
         return cost
 
     def scaled(self, factor: float) -> Self:
@@ -204,7 +257,19 @@ _SOFT_RANGE = (
 
 @dataclass(frozen=True)
 class Hellinger(Discrepancy):
-    """``hellinger:w``: ``w (√y − √x)²``."""
+    """``hellinger:w``: the squared Hellinger distance, ``c(x, y) = w (√y − √x)²``.
+
+    As the middle step alone, it prices a unit moved by d at ``d + 2w − √(d² + 4w²)``.
+
+    Parameters
+    ----------
+    weight
+        ``w``: a positive, finite length, in the unit of ``spacing`` (pixels by default).
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 3.1.
+    """
 
     kind = "hellinger"
     label = "Hellinger"
@@ -221,7 +286,17 @@ class Hellinger(Discrepancy):
 
 @dataclass(frozen=True)
 class JensenShannon(Discrepancy):
-    """``js:w``: ``w (x log₂(2x / (x + y)) + y log₂(2y / (x + y)))``."""
+    """``js:w``: the Jensen–Shannon divergence, ``c(x, y) = w (x log₂(2x / (x + y)) + y log₂(2y / (x + y)))``.
+
+    Parameters
+    ----------
+    weight
+        ``w``: a positive, finite length, in the unit of ``spacing`` (pixels by default).
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 3.1.
+    """
 
     kind = "js"
     label = "Jensen–Shannon"
@@ -237,7 +312,17 @@ class JensenShannon(Discrepancy):
 
 @dataclass(frozen=True)
 class ChiSquared(Discrepancy):
-    """``chi2:w``: ``w (y − x)² / (x + y)``."""
+    """``chi2:w``: the symmetric χ² measure, ``c(x, y) = w (y − x)² / (x + y)``.
+
+    Parameters
+    ----------
+    weight
+        ``w``: a positive, finite length, in the unit of ``spacing`` (pixels by default).
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 3.1.
+    """
 
     kind = "chi2"
     label = "Chi-squared"
@@ -254,7 +339,21 @@ class ChiSquared(Discrepancy):
 
 @dataclass(frozen=True)
 class Entropy(Discrepancy):
-    """``entropy:w,p``: ``w (yᵖ x¹⁻ᵖ − p y + (p − 1) x) / (p (p − 1))``, continued to p = 0 and p = 1."""
+    """``entropy:w,p``: ``c(x, y) = w (yᵖ x¹⁻ᵖ − p y + (p − 1) x) / (p (p − 1))``.
+
+    For p = 1 it is ``w (y log(y / x) − y + x)``, and for p = 0 that with x and y swapped.
+
+    Parameters
+    ----------
+    weight
+        ``w``: a positive, finite length, in the unit of ``spacing`` (pixels by default).
+    exponent
+        ``p``, within ±50. From 1 up nothing grows out of nothing; from 0 down nothing vanishes entirely.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 3.1.
+    """
 
     exponent: float = 1.0
 
@@ -292,13 +391,11 @@ class Entropy(Discrepancy):
             return -log, 1 - inverse, inverse * inverse
         # expm1 keeps exponents close to 0 and 1 accurate.
         lowered = (shape - 1) * log
-        return (
-            np.expm1(shape * log) * (-1 / shape),
-            np.expm1(lowered) * (1 / (shape - 1)),
-            np.exp(lowered) / ratio,
-        )
+        by_x, by_y = np.expm1(shape * log) * (-1 / shape), np.expm1(lowered) * (1 / (shape - 1))
+        return by_x, by_y, np.exp(lowered) / ratio
 
 
 KINDS: dict[str, type[LocalCost]] = {
     kind.kind: kind for kind in (NoChange, TotalVariation, Hellinger, JensenShannon, ChiSquared, Entropy)
 }
+"""The built-in costs, by the name in their text form."""

@@ -9,7 +9,24 @@ _FORMS = "none, tv:w, tv:growth,loss, hellinger:w, js:w, chi2:w or entropy:w,p"
 
 
 def parse_discrepancy(form: str | LocalCost) -> LocalCost:
-    """Turn a text form such as ``"hellinger:40"`` into its object. Objects pass through."""
+    """Turn a text form into its local cost.
+
+    Parameters
+    ----------
+    form
+        ``none``, ``tv:w``, ``tv:a,b``, ``hellinger:w``, ``js:w``, ``chi2:w`` or ``entropy:w,p``, whose weights are
+        lengths. An object passes through, once the formulas of your own `Discrepancy` have been checked.
+
+    Returns
+    -------
+    LocalCost
+        The cost that the form names.
+
+    Raises
+    ------
+    InputError
+        For an unknown form, a bad weight, or formulas that do not belong to one convex cost.
+    """
     if isinstance(form, LocalCost):
         if isinstance(form, Discrepancy) and type(form) not in KINDS.values():
             _check_formulas(form)
@@ -25,7 +42,7 @@ def parse_discrepancy(form: str | LocalCost) -> LocalCost:
     except ValueError:
         raise InputError(f"The weights in {form!r} must be numbers, as in 'hellinger:40'.", "model") from None
     if kind is TotalVariation and len(numbers) == 1:
-        numbers *= 2
+        numbers = [numbers[0], numbers[0]]
     if len(numbers) != len(kind.parameter_names):
         wanted = " and ".join(kind.parameter_names) or "no number"
         raise InputError(

@@ -6,7 +6,17 @@ from w1flow.model.triple import DEFAULT_MODEL, Model
 
 
 class Preset(NamedTuple):
-    """A model, named and explained for the dock."""
+    """A model, named and explained for the dock.
+
+    Attributes
+    ----------
+    label
+        Its name in the list.
+    model
+        The triple, with weights in pixels.
+    description
+        What it assumes of the movie.
+    """
 
     label: str
     model: Model
@@ -37,3 +47,4 @@ PRESETS = (
         "Gain and loss are in proportion to the material already present, as with bleaching or focus drift.",
     ),
 )
+"""The presets that the dock offers, the default first."""

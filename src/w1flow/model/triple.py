@@ -9,11 +9,25 @@ from w1flow.model.discrepancies import LocalCost
 from w1flow.model.parsing import parse_discrepancy
 
 ModelLike: TypeAlias = "Model | Sequence[str | LocalCost]"
+"""A `Model`, or its three steps as text forms or objects."""
 
 
 @dataclass(frozen=True, init=False)
 class Model:
     """What mass change costs before, between and after the two legs of transport.
+
+    The discrepancy of two frames is the least total cost, over all masses ``m0`` to ``m3 >= 0``, of
+
+        before(rho0, m0) + W1(m0, m1) + between(m1, m2) + W1(m2, m3) + after(m3, rho1)
+
+    Parameters
+    ----------
+    before, between, after
+        The paper's D₀, D₀₁ and D₁, each a text form or a `LocalCost`. Weights are lengths.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 2.2.
 
     Examples
     --------
@@ -69,3 +83,4 @@ class Model:
 
 
 DEFAULT_MODEL = Model("none", "hellinger:40", "none")
+"""The paper's choice for microscopy. Its weight is in pixels, or in the unit of ``spacing``."""

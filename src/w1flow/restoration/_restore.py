@@ -22,6 +22,7 @@ from w1flow.solver.threads import available_threads
 DEFAULT_FIDELITY = ("tv:2", "none", "none")
 DEFAULT_TV_WEIGHT, DEFAULT_LENGTH_WEIGHT, DEFAULT_CORNER_WEIGHT = 1.0, 0.2, 2.0
 
+# Chosen by hand, as are the default weights. Lines converge more slowly, so less is asked of them.
 _TOL, _TOL_FOR_LINES = 1e-3, 5e-3
 _MOST_ITERATIONS = 50_000
 
@@ -66,10 +67,19 @@ def restore(
     threads
         All processors by default. The numbers do not depend on it.
 
+    Returns
+    -------
+    Restoration
+        The minimiser and what was taken from `image`, in its unit, and the value.
+
     Raises
     ------
     InputError
         For bad input, or an image too large for the memory.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 4.5.
     """
     model = Model.parse(model)
     checks.check_tolerance(tol)
@@ -78,7 +88,7 @@ def restore(
     _check_regulariser(regulariser)
     if model.conserves_mass and not transport:
         raise InputError("Without transport this model allows no change; choose one such as 'tv:2'.", "model")
-    shape = tuple(image.shape) if hasattr(image, "shape") else checks.real_array(image, "image").shape
+    shape = checks.shape_of(image, "image")
     if len(shape) < 2 or 0 in shape:
         raise InputError(f"The image needs pixels along y and x, but its shape is {shape}.", "image")
     _check_memory(shape, regulariser, stencil)
@@ -106,8 +116,29 @@ def decompose(
     """Split a frame or a stack into cartoon, texture and noise.
 
     The cartoon is the ``u >= 0`` with the least ``W(image, u) + tv_weight × Σ |forward gradient of u|``.
-    A larger `tv_weight` flattens larger features. The other arguments are those of
-    `w1flow.restoration.restore`; ``transport=False`` with the default model is plain L1-TV.
+    ``transport=False`` with the default model is plain L1-TV.
+
+    Parameters
+    ----------
+    image
+        Nonnegative, of any real type. The last two axes are y and x, and each such frame is treated alone.
+    model, stencil
+        The discrepancy W, as for `w1flow.solve`. Weights are in pixels.
+    tv_weight
+        Zero or positive. A larger one flattens larger features.
+    tol
+        Run until the estimated gap is at most this share of the value. None means 1e-3.
+    **options
+        ``transport``, ``max_iterations``, ``cancel`` and ``threads``, as for `w1flow.restoration.restore`.
+
+    Returns
+    -------
+    Decomposition
+        Three parts that add up to `image`, in its unit, and the value.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 5.3.
 
     Examples
     --------
@@ -129,10 +160,31 @@ def enhance_lines(
     tol: float | None = None,
     **options: Unpack[_Options],
 ) -> Restoration:
-    """Join and straighten thin structures in a frame or a stack, with the TVX₀ curvature regulariser.
+    """Join and straighten thin structures in a frame or a stack.
 
-    A shape of brightness 1 costs `length_weight` for each pixel of its outline, and `corner_weight` for each
-    corner. The other arguments are those of `w1flow.restoration.restore`, but `tol` is 5e-3 by default.
+    The result is the ``u >= 0`` with the least ``W(image, u) + TVX₀(u)``; see `w1flow.restoration.curvature`.
+
+    Parameters
+    ----------
+    image
+        Nonnegative, of any real type. The last two axes are y and x, and each such frame is treated alone.
+    model, stencil
+        The discrepancy W, as for `w1flow.solve`. Weights are in pixels.
+    length_weight, corner_weight
+        Zero or positive: what a shape of brightness 1 costs for each pixel of its outline, and for each corner.
+    tol
+        Run until the estimated gap is at most this share of the value. None means 5e-3.
+    **options
+        ``transport``, ``max_iterations``, ``cancel`` and ``threads``, as for `w1flow.restoration.restore`.
+
+    Returns
+    -------
+    Restoration
+        The enhanced image and what was taken from `image`, in its unit, and the value.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 5.4.
     """
     terms = curvature(length_weight, corner_weight)
     return restore(image, terms, model, stencil, _TOL_FOR_LINES if tol is None else tol, **options)

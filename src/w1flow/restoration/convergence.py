@@ -1,23 +1,16 @@
 """How good an iterate is: the value of its image, and an estimate of the duality gap."""
 
 from collections.abc import Hashable
-from typing import NamedTuple
 
 import numpy as np
 
 from w1flow.model import Discrepancy
-from w1flow.restoration.restoration_iteration import Iteration
+from w1flow.restoration.restoration_iteration import RestorationIteration
 from w1flow.restoration.variables import FLUX, LAST_PAIR, POTENTIALS, Variables
 from w1flow.solver.kernels.sweeps import Sweep
 from w1flow.solver.steps import Plane
 
-
-class Assessment(NamedTuple):
-    """The value, how far above the optimum it may lie, and each group's ``Σ distance² / step``."""
-
-    value: float
-    error: float
-    travel: dict[Hashable, float]
+Travel = dict[Hashable, float]
 
 
 def _total(planes: Plane) -> float:
@@ -28,8 +21,10 @@ def _dot(first: Plane, second: Plane) -> float:
     return float(np.einsum("i,i", first, second))  # BLAS would start threads of its own
 
 
-def assess(iteration: Iteration, plain: Sweep, earlier: Plane) -> Assessment:
+def assess(iteration: RestorationIteration, plain: Sweep, earlier: Plane) -> tuple[float, float, Travel]:
     """Judge the present iterate, which is left as it is. `earlier` is the block at the last assessment.
+
+    Returns the value, how far above the optimum it may lie, and each group's ``Σ distance² / step``.
 
     One trial iteration shows what each optimality condition still lacks. Mass that is not accounted for is
     charged to the value. A force that is not balanced counts towards the error, over the distance that its
@@ -41,7 +36,8 @@ def assess(iteration: Iteration, plain: Sweep, earlier: Plane) -> Assessment:
     present = variables.block.copy()
     plain.run()
     for group in (*variables.primal, *variables.dual):
-        place, inverse_step = variables.places[group], 1 / iteration.steps.of(group)
+        profile, factor = iteration.steps.of(group)
+        place, inverse_step = variables.places[group], 1 / (factor * profile)
         travel[group] = 0.0
         for then, now, trial in zip(earlier[place], present[place], variables.block[place], strict=True):
             lack, covered = abs(trial - now) * inverse_step, abs(now - then)
@@ -51,7 +47,7 @@ def assess(iteration: Iteration, plain: Sweep, earlier: Plane) -> Assessment:
                 charge = price * float(lack.sum())
                 value, error = value + charge, error + charge
     variables.block[:] = present
-    return Assessment(max(value, 0.0), error, travel)
+    return max(value, 0.0), error, travel
 
 
 def resolution(variables: Variables) -> float:
@@ -69,14 +65,13 @@ def _price_of_leftover(variables: Variables) -> float:
     return price if price < np.inf else variables.layout.steepness
 
 
-def _lagrangian(iteration: Iteration) -> tuple[float, float]:
+def _lagrangian(iteration: RestorationIteration) -> tuple[float, float]:
     """The saddle function, and by how much the regulariser's terms exceed their share of it."""
     variables, layout = iteration.variables, iteration.variables.layout
     total = sum(price * _total(abs(variables.primal[name])) for name, price in layout.prices.items() if price)
-    for group in variables.primal.get(FLUX, np.empty(0)).reshape(
-        -1, layout.grid.group_size, layout.grid.size
-    ):
-        total += _total(_norm(group))
+    fluxes = variables.block[variables.places[FLUX]]
+    for first in range(0, len(fluxes), layout.grid.group_size):
+        total += _total(_norm(fluxes[first : first + layout.grid.group_size]))
     if variables.change is not None:
         frame, step = variables.frame.astype(np.float64), variables.before
         total += _total(step.cost.cost(frame, np.clip(frame + variables.change, *step.limits(frame))))

@@ -1,39 +1,23 @@
 """Kernels for the unknown image and its regulariser. They serve every list of terms."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from w1flow.solver.kernels.compiling import inlined, kernel_family
-from w1flow.solver.kernels.lanes import WIDTH, convert, has_bit, load, store, where
-from w1flow.solver.kernels.local import clip
+from w1flow.solver.kernels.arguments import Address, Addresses, Loop, Pace, Real, vectorised
+from w1flow.solver.kernels.lanes import convert, has_bit, load, store, where
+from w1flow.solver.kernels.local import clip, step_at, store_relaxed
 
 
-@inlined
-def _settle(plane: int, pixel: int, old: Any, new: Any, relaxation: float) -> None:
-    """Store an over-relaxed step. What decays towards the slow denormal numbers becomes 0."""
-    moved = old + relaxation * (new - old)
-    store(plane, pixel, where(abs(moved) > 1e-17, moved, 0.0))
+@vectorised
+def weighted_sum(real: Real) -> Loop:
+    """``out = Σ factor × plane`` over an even `count` of planes, four to a pass where there are as many."""
 
-
-@kernel_family
-def weighted_sum(real: Any) -> Any:
-    """``out = Σ coefficient × plane``, four planes to a pass where there are as many.
-
-    Arguments: out, an even number of planes, then the address of each. Numbers: their coefficients.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        out, count = arguments[0], arguments[1]
+    def kernel(pixels: range, out: Address, planes: Addresses, factors: Sequence[float], count: int) -> None:
         for at in range(0, count, 4):
-            first, second, third, fourth = (
-                arguments[2 + at],
-                arguments[3 + at],
-                arguments[4 + at],
-                arguments[5 + at],
-            )
-            a, b, c, d = numbers[at], numbers[at + 1], numbers[at + 2], numbers[at + 3]
-            for pixel in range(start, end, WIDTH):
+            first, second, third, fourth = planes[at], planes[at + 1], planes[at + 2], planes[at + 3]
+            a, b, c, d = factors[at], factors[at + 1], factors[at + 2], factors[at + 3]
+            for pixel in pixels:
                 total = a * load(real, first, pixel) + b * load(real, second, pixel)
                 if at + 2 < count:
                     total += c * load(real, third, pixel) + d * load(real, fourth, pixel)
@@ -44,58 +28,55 @@ def weighted_sum(real: Any) -> Any:
     return kernel
 
 
-@kernel_family
-def ascend_term(real: Any) -> Any:
-    """Step a term's multipliers, and keep their norm within its weight.
+@vectorised
+def ascend_term(real: Real) -> Loop:
+    """Step a term's multipliers `duals`, one for each row, and keep their norm within its weight.
 
-    Arguments: step size, where each row holds, the number of rows, then each row's multiplier and
-    look-ahead (which holds the row's value on entry).
-    Numbers: relaxation, a factor on the step size, the weight.
+    On entry `aheads` hold the rows' values. Bit k of `holds` is set where row k holds.
     """
 
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        step_size, holds, rows = arguments[0], arguments[1], arguments[2]
-        relaxation, factor, weight = numbers[0], numbers[1], numbers[2]
+    def kernel(
+        pixels: range,
+        duals: Addresses,
+        aheads: Addresses,
+        rows: int,
+        holds: Address,
+        weight: float,
+        pace: Pace,
+    ) -> None:
         if rows == 1:
-            multiplier, ahead = arguments[3], arguments[4]
-            for pixel in range(start, end, WIDTH):
-                tau = where(has_bit(holds, pixel, 0), factor * load(real, step_size, pixel), 0.0)
+            multiplier, ahead = duals[0], aheads[0]
+            for pixel in pixels:
+                tau = where(has_bit(holds, pixel, 0), step_at(real, pace, pixel), 0.0)
                 old = load(real, multiplier, pixel)
                 new = clip(old + tau * load(real, ahead, pixel), -weight, weight)
-                _settle(multiplier, pixel, old, new, relaxation)
+                store_relaxed(multiplier, pixel, old, new, pace)
                 store(ahead, pixel, new + (new - old))
             return
-        for pixel in range(start, end, WIDTH):
-            tau, square = factor * load(real, step_size, pixel), convert(real, 1e-30)
+        for pixel in pixels:
+            tau, square = step_at(real, pace, pixel), convert(real, 1e-30)
             for row in range(rows):
-                ahead = arguments[4 + 2 * row]
-                push = where(has_bit(holds, pixel, row), tau * load(real, ahead, pixel), 0.0)
-                wanted = load(real, arguments[3 + 2 * row], pixel) + push
+                push = where(has_bit(holds, pixel, row), tau * load(real, aheads[row], pixel), 0.0)
+                wanted = load(real, duals[row], pixel) + push
                 square += wanted * wanted
-                store(ahead, pixel, wanted)
+                store(aheads[row], pixel, wanted)
             kept = np.minimum(weight / np.sqrt(square), 1.0)
             for row in range(rows):
-                multiplier, ahead = arguments[3 + 2 * row], arguments[4 + 2 * row]
-                old, new = load(real, multiplier, pixel), kept * load(real, ahead, pixel)
-                _settle(multiplier, pixel, old, new, relaxation)
-                store(ahead, pixel, new + (new - old))
+                old, new = load(real, duals[row], pixel), kept * load(real, aheads[row], pixel)
+                store_relaxed(duals[row], pixel, old, new, pace)
+                store(aheads[row], pixel, new + (new - old))
 
     return kernel
 
 
-@kernel_family
-def descend_field(real: Any) -> Any:
-    """Step a field down its slope, given a price on its absolute value and a lower limit.
+@vectorised
+def descend_field(real: Real) -> Loop:
+    """Step a field down its slope, given a price on its absolute value and a lower limit."""
 
-    Arguments: field, slope, step size. Numbers: relaxation, a factor on the step size, the price, the limit.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        field, slope, step_size = arguments[0], arguments[1], arguments[2]
-        relaxation, factor, price, lowest = numbers[0], numbers[1], numbers[2], numbers[3]
-        for pixel in range(start, end, WIDTH):
-            old, sigma = load(real, field, pixel), factor * load(real, step_size, pixel)
+    def kernel(pixels: range, field: Address, slope: Address, price: float, low: float, pace: Pace) -> None:
+        for pixel in pixels:
+            old, sigma = load(real, field, pixel), step_at(real, pace, pixel)
             wanted, toll = old - sigma * load(real, slope, pixel), sigma * price
-            _settle(field, pixel, old, np.maximum(wanted - clip(wanted, -toll, toll), lowest), relaxation)
+            store_relaxed(field, pixel, old, np.maximum(wanted - clip(wanted, -toll, toll), low), pace)
 
     return kernel

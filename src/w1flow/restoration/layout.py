@@ -7,16 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.restoration.terms import IMAGE, Row, Term, uses_image
-from w1flow.solver.kernels.lanes import WIDTH
-from w1flow.solver.padded_grid import Grid, overlap
-
-
-def _shifted(pixels: NDArray[np.bool_], dy: int, dx: int) -> NDArray[np.bool_]:
-    """``pixels[y + dy, x + dx]``, and False beyond the edge."""
-    starts, ends = overlap(pixels.shape, (dy, dx))
-    out = np.zeros_like(pixels)
-    out[starts] = pixels[ends]
-    return out
+from w1flow.solver.padded_grid import PaddedGrid, shifted, whole_lanes
 
 
 def _span(row: Row) -> int:
@@ -65,17 +56,17 @@ class Layout:
         margin = max(map(_margin, rows), default=0)
         self.window = tuple(slice(margin, margin + size) for size in shape)
         inside = np.pad(np.ones(shape, bool), margin)
-        self.grid = grid = Grid(inside.shape, (1.0, 1.0), stencil, inside if margin else None, threads)
+        self.grid = grid = PaddedGrid(inside.shape, (1.0, 1.0), stencil, inside if margin else None, threads)
         self.span = max([2, *map(_span, rows)])
         farthest = max((abs(self.offset(dy, dx)) for row in rows for _, dy, dx in row), default=0)
-        grid.reach = max(grid.reach, -(-farthest // WIDTH) * WIDTH)
+        grid.reach = max(grid.reach, whole_lanes(farthest))
 
         present = {name: inside if name == IMAGE else np.zeros_like(inside) for name in names}
         for row in filter(uses_image, rows):
             holds = _where_held(row, present)
             for name, dy, dx in row:
                 if name != IMAGE:
-                    present[name] |= _shifted(holds, -dy, -dx)
+                    present[name] |= shifted(holds, (-dy, -dx))
         self.holds = [
             grid.plane(np.uint16, sum(_where_held(row, present) << bit for bit, row in enumerate(term.rows)))
             for term in self.terms
@@ -98,4 +89,4 @@ def _margin(row: Row) -> int:
 
 def _where_held(row: Row, present: dict[str, NDArray[np.bool_]]) -> NDArray[np.bool_]:
     deciding = [sample for sample in row if sample[0] == IMAGE] or list(row)
-    return np.logical_and.reduce([_shifted(present[name], dy, dx) for name, dy, dx in deciding])
+    return np.logical_and.reduce([shifted(present[name], (dy, dx)) for name, dy, dx in deciding])

@@ -8,7 +8,22 @@ from w1flow.solver.stencils import stencil_groups
 
 
 def total_variation(tv_weight: float) -> list[Term]:
-    """`tv_weight` × the summed length of the image's forward gradient."""
+    """The regulariser ``tv_weight × Σ |forward gradient of u|``.
+
+    Parameters
+    ----------
+    tv_weight
+        Zero or positive: the cost of an edge of height 1 and one pixel's length, beside 1 for moving a unit one pixel.
+
+    Returns
+    -------
+    list of Term
+        For `restore`.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 5.3.
+    """
     check_weight(tv_weight, "tv_weight")
     return [Term(tv_weight, *({(IMAGE, *step): 1, (IMAGE, 0, 0): -1} for step in ((1, 0), (0, 1))))]
 
@@ -19,6 +34,20 @@ def curvature(length_weight: float, corner_weight: float) -> list[Term]:
     The image's edges are built from straight segments between pixel corners. Each segment costs its length,
     and each end of a straight run half a corner. So a polygon of brightness 1 costs
     ``length_weight × perimeter + corner_weight × corners``.
+
+    Parameters
+    ----------
+    length_weight, corner_weight
+        Zero or positive: what a shape of brightness 1 costs for each pixel of its outline, and for each corner.
+
+    Returns
+    -------
+    list of Term
+        For `restore`.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 5.4.
     """
     check_weight(length_weight, "length_weight")
     check_weight(corner_weight, "corner_weight")

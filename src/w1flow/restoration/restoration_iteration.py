@@ -10,25 +10,31 @@ from w1flow.restoration.terms import IMAGE
 from w1flow.restoration.variable_steps import StepSizes
 from w1flow.restoration.variables import ARRIVED, CHANGE, FLUX, LAST_PAIR, POTENTIALS, Variables
 from w1flow.solver.kernels import local
-from w1flow.solver.kernels.sweeps import Stage, Sweep
+from w1flow.solver.kernels.arguments import Pace, Stage
+from w1flow.solver.kernels.sweeps import Sweep
 from w1flow.solver.stages import shrink_stages
 from w1flow.solver.steps import Plane
 
 Summand = tuple[float, Plane, int]  # a coefficient, a plane, and the offset at which it is read
 
-_SUMMANDS_IN_A_STAGE = 40
+
+_SUMMANDS_IN_A_STAGE = 40  # chosen by hand; it sets the order in which a longer sum is rounded
 
 
 def sum_stages(out: Plane, summands: Sequence[Summand]) -> list[Stage]:
     """``out = Σ coefficient × shifted plane``. The caller keeps the planes alive."""
-    first, rest = list(summands[:_SUMMANDS_IN_A_STAGE]), summands[_SUMMANDS_IN_A_STAGE:]
-    first += [(0.0, *first[0][1:])] * (len(first) % 2)
-    addresses = [plane.ctypes.data + offset * plane.itemsize for _, plane, offset in first]
-    stage = Stage(kernels.weighted_sum(out.dtype.type), [out, len(first), *addresses], [s[0] for s in first])
-    return [stage, *(sum_stages(out, [(1.0, out, 0), *rest]) if rest else [])]
+    summands, rest = summands[:_SUMMANDS_IN_A_STAGE], summands[_SUMMANDS_IN_A_STAGE:]
+    factors = [factor for factor, _, _ in summands]
+    planes = [plane.ctypes.data + offset * plane.itemsize for _, plane, offset in summands]
+    if len(planes) % 2:  # The kernel adds two planes at a time.
+        factors.append(0.0)
+        planes.append(planes[0])
+    kernel = kernels.weighted_sum(out.dtype.type)
+    stages = [Stage(kernel, out=out, planes=planes, factors=factors, count=len(planes))]
+    return stages + sum_stages(out, [(1.0, out, 0), *rest]) if rest else stages
 
 
-class Iteration:
+class RestorationIteration:
     """Builds the sweeps that advance `variables` in place."""
 
     def __init__(self, variables: Variables) -> None:
@@ -42,11 +48,9 @@ class Iteration:
 
     def sweep(self, relaxation: float) -> Sweep:
         """One iteration with the present step sizes."""
-        ascent = [
-            stage
-            for group, stages in self._priced.items()
-            for stage in (*stages, self._ascend(group, relaxation))
-        ]
+        ascent = []
+        for group, stages in self._priced.items():
+            ascent += [*stages, self._ascend(group, relaxation)]
         return self._grid.sweep(ascent, self._descent(relaxation))
 
     def inflow(self, leg: int) -> list[Summand]:
@@ -70,14 +74,11 @@ class Iteration:
                 [(by, variables.primal[name][0], layout.offset(dy, dx)) for (name, dy, dx), by in row.items()]
                 for row in term.rows
             ]
-        return {
-            group: [
-                stage
-                for pair in zip(variables.ahead[group], rows, strict=True)
-                for stage in sum_stages(*pair)
-            ]
-            for group, rows in sums.items()
-        }
+        stages: dict[Hashable, list[Stage]] = defaultdict(list)
+        for group, rows in sums.items():
+            for out, summands in zip(variables.ahead[group], rows, strict=True):
+                stages[group] += sum_stages(out, summands)
+        return stages
 
     def _slope_stages(self) -> dict[Hashable, list[Stage]]:
         variables, layout, ahead = self.variables, self.variables.layout, self.variables.ahead
@@ -93,33 +94,34 @@ class Iteration:
         return {group: sum_stages(self._slope, summands) for group, summands in sums.items()}
 
     def _ascend(self, group: Hashable, relaxation: float) -> Stage:
-        variables, steps, real = self.variables, self.steps, self.variables.real
+        variables, real = self.variables, self.variables.real
         dual, ahead = variables.dual[group], variables.ahead[group]
+        pace = Pace(*self.steps.of(group), relaxation)
         if isinstance(group, int):
-            rows = [plane for pair in zip(dual, ahead, strict=True) for plane in pair]
-            arguments = [steps.dual_profile, variables.layout.holds[group], len(dual), *rows]
-            numbers = [relaxation, steps.factors[group], variables.layout.terms[group].weight]
-            return Stage(kernels.ascend_term(real), arguments, numbers)
+            term = {"holds": variables.layout.holds[group], "weight": variables.layout.terms[group].weight}
+            kernel = kernels.ascend_term(real)
+            return Stage(kernel, duals=dual, aheads=ahead, rows=len(dual), **term, pace=pace)
         step, place = (variables.between, 1) if group == POTENTIALS else (variables.after, 2)
-        kernel = local.ascend_single(real) if len(dual) == 1 else local.ascend_pair(real, step.marginals)
-        planes = [*dual, *ahead, steps.planes[group], variables.ratios[place], None]
-        return Stage(kernel, planes, [relaxation, *step.numbers(real)])
+        kernel = local.ascend(real, len(dual), step.marginals)
+        cost = step.for_kernels(real, variables.ratios[place])
+        return Stage(kernel, potentials=dual, aheads=ahead, cost=cost, pace=pace)
 
     def _descent(self, relaxation: float) -> list[Stage]:
-        variables, steps, real = self.variables, self.steps, self.variables.real
+        variables, real = self.variables, self.variables.real
+        paces = {group: Pace(*self.steps.of(group), relaxation) for group in variables.primal}
         potentials, stages = variables.ahead[POTENTIALS], []
-        for leg in range(variables.legs * variables.transport):
-            fluxes = variables.fluxes(leg)
-            stages += shrink_stages(self._grid, fluxes, potentials[leg], steps.planes[FLUX], relaxation)
+        if variables.transport:
+            for leg, potential in enumerate(potentials):
+                stages += shrink_stages(self._grid, variables.fluxes(leg), potential, paces[FLUX])
         if variables.change is not None:
-            planes = [variables.change, variables.frame, potentials[0], steps.profile, variables.ratios[0]]
-            numbers = [relaxation, *variables.before.numbers(real), 1, steps.factors[CHANGE]]
-            stages.append(
-                Stage(local.descend_outer(real, variables.before.marginals), [*planes, None, 0], numbers)
-            )
+            kernel = local.descend_outer(real, variables.before.marginals)
+            cost = variables.before.for_kernels(real, variables.ratios[0])
+            planes = {"change": variables.change, "frame": variables.frame, "potential": potentials[0]}
+            stages.append(Stage(kernel, **planes, sign=1, cost=cost, pace=paces[CHANGE]))
+        kernel = kernels.descend_field(real)
         for group, slope in self._slopes.items():
+            field, pace = variables.primal[group][0], paces[group]
             price = variables.layout.prices[group] if isinstance(group, str) else 0.0
-            numbers = [relaxation, steps.factors[group], price, 0.0 if group in (IMAGE, ARRIVED) else -np.inf]
-            planes = [variables.primal[group][0], self._slope, steps.profile]
-            stages += [*slope, Stage(kernels.descend_field(real), planes, numbers)]
+            low = 0.0 if group in (IMAGE, ARRIVED) else -np.inf
+            stages += [*slope, Stage(kernel, field=field, slope=self._slope, price=price, low=low, pace=pace)]
         return stages

@@ -8,7 +8,7 @@ from numpy.typing import DTypeLike, NDArray
 
 
 @dataclass(frozen=True, eq=False)
-class _Outcome:
+class _Remainders:
     texture: NDArray[np.float64] = field(repr=False)
     noise: NDArray[np.float64] = field(repr=False)
     value: float
@@ -18,8 +18,10 @@ class _Outcome:
 
 
 @dataclass(frozen=True, eq=False)
-class Restoration(_Outcome):
+class Restoration(_Remainders):
     """A restored frame or stack. NumPy and `w1flow.analyse` take it as its `image`.
+
+    The arrays have the input's shape and unit.
 
     Attributes
     ----------
@@ -44,8 +46,8 @@ class Restoration(_Outcome):
 
 
 @dataclass(frozen=True, eq=False)
-class Decomposition(_Outcome):
-    """Three parts that add up to the input. The other attributes are those of a `Restoration`.
+class Decomposition(_Remainders):
+    """Three parts that add up to the input, each in its shape and unit.
 
     Attributes
     ----------
@@ -55,6 +57,8 @@ class Decomposition(_Outcome):
         What transport evened out. Its sum is zero.
     noise
         What the local steps removed, or added where it is negative.
+    value, gap, converged, iterations
+        As in a `Restoration`.
     """
 
     cartoon: NDArray[np.float64] = field(repr=False)

@@ -15,6 +15,7 @@ from w1flow.restoration.terms import IMAGE
 from w1flow.restoration.variables import ARRIVED, CHANGE, FLUX, LAST_PAIR, POTENTIALS, Variables
 from w1flow.solver.steps import Plane
 
+# Chosen by hand. Any values are stable; they only change how many iterations it takes.
 _FIRST_SCALE = 0.3  # of the local mass
 _NEIGHBOURHOOD = 7  # pixels
 _PRIMAL_SHARE = 0.6  # slightly short primal steps settle the image sooner
@@ -22,16 +23,12 @@ _WIDEST_SPREAD = 100.0  # a group at rest must be able to start again
 
 
 class StepSizes:
-    """A group's step is its entry in `factors`, times `profile` if it is primal and `dual_profile` if not.
-
-    `planes` holds that product for the groups whose kernels take no factor.
-    """
+    """A group's step is its entry in `factors`, times `profile` if it is primal and `dual_profile` if not."""
 
     def __init__(self, variables: Variables) -> None:
         self._variables = variables
         layout = variables.layout
-        self.profile, self.dual_profile, *planes = layout.grid.planes(5, variables.real)
-        self.planes: dict[Hashable, Plane] = dict(zip((FLUX, POTENTIALS, LAST_PAIR), planes, strict=True))
+        self.profile, self.dual_profile = layout.grid.planes(2, variables.real)
         self.factors: dict[Hashable, float] = {}
         self._links = _links(variables)
         self._balance = _FIRST_SCALE
@@ -45,9 +42,9 @@ class StepSizes:
         }
         self._fit()
 
-    def of(self, group: Hashable) -> Plane:
-        """The step of a group in each pixel."""
-        return self.factors[group] * (self.profile if group in self._variables.primal else self.dual_profile)
+    def of(self, group: Hashable) -> tuple[Plane, float]:
+        """A group's profile and factor."""
+        return self.profile if group in self._variables.primal else self.dual_profile, self.factors[group]
 
     def adapt(self, travel: Mapping[Hashable, float]) -> None:
         """Learn from each group's ``Σ distance² / step`` over the last stretch of iterations."""
@@ -85,8 +82,6 @@ class StepSizes:
         if LAST_PAIR in loads:  # Each of its two rows has one mass.
             loads[LAST_PAIR] = max(self._scale(ARRIVED), self._scale(IMAGE))
         self.factors = {group: self._scale(group) / load for group, load in loads.items()}
-        for group in self.planes.keys() & loads:
-            self.planes[group][:] = self.of(group)
 
 
 def _damped(factor: float) -> float:

@@ -1,11 +1,11 @@
 """The variables of the fidelity problem, in groups that each share one step size."""
 
 from collections.abc import Hashable
-from typing import Any
 
 from w1flow.model import LinearCost, Model
 from w1flow.restoration.layout import Layout
 from w1flow.restoration.terms import IMAGE
+from w1flow.solver.kernels.arguments import Real
 from w1flow.solver.steps import LocalStep, Plane
 
 # A field's group is its name, and a term's group is its number.
@@ -26,28 +26,26 @@ class Variables:
         For each dual group: its look-ahead, or between two stages the quantity that it prices.
     """
 
-    def __init__(self, layout: Layout, frame: Plane, model: Model, transport: bool, real: Any) -> None:
+    def __init__(self, layout: Layout, frame: Plane, model: Model, transport: bool, real: Real) -> None:
         self.layout, self.real, self.transport = layout, real, transport
         grid = layout.grid
         self.before, self.between, self.after = map(LocalStep, model)
         self.legs = 1 if isinstance(model.between, LinearCost) else 2
         primal: dict[Hashable, int] = {
-            FLUX: self.legs * len(grid.steps) * transport,
-            CHANGE: not self.before.is_fixed,
-            ARRIVED: not self.after.is_fixed,
+            FLUX: self.legs * len(grid.steps) if transport else 0,
+            CHANGE: 0 if self.before.is_fixed else 1,
+            ARRIVED: 0 if self.after.is_fixed else 1,
             **dict.fromkeys(layout.prices, 1),
         }
         dual: dict[Hashable, int] = {
             POTENTIALS: self.legs,
-            LAST_PAIR: 2 * (not self.after.is_fixed),
+            LAST_PAIR: 0 if self.after.is_fixed else 2,
             **{number: len(term.rows) for number, term in enumerate(layout.terms)},
         }
         self.block = grid.planes(sum(primal.values()) + sum(dual.values()), real)
         self.places = _places(primal | dual)
-        self.primal, self.dual = (
-            {group: self.block[self.places[group]] for group in counts if counts[group]}
-            for counts in (primal, dual)
-        )
+        self.primal = {group: self.block[self.places[group]] for group in primal if primal[group]}
+        self.dual = {group: self.block[self.places[group]] for group in dual if dual[group]}
         ahead = grid.planes(sum(dual.values()), real)
         self.ahead = {group: ahead[place] for group, place in _places(dual).items()}
         self.ratios = grid.planes(3, real)  # where each local step's Newton iteration starts

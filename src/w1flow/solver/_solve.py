@@ -12,7 +12,8 @@ from w1flow.solver.feasibility import require_finite
 from w1flow.solver.memory import check_memory
 from w1flow.solver.problem import Problem
 from w1flow.solver.result import Result
-from w1flow.solver.search import Progress, Search
+from w1flow.solver.search import Progress, Search, first_precision
+from w1flow.solver.self_check import check_kernels
 from w1flow.solver.state import WarmStart
 from w1flow.solver.stencils import DEFAULT_STENCIL
 from w1flow.solver.threads import available_threads, worker_threads
@@ -38,7 +39,9 @@ def solve(
     """Find the cheapest way to turn one frame into another by moving and changing mass.
 
     The plan has five steps: a local change, transport, a local change, transport and a local change. Transport
-    costs mass × distance, and `model` prices the changes.
+    costs mass × distance, and `model` prices the changes. The value is the least, over masses ``>= 0``, of
+
+        before(rho0, m0) + W1(m0, m1) + between(m1, m2) + W1(m2, m3) + after(m3, rho1)
 
     Parameters
     ----------
@@ -68,10 +71,21 @@ def solve(
     threads
         How many threads to use; all processors by default. The numbers do not depend on it.
 
+    Returns
+    -------
+    Result
+        The value in mass × length, proven bounds on it, the flux and the mass change.
+
     Raises
     ------
     InputError
         For bad input, an infinite value, or frames too large for the memory.
+    RuntimeError
+        If the installed numba breaks the kernels. The first solve of each kind in a process checks them.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, sections 2.2 and 2.4.
 
     Examples
     --------
@@ -86,9 +100,7 @@ def solve(
     checks.check_count(threads, "threads", 1)
     start = start.state if isinstance(start, Result) else start
     if not isinstance(start, WarmStart | None):
-        raise InputError(
-            f"start must be an earlier result or its state, not {type(start).__name__}.", "start"
-        )
+        raise InputError(f"start must be a result or its state, not {type(start).__name__}.", "start")
     shape = checks.common_shape(rho0, rho1)
     check_memory(shape, stencil, model)
     inside = checks.checked_mask(mask, shape)
@@ -103,11 +115,29 @@ def solve(
         threads or available_threads(),
     )
     require_finite(problem)
-    return Search(problem, tol, max_iterations, progress, cancel).run(start)
+    real = first_precision(tol)
+    if problem.difference:  # Equal frames need no iteration, so its kernels are not compiled for them.
+        check_kernels(problem, real)
+    return Search(problem, real, tol, max_iterations, progress, cancel).run(start)
 
 
 def warm_up(model: ModelLike = DEFAULT_MODEL, stencil: str = DEFAULT_STENCIL, ndim: int = 2) -> None:
-    """Compile the kernels for these choices, or load them from numba's cache."""
+    """Compile the kernels or load them from numba's cache, and check them on a problem with a known answer.
+
+    `solve` does the same when it first needs them, so this only moves the wait.
+
+    Parameters
+    ----------
+    model, stencil
+        As for `solve`. Only the kinds of the discrepancies matter, not their weights.
+    ndim
+        The frames' number of axes, 2 or 3.
+
+    Raises
+    ------
+    RuntimeError
+        If the installed numba cannot compile the kernels, or they give a wrong answer.
+    """
     frame = np.arange(4.0**ndim).reshape((4,) * ndim)
     for mask in (None, frame > 0):
         solve(frame, frame.T, model, stencil, mask=mask)

@@ -2,10 +2,10 @@
 
 With a tolerance, the bounds decide. The default accuracy (a value within 0.5 %, a flux within 5 %) is reached
 long before the bounds can prove it, so it is judged by three signs. Their limits were fitted to converged
-solutions of real and synthetic pairs.
+solutions of real and synthetic pairs. The other constants were chosen by hand; `_PROVEN_DEFAULT` leaves a margin
+below the 0.5 %.
 """
 
-from w1flow.model import Discrepancy
 from w1flow.solver.lower_bound import Certificate
 from w1flow.solver.problem import Problem
 from w1flow.solver.transport_plan import Plan
@@ -25,10 +25,10 @@ class Accuracy:
         must_prove = problem.grid.pixels <= _SMALL_IMAGE or problem.grid.group_size == 1
         self.tol = _PROVEN_DEFAULT if tol is None and must_prove else tol
         self._negligible = _NEGLIGIBLE * problem.total_mass
-        weights = [cost.weight for cost in problem.model if isinstance(cost, Discrepancy)]
+        weights = problem.smooth_weights
         self._float32_noise = 3e-7 * max(weights, default=0.0) * problem.total_mass
         # Linear costs, and groups of steps that overlap, leave nearly flat directions for the flux.
-        is_firm = weights and len(problem.grid.groups) == 1
+        is_firm = bool(weights) and len(problem.grid.groups) == 1
         self._most_drift, self._most_excess = (0.06, 0.02) if is_firm else (0.04, 0.01)
 
     def gap(self, plan: Plan, below: float) -> float:
@@ -41,9 +41,8 @@ class Accuracy:
 
     def plan_is_close(self, plan: Plan) -> bool:
         """Repairing the iterate added little to the estimated optimum."""
-        return self.gap(plan, plan.estimate) <= (
-            self.tol or (_SMOOTHED_EXCESS if plan.smoothed else self._most_excess)
-        )
+        allowed = _SMOOTHED_EXCESS if plan.smoothed else self._most_excess
+        return self.gap(plan, plan.estimate) <= (self.tol or allowed)
 
     def is_proven(self, plan: Plan, certificate: Certificate) -> bool:
         """The bounds meet."""

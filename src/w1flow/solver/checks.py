@@ -26,12 +26,14 @@ def real_array(values: ArrayLike, name: str) -> NDArray[Any]:
     return array
 
 
+def shape_of(image: ArrayLike, name: str) -> tuple[int, ...]:
+    """The image's shape. A lazy array is not read."""
+    return tuple(image.shape) if hasattr(image, "shape") else real_array(image, name).shape
+
+
 def common_shape(rho0: ArrayLike, rho1: ArrayLike) -> tuple[int, ...]:
-    """The frames' shape. Lazy arrays are not read."""
-    first, second = (
-        tuple(frame.shape) if hasattr(frame, "shape") else real_array(frame, name).shape
-        for frame, name in ((rho0, "rho0"), (rho1, "rho1"))
-    )
+    """The frames' shape."""
+    first, second = shape_of(rho0, "rho0"), shape_of(rho1, "rho1")
     if first != second:
         raise InputError(f"The frames have different shapes, {first} and {second}; crop them to one.", "rho1")
     if len(first) not in (2, 3):

@@ -21,7 +21,7 @@ def equalise_totals(problem: Problem, tolerance: float) -> NDArray[np.bool_]:
     """Scale the second frame where the totals must be equal and nearly are. Returns the parts that stay stuck."""
     if problem.between.weights is None and max(problem.between.rates) < math.inf:
         return np.zeros(1, bool)
-    stuck = _balance(problem)[1]
+    _, stuck = feasible_masses(problem)
     first, second = problem.totals
     nearly_equal = stuck & np.isclose(first, second, rtol=tolerance, atol=0)
     if nearly_equal.any():
@@ -34,8 +34,8 @@ def equalise_totals(problem: Problem, tolerance: float) -> NDArray[np.bool_]:
 def require_finite(problem: Problem) -> None:
     """Raise if the value is infinite. Totals that must be equal and differ only by rounding are made equal."""
     stuck = equalise_totals(problem, _EQUAL_TOTALS)
-    for part in np.flatnonzero(stuck):
-        first, second = problem.totals
+    if stuck.any():
+        part, (first, second) = stuck.argmax(), problem.totals
         place = " in one connected part of the mask" if len(stuck) > 1 else ""
         totals = f"{first[part] * problem.mass_unit:.7g} and {second[part] * problem.mass_unit:.7g}"
         culprit = "this model" if problem.weights is None else "this model and weight map"
@@ -47,18 +47,14 @@ def require_finite(problem: Problem) -> None:
         )
 
 
-def feasible_masses(problem: Problem) -> list[Plane]:
-    """Masses ``m0`` to ``m3`` of finite local cost, with equal totals at both ends of each leg."""
-    return _balance(problem)[0]
-
-
 def _share(part: Plane, whole: Plane, wanted: NDArray[np.bool_], otherwise: float = 0.0) -> Plane:
     return np.divide(part, whole, out=np.full(len(wanted), float(otherwise)), where=wanted & (whole > 0))
 
 
-def _balance(problem: Problem) -> tuple[list[Plane], NDArray[np.bool_]]:
+def feasible_masses(problem: Problem) -> tuple[list[Plane], NDArray[np.bool_]]:
+    """Masses ``m0`` to ``m3`` of finite cost with equal totals along each leg, and the parts that have none."""
     tree, frames, totals = problem.tree, problem.frames, problem.totals
-    inside = problem.grid.plane(np.float64, 1 if problem.grid.mask is None else problem.grid.mask)
+    inside = problem.grid.inside(np.float64)
     stuck = totals[0] != totals[1]
 
     def reach(step: LocalStep, given: Plane, own: Plane, wanted: Plane) -> Plane:
@@ -80,8 +76,9 @@ def _balance(problem: Problem) -> tuple[list[Plane], NDArray[np.bool_]]:
     # Gather the mass where the middle step is most permissive.
     weights = problem.between.weights
     host = inside
-    for allowed in [] if weights is None else [weights < math.inf, weights == 0]:
-        host = np.where(tree.spread(tree.sum_parts(inside * allowed) > 0), inside * allowed, host)
+    if weights is not None:
+        for allowed in (weights < math.inf, weights == 0):
+            host = np.where(tree.spread(tree.sum_parts(inside * allowed) > 0), inside * allowed, host)
     m1 = host * tree.spread(_share(first, tree.sum_parts(host), first > 0))
     m2 = reach(problem.between, m1, first, second)
     return [m0, m1, m2, m3], stuck

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from w1flow.solver.kernels import bounds
-from w1flow.solver.kernels.sweeps import Stage
+from w1flow.solver.kernels import bounds, transport
+from w1flow.solver.kernels.arguments import Stage
 from w1flow.solver.problem import Problem
-from w1flow.solver.stages import steepest_stage
 from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Plane
 
@@ -31,20 +30,15 @@ def feasible_potentials(problem: Problem, potentials: Plane, ratio: Plane) -> tu
     lowest = [step.lowest_potential() for step in problem.outer]
     if problem.legs == 1:
         growth, loss = between.rates
-        np.clip(
-            potentials[0],
-            np.maximum(-growth, lowest[0]),
-            np.minimum(loss, -lowest[1]),
-            out=exact[0],
-            dtype=np.float64,
-        )
+        low, high = np.maximum(-growth, lowest[0]), np.minimum(loss, -lowest[1])
+        np.clip(potentials[0], low, high, out=exact[0], dtype=np.float64)
         np.negative(exact[0], out=exact[1])
     else:
-        numbers = between.numbers(np.float64)
+        cost = between.for_kernels(np.float64, ratio)
         # Rounding leaves points of the border slightly inside B, which would cost in proportion to the mass.
-        snap = 4 * np.finfo(real).eps * (1 + numbers[2])
-        arguments = [*exact, *potentials, ratio, between.weights]
-        grid.sweep([Stage(bounds.confine_pair(real, between.marginals), arguments, [snap, *numbers])]).run()
+        snap = 4 * np.finfo(real).eps * (1 + cost.weight)
+        kernel = bounds.confine_pair(real, between.marginals)
+        grid.sweep([Stage(kernel, out=exact, potentials=potentials, cost=cost, snap=snap)]).run()
         for side, step in enumerate(problem.outer):
             if not step.is_fixed:
                 # Scale the pixel's pair towards 0, but do not raise the partner: B holds all below its points.
@@ -53,7 +47,9 @@ def feasible_potentials(problem: Problem, potentials: Plane, ratio: Plane) -> tu
                 exact[1 - side][short] = np.minimum(partner, partner * raised / exact[side][short])
                 exact[side][short] = raised
     squares = grid.plane(np.float64)
-    grid.sweep([steepest_stage(grid, squares, potential) for potential in exact[: problem.legs]]).run()
+    kernel = transport.steepest(np.float64, len(grid.groups), grid.group_size)
+    legs = exact[: problem.legs]
+    grid.sweep([Stage(kernel, out=squares, potential=leg, steps=grid.kernel_steps) for leg in legs]).run()
     return exact, 1 / math.sqrt(max(squares.max(), 1.0))
 
 
@@ -61,13 +57,9 @@ def certify(problem: Problem, potentials: Plane, state: WarmStart) -> Certificat
     """The dual objective at `potentials`, once they are feasible. `state` lends its ratios."""
     exact, factor = feasible_potentials(problem, potentials, state.ratio)
     stages = []
-    for gain, frame, step, ratio in zip(
-        exact, problem.frames, problem.outer, state.outer_ratios, strict=True
-    ):
-        if ratio is not None:
-            arguments = [gain, frame, ratio, step.weights, int(step.reverse)]
-            kernel = bounds.outer_gain(state.real, step.marginals)
-            stages.append(Stage(kernel, arguments, [factor, *step.numbers(np.float64)]))
-        stages.append(Stage(bounds.weigh(), [gain, frame], [factor if ratio is None else 1.0]))
+    for side, step in enumerate(problem.outer):
+        kernel = bounds.outer_gain(state.real, step.marginals)
+        cost = step.for_kernels(np.float64, state.outer_ratios[side])
+        stages.append(Stage(kernel, gains=exact[side], factor=factor, frame=problem.frames[side], cost=cost))
     problem.grid.sweep(stages).run()
     return Certificate(max(float(exact[0].sum() + exact[1].sum()), 0.0), 1 / factor, potentials)

@@ -7,30 +7,41 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
+from w1flow.solver.kernels.arguments import Stage, Steps
 from w1flow.solver.kernels.lanes import WIDTH
-from w1flow.solver.kernels.sweeps import Stage, Sweep
+from w1flow.solver.kernels.sweeps import Sweep
 from w1flow.solver.stencils import Step, routes, stencil_groups
 from w1flow.solver.threads import map_in_threads, split
 
-_BLOCK = 1 << 14
+_BLOCK = 1 << 14  # pixels; chosen by hand, so that a sum's temporary arrays stay in the cache
 
 
-def _whole_lanes(count: int) -> int:
-    return -(-count // WIDTH) * WIDTH
+def whole_lanes(count: int) -> int:
+    """`count`, rounded up to a multiple of the lanes' width."""
+    return math.ceil(count / WIDTH) * WIDTH
 
 
 def overlap(shape: Sequence[int], step: Step) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
     """The pixels from which `step` stays in the image, and the pixels where it ends."""
-    starts = tuple(
-        slice(max(-by, 0), max(size - max(by, 0), 0)) for size, by in zip(shape, step, strict=True)
-    )
-    ends = tuple(slice(max(by, 0), max(size - max(-by, 0), 0)) for size, by in zip(shape, step, strict=True))
-    return starts, ends
+    starts, ends = [], []
+    for size, by in zip(shape, step, strict=True):
+        count = max(size - abs(by), 0)
+        starts.append(slice(max(-by, 0), max(-by, 0) + count))
+        ends.append(slice(max(by, 0), max(by, 0) + count))
+    return tuple(starts), tuple(ends)
 
 
-class Grid:
+def shifted(pixels: NDArray[np.bool_], step: Step) -> NDArray[np.bool_]:
+    """What lies a `step` from each pixel; False beyond the edge."""
+    starts, ends = overlap(pixels.shape, step)
+    out = np.zeros_like(pixels)
+    out[starts] = pixels[ends]
+    return out
+
+
+class PaddedGrid:
     """An image's shape, spacing, mask and stencil.
 
     Kernels work on *planes*: flat arrays in C order, with a margin of zeros beyond both ends so that a step from
@@ -55,9 +66,9 @@ class Grid:
         self.offsets = [sum(map(operator.mul, step, self.strides)) for step in self.steps]
         self.lengths = [math.hypot(*map(operator.mul, step, spacing)) for step in self.steps]
         self.inverse_lengths = [1 / length for length in self.lengths]
-        self.size = _whole_lanes(self.pixels)
+        self.size = whole_lanes(self.pixels)
         self.threads = len(split(self.size, threads))
-        self.reach = _whole_lanes(max(map(abs, self.offsets)))
+        self.reach = whole_lanes(max(map(abs, self.offsets)))
 
     def planes(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
         """`count` planes of zeros."""
@@ -67,12 +78,17 @@ class Grid:
         first = self.reach + (-block.ctypes.data // block.itemsize - self.reach) % WIDTH
         return block[first : first + count * stride].reshape(count, stride)[:, : self.size]
 
-    def plane(self, dtype: DTypeLike, image: Any = None) -> NDArray[Any]:
-        """One plane that holds `image`, or zeros."""
+    def plane(self, dtype: DTypeLike, image: ArrayLike | None = None, padding: float = 0) -> NDArray[Any]:
+        """One plane that holds `image` or zeros, and `padding` from its last pixel to the end of the lanes."""
         plane: NDArray[Any] = self.planes(1, dtype)[0]
+        plane[self.pixels :] = padding
         if image is not None:
             self.image(plane)[...] = image
         return plane
+
+    def inside(self, dtype: DTypeLike) -> NDArray[Any]:
+        """A plane that holds 1 in the pixels inside."""
+        return self.plane(dtype, 1 if self.mask is None else self.mask)
 
     def image(self, planes: NDArray[Any]) -> NDArray[Any]:
         """A view of one or several planes in the image's shape."""
@@ -85,9 +101,7 @@ class Grid:
     def copy(self, source: NDArray[Any], out: NDArray[Any], factor: float = 1.0) -> None:
         """``out = source × factor``, for one or several planes."""
         bands = [slice(*band) for band in split(self.size, self.threads)]
-        map_in_threads(
-            lambda band: np.multiply(source[..., band], factor, out=out[..., band]), bands, self.threads
-        )
+        map_in_threads(lambda at: np.multiply(source[..., at], factor, out=out[..., at]), bands, self.threads)
 
     def total(self, values: Callable[[slice], NDArray[Any]]) -> float:
         """The sum of `values` over blocks that cover a plane, so that its temporary arrays stay small."""
@@ -95,13 +109,13 @@ class Grid:
 
     def route_is_open(self, route: Sequence[Step]) -> NDArray[np.bool_]:
         """The pixels from which `route` visits only pixels inside the image and the mask."""
-        opened = np.ones(self.shape, bool)
-        for step in route:
-            starts, ends = overlap(self.shape, step)
-            reached = np.zeros(self.shape, bool)
-            reached[starts] = True if self.mask is None else self.mask[ends]
-            opened &= reached
-        return opened
+        inside = np.ones(self.shape, bool) if self.mask is None else self.mask
+        return np.logical_and.reduce([shifted(inside, step) for step in route])
+
+    @cached_property
+    def kernel_steps(self) -> Steps:
+        """The stencil, for a kernel's arguments."""
+        return Steps(self.open_steps, len(self.steps), self.offsets, self.lengths, self.inverse_lengths)
 
     @cached_property
     def open_steps(self) -> NDArray[np.uint16]:

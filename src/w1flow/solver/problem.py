@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from w1flow.model import LinearCost, LocalCost, Model
-from w1flow.solver.padded_grid import Grid
+from w1flow.model import Discrepancy, LinearCost, LocalCost, Model
+from w1flow.solver.padded_grid import PaddedGrid
 from w1flow.solver.steps import LocalStep, Plane
 from w1flow.solver.threads import map_in_threads
 from w1flow.solver.tree import SpanningTree, spanning_tree
@@ -22,7 +22,7 @@ class Problem:
     Times `mass_unit` and `length_unit`, masses and lengths are the caller's again.
     """
 
-    grid: Grid
+    grid: PaddedGrid
     frames: tuple[Plane, Plane]
     model: Model
     weights: Plane | None
@@ -42,10 +42,9 @@ class Problem:
         threads: int,
     ) -> "Problem":
         """Lay out checked input."""
-        length_unit = min(
-            (step for step, size in zip(spacing, rho0.shape, strict=True) if size > 1), default=spacing[0]
-        )
-        grid = Grid(rho0.shape, [step / length_unit for step in spacing], stencil, mask, threads)
+        lengths = [step for step, size in zip(spacing, rho0.shape, strict=True) if size > 1]
+        length_unit = min(lengths, default=spacing[0])
+        grid = PaddedGrid(rho0.shape, [step / length_unit for step in spacing], stencil, mask, threads)
         frames = grid.planes(2, np.float64)
         inside = True if mask is None else mask
 
@@ -54,20 +53,17 @@ class Problem:
             return float(frames[side].max())
 
         # A power of two scales without rounding.
-        mass_unit = math.ldexp(
-            1.0, max(math.frexp(max(map_in_threads(fill, (0, 1), grid.threads)))[1] - 1, -1000)
-        )
+        _, exponent = math.frexp(max(map_in_threads(fill, (0, 1), grid.threads)))
+        mass_unit = math.ldexp(1.0, max(exponent - 1, -1000))
         grid.copy(frames, frames, 1 / mass_unit)
         weights = None
         if weight_map is not None:
-            weights = grid.plane(np.float64)
-            weights[:] = 1
+            weights = grid.plane(np.float64, 1, padding=1)
             np.copyto(grid.image(weights), weight_map, where=inside)
             if (weights == 1).all():
                 weights = None
-        return cls(
-            grid, (frames[0], frames[1]), model.scaled(1 / length_unit), weights, mass_unit, length_unit
-        )
+        model = model.scaled(1 / length_unit)
+        return cls(grid, (frames[0], frames[1]), model, weights, mass_unit, length_unit)
 
     def _step(self, cost: LocalCost, reverse: bool = False) -> LocalStep:
         return LocalStep(cost, None if cost.is_rigid else self.weights, reverse)
@@ -88,6 +84,11 @@ class Problem:
     def legs(self) -> int:
         """1 where one potential and one flux are enough: for a linear middle step without a weight map."""
         return 1 if isinstance(self.model.between, LinearCost) and self.between.weights is None else 2
+
+    @property
+    def smooth_weights(self) -> list[float]:
+        """The weights of the model's smooth costs."""
+        return [cost.weight for cost in self.model if isinstance(cost, Discrepancy)]
 
     @cached_property
     def tree(self) -> SpanningTree:

@@ -3,6 +3,7 @@
 The iteration carries news one pixel at a time, so long moves are found far sooner on a coarse grid.
 """
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from w1flow.solver.stencils import Step
 from w1flow.solver.steps import Plane
 from w1flow.solver.threads import map_in_threads
 
-_COARSEST = 32
+_COARSEST = 32  # pixels a side; chosen by hand: on smaller grids the calls outweigh the arithmetic
 
 
 def coarser(problem: Problem) -> Problem | None:
@@ -31,19 +32,11 @@ def coarser(problem: Problem) -> Problem | None:
     mask = None if grid.mask is None else _halve(grid.mask, axes, np.logical_and)
     if mask is not None and not mask.any():
         return None
-    rho0, rho1 = map_in_threads(
-        lambda frame: _halve(grid.image(frame), axes, np.add), problem.frames, grid.threads
-    )
-    coarse = Problem.build(
-        rho0,
-        rho1,
-        problem.model,
-        grid.stencil,
-        tuple(step * (2 if axis in axes else 1) for axis, step in enumerate(grid.spacing)),
-        mask,
-        None if problem.weights is None else _halve(grid.image(problem.weights), axes, np.minimum),
-        grid.threads,
-    )
+    images = [grid.image(frame) for frame in problem.frames]
+    rho0, rho1 = map_in_threads(lambda image: _halve(image, axes, np.add), images, grid.threads)
+    spacing = tuple(2 * step if axis in axes else step for axis, step in enumerate(grid.spacing))
+    weights = None if problem.weights is None else _halve(grid.image(problem.weights), axes, np.minimum)
+    coarse = Problem.build(rho0, rho1, problem.model, grid.stencil, spacing, mask, weights, grid.threads)
     return coarse if coarse.legs == problem.legs and not equalise_totals(coarse, 0.5).any() else None
 
 
@@ -62,33 +55,23 @@ def refined(coarse: Problem, solved: WarmStart, problem: Problem) -> WarmStart:
     grid, state = problem.grid, WarmStart.zeros(problem, solved.real)
     halved = sum(fine != wide for fine, wide in zip(grid.shape, coarse.grid.shape, strict=True))
     mass, length = coarse.mass_unit / 2**halved, coarse.length_unit
-    centred = (0,) * grid.ndim
+    jobs: list[tuple[object, ...]] = []
 
-    jobs = [
-        (out, plane, length, centred) for out, plane in zip(state.potentials, solved.potentials, strict=True)
-    ]
-    for outs, planes in zip(state.fluxes, solved.fluxes, strict=True):
-        jobs += [
-            (out, plane, mass * length, step)
-            for out, plane, step in zip(outs, planes, grid.steps, strict=True)
-        ]
-    for outs, planes, factor in (
-        ((state.ratio, *state.outer_ratios), (solved.ratio, *solved.outer_ratios), 1.0),
-        (state.changes, solved.changes, mass),
-    ):
-        jobs += [
-            (out, plane, factor, centred) for out, plane in zip(outs, planes, strict=True) if out is not None
-        ]
+    def add(outs: Iterable[Any], planes: Iterable[Any], factor: float, step: Step = ()) -> None:
+        lead, step_in_3d = (np.newaxis,) * (3 - grid.ndim), (0, 0, 0, *step)[-3:]
+        for out, plane in zip(outs, planes, strict=True):
+            if out is not None:
+                jobs.append((grid.image(out)[lead], coarse.grid.image(plane)[lead], factor, *step_in_3d))
+
+    add(state.potentials, solved.potentials, length)
+    add(state.changes, solved.changes, mass)
+    add((state.ratio, *state.outer_ratios), (solved.ratio, *solved.outer_ratios), 1.0)
+    for number, step in enumerate(grid.steps):
+        add(state.fluxes[:, number], solved.fluxes[:, number], mass * length, step)
     coverage = None if coarse.grid.mask is None else grid.plane(state.real)
     if coverage is not None:
-        jobs.append((coverage, coarse.grid.plane(state.real, coarse.grid.mask), 1.0, centred))
-
-    def fill(job: tuple[Plane, Plane, float, Step]) -> None:
-        out, plane, factor, step = job
-        lead = (np.newaxis,) * (3 - grid.ndim)
-        _interpolate(grid.image(out)[lead], coarse.grid.image(plane)[lead], factor, *(0, *step)[-3:])
-
-    map_in_threads(fill, jobs, grid.threads)
+        add([coverage], [coarse.grid.inside(state.real)], 1.0)
+    map_in_threads(lambda job: _interpolate(*job), jobs, grid.threads)
     if coverage is not None:
         np.divide(state.potentials, coverage, out=state.potentials, where=coverage > 0)
     state.clear_outside(grid)
@@ -111,11 +94,9 @@ def _interpolate(out: Plane, coarse: Plane, factor: float, step_z: int, step_y: 
         place_x = _place(x, step_x, width, coarse.shape[2])
         lefts[x], shares[x] = int(place_x), place_x - int(place_x)
     for z in range(depth):
+        place_z = _place(z, step_z, depth, coarse.shape[0])
         for y in range(height):
-            place_z, place_y = (
-                _place(z, step_z, depth, coarse.shape[0]),
-                _place(y, step_y, height, coarse.shape[1]),
-            )
+            place_y = _place(y, step_y, height, coarse.shape[1])
             row.fill(0)
             for corner in range(4):
                 plane, line = int(place_z) + corner // 2, int(place_y) + corner % 2

@@ -1,5 +1,6 @@
 """What a solve returns. Arrays are worked out when first asked for."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
@@ -21,7 +22,8 @@ Array: TypeAlias = NDArray[np.float64]
 class Result:
     """A plan that turns one frame into the other, and proof of how close to the cheapest it is.
 
-    All arrays are float64, in array order, and 0 outside the mask.
+    `solve` returns it. All arrays are float64, in array order, and 0 outside the mask. Masses are in the frames' unit,
+    lengths in that of ``spacing``, and costs in mass × length.
 
     Attributes
     ----------
@@ -37,6 +39,10 @@ class Result:
         The two parts of `value`.
     state
         Pass it as ``start`` to refine this result, or to solve a similar problem sooner.
+
+    References
+    ----------
+    Schmitzer and Wirth, *A Framework for Wasserstein-1-Type Metrics*, section 2.3: the primal and the dual.
     """
 
     def __init__(
@@ -76,9 +82,8 @@ class Result:
     @cached_property
     def flux_legs(self) -> Array:
         """``(2, ndim, *shape)``: the flux before and after the middle step. A reduced model uses the first only."""
-        return np.stack(
-            [centred_flux(self._faces([leg][: self._problem.legs - leg]), self._spacing) for leg in (0, 1)]
-        )
+        second = [1] if self._problem.legs == 2 else []
+        return np.stack([centred_flux(self._faces(legs), self._spacing) for legs in ([0], second)])
 
     @cached_property
     def edge_flux(self) -> Array:
@@ -118,15 +123,14 @@ class Result:
         """The plan's cost in each pixel, scaled to add up to `value`."""
         return self._grid.image(self._plan.cost * self._cost_unit)
 
-    def _faces(self, legs: "range | list[int]") -> Array:
+    def _faces(self, legs: Iterable[int]) -> Array:
         """The mass that `legs` carry across each face."""
         grid, links = self._grid, self._grid.image(self._problem.tree.links)
         faces = np.zeros((grid.ndim, *grid.shape))
         for leg in legs:
             unit = self._problem.mass_unit * (-1 if leg else 1)
-            for step, length, flux in zip(
-                grid.steps, grid.lengths, grid.image(self.state.fluxes[leg]), strict=True
-            ):
+            fluxes = grid.image(self.state.fluxes[leg])
+            for step, length, flux in zip(grid.steps, grid.lengths, fluxes, strict=True):
                 ways = routes(step)
                 if len(ways) == 1:
                     _carry(faces, ways[0], np.multiply(flux, unit / length, dtype=np.float64))

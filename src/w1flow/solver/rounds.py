@@ -5,13 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from w1flow.solver.iteration import Iteration
+from w1flow.solver.iteration import TransportIteration
 from w1flow.solver.lower_bound import Certificate, certify
 from w1flow.solver.problem import Problem
 from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Plane
 from w1flow.solver.transport_plan import feasible_plan
 
+# Chosen by hand, as is the cooling. Each trades time spent on bookkeeping against how closely a round is followed.
 _WORK_BETWEEN_POLLS = 1 << 24  # pixels × iterations
 _SAMPLES_IN_MEAN = 24
 _SAMPLED_ABOVE = 1 << 15  # pixels; of a larger image, every seventh shows how the flux drifts
@@ -36,12 +37,12 @@ class Rounds:
         counted: Callable[[int, WarmStart], None] = lambda count, state: None,
     ) -> None:
         self.problem, self.state = problem, state
-        self._iteration, self._cancelled, self._counted = Iteration(problem, state.real), cancelled, counted
-        self._balance = 1.0
+        self._iteration, self._balance = TransportIteration(problem, state), 1.0
+        self._cancelled, self._counted = cancelled, counted
 
     def rough(self, length: int) -> None:
         """Iterate with freshly fitted steps, for a state that only starts another."""
-        self._iteration.fit_steps(self.state)
+        self._iteration.fit_steps()
         self._advance(self.state, length, settle=False)
 
     def plain(self, length: int) -> float:
@@ -57,9 +58,9 @@ class Rounds:
         On black backgrounds and under linear costs the iterates circle the solution, and their mean is near it.
         """
         state, grid = self.state, self.problem.grid
-        self._iteration.fit_steps(state, self._balance)
+        self._iteration.fit_steps(self._balance)
         first, mean = state.branch(grid), state.branch(grid)
-        samples = min(_SAMPLES_IN_MEAN, length // 5) or 1
+        samples = min(_SAMPLES_IN_MEAN, max(length // 5, 1))
         halfway = self._flux_sample()
         for sample in range(samples):
             self._advance(state, (length - 1 + sample) // samples, settle=False)
@@ -98,14 +99,14 @@ class Rounds:
             if self._cancelled():
                 return
             count = min(batch, iterations - done)
-            self._iteration.run(
-                state, count, ramp ** (count / iterations), settle and done + count == iterations
-            )
+            is_last = done + count == iterations
+            self._iteration.run(state, count, ramp ** (count / iterations), settle and is_last)
             if state is self.state:
                 self._counted(count, state)
 
     def _flux_sample(self) -> Plane:
-        legs = self.state.fluxes[..., :: 7 if self.problem.grid.pixels > _SAMPLED_ABOVE else 1]
+        stride = 7 if self.problem.grid.pixels > _SAMPLED_ABOVE else 1
+        legs = self.state.fluxes[..., ::stride]
         return legs[0] - legs[1] if len(legs) == 2 else legs[0].copy()
 
     def _drift(self, earlier: Plane) -> float:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from w1flow.solver.accuracy import Accuracy
-from w1flow.solver.first_guess import first_guess, flatten_lopsided_parts
+from w1flow.solver.first_guess import flatten_lopsided_parts
+from w1flow.solver.kernels.arguments import Real
 from w1flow.solver.lower_bound import Certificate, certify
 from w1flow.solver.problem import Problem
 from w1flow.solver.pyramid import coarser, refined
@@ -17,6 +18,8 @@ from w1flow.solver.rounds import Rounds
 from w1flow.solver.state import WarmStart
 from w1flow.solver.transport_plan import Plan, feasible_plan
 
+# All chosen by hand. Shorter rounds stop sooner but spend more of the time on checks.
+# On real pairs the coarse start cut the iterations from about 120 to the 40 of the first round.
 _COARSE_ROUND = 36
 _FIRST_ROUND = 40
 _WARM_ROUND = 24
@@ -26,13 +29,14 @@ _QUICK_COOLING = 20
 _HARD = 400  # iterations after which the signs of default accuracy may never show, so a proof is tried too
 _HOPELESS = 0.15  # a warm start whose flux or cost is this far off is worse than none
 _POISSON_ITERATIONS = 700  # later, the faint flux that it adds in dark pixels would delay a proof
+_LOPSIDED = 4.0  # weights; flat potentials this far from 0 are a better start than the coarse grid's
 _FLOAT32_TOLERANCE = 2e-5
 _FLOAT32_ITERATIONS = 10_000
 
 
 @dataclass(frozen=True)
 class Progress:
-    """A solve under way.
+    """A solve under way, as `solve` reports it to ``progress``.
 
     Attributes
     ----------
@@ -53,23 +57,28 @@ class _HopelessStartError(Exception):
     """A cold start would be quicker."""
 
 
+def first_precision(tol: float | None) -> Real:
+    """The precision in which a solve starts."""
+    return np.float64 if tol is not None and tol < _FLOAT32_TOLERANCE else np.float32
+
+
 class Search:
     """One solve, with the arguments of `solve`."""
 
     def __init__(
         self,
         problem: Problem,
+        real: Real,
         tol: float | None,
         max_iterations: int | None,
-        progress: Callable[[Progress], object] | None,
-        cancel: Callable[[], bool] | None,
+        progress: Callable[[Progress], object] | None = None,
+        cancel: Callable[[], bool] | None = None,
     ) -> None:
         self._problem, self._progress, self._cancel = problem, progress, cancel
         self._accuracy = Accuracy(problem, tol)
         if max_iterations is None:
             max_iterations = min(max(10**9 // problem.grid.pixels, 5000 if tol is None else 20_000), 200_000)
-        self._limit = max_iterations
-        self._real: type = np.float64 if tol is not None and tol < _FLOAT32_TOLERANCE else np.float32
+        self._limit, self._real = max_iterations, real
         self._iterations, self._gap, self._cancelled = 0, 1.0, False
 
     def run(self, start: WarmStart | None) -> Result:
@@ -85,7 +94,7 @@ class Search:
             del rounds
         state, effort = self._from_coarse_grids(problem, level=0, scale=1.0)
         if problem.grid.mask is not None:
-            flatten_lopsided_parts(problem, state)
+            flatten_lopsided_parts(problem, state, beyond=_LOPSIDED)
         rounds = self._counted_rounds(state)
         length = _FIRST_ROUND * math.sqrt(effort) * (2 if problem.model.conserves_mass else 1)
         return self._finish(rounds, self._round(rounds, round(length)))
@@ -94,9 +103,11 @@ class Search:
         """A start for `problem`, and a factor on the iterations that grows with the distances moved."""
         coarse = coarser(problem)
         if coarse is None or coarse.difference == 0:
+            state = WarmStart.zeros(problem, self._real)
             # A coarse mask can fall into more parts than the true one, whose totals would mislead.
-            start = first_guess if problem.grid.mask is None or level == 0 else WarmStart.zeros
-            return start(problem, self._real), 1.0
+            if problem.grid.mask is None or level == 0:
+                flatten_lopsided_parts(problem, state, beyond=0.0)
+            return state, 1.0
         scale *= coarse.mass_unit * coarse.length_unit
         state, effort = self._from_coarse_grids(coarse, level + 1, scale)
         rounds = Rounds(coarse, state, self._is_cancelled)
@@ -118,36 +129,50 @@ class Search:
 
     def _finish(self, rounds: Rounds, drift: float, is_warm: bool = False) -> Result:
         """Check, and add rounds until the check passes."""
-        accuracy, best = self._accuracy, None
+        self._best_bound: Certificate | None = None
+        shortest = _WARM_ROUND if self._accuracy.tol is None else _RESTARTED_ROUND
         while True:
-            hard = accuracy.tol is None and self._iterations > _HARD
-            settled = accuracy.flux_has_settled(drift)
-            if settled or hard or self._must_stop:
-                plan = feasible_plan(
-                    self._problem, rounds.state, smoothly=self._iterations <= _POISSON_ITERATIONS or hard
-                )
-                settled = settled and accuracy.plan_is_close(plan)
-                self._gap = min(accuracy.gap(plan, plan.estimate), 1.0)
-                if is_warm and self._gap > _HOPELESS and not self._must_stop:
-                    raise _HopelessStartError
-                if settled or hard or self._must_stop or self._iterations > _FLOAT32_ITERATIONS:
-                    found = rounds.cooled(self._cooling)
-                    best = found if best is None or found.value > best.value else best
-                    self._gap = accuracy.gap(plan, best.value)
-                    converged = accuracy.is_proven(plan, best) or (
-                        settled and accuracy.is_confirmed(plan, found)
-                    )
-                    if converged or self._must_stop:
-                        return self._result(rounds.state, plan, best, converged)
-                if accuracy.is_beyond_float32(plan):
-                    self._real = np.float64
-                del plan  # before the next one is built
+            result = self._check(rounds, drift, is_warm)
+            if result is not None:
+                return result
             if self._iterations >= _FLOAT32_ITERATIONS:
                 self._real = np.float64
             if rounds.state.real is not self._real:
-                rounds = self._counted_rounds(rounds.state.carried_to(self._problem, np.float64))
-            shortest = _WARM_ROUND if accuracy.tol is None else _RESTARTED_ROUND
+                rounds = self._counted_rounds(rounds.state.carried_to(self._problem, self._real))
             drift = self._round(rounds, max(round(_GROWTH * self._iterations), shortest))
+
+    def _check(self, rounds: Rounds, drift: float, is_warm: bool) -> Result | None:
+        """The result, if it is time to stop. A dearer test is made only once the cheaper ones have passed."""
+        accuracy = self._accuracy
+        if not (accuracy.flux_has_settled(drift) or self._is_hard or self._must_stop):
+            return None
+        smoothly = self._iterations <= _POISSON_ITERATIONS or self._is_hard
+        plan = feasible_plan(self._problem, rounds.state, smoothly)
+        self._gap = min(accuracy.gap(plan, plan.estimate), 1.0)
+        if is_warm and self._gap > _HOPELESS and not self._must_stop:
+            raise _HopelessStartError
+        if accuracy.is_beyond_float32(plan):
+            self._real = np.float64
+        settled = accuracy.flux_has_settled(drift) and accuracy.plan_is_close(plan)
+        if settled or self._is_hard or self._must_stop or self._iterations > _FLOAT32_ITERATIONS:
+            return self._check_bounds(rounds, plan, settled)
+        return None
+
+    def _check_bounds(self, rounds: Rounds, plan: Plan, settled: bool) -> Result | None:
+        """The result, if a new lower bound proves or confirms `plan`, or if the solve must stop."""
+        accuracy, bound = self._accuracy, rounds.cooled(self._cooling)
+        if self._best_bound is None or bound.value > self._best_bound.value:
+            self._best_bound = bound
+        self._gap = accuracy.gap(plan, self._best_bound.value)
+        is_confirmed = settled and accuracy.is_confirmed(plan, bound)
+        converged = is_confirmed or accuracy.is_proven(plan, self._best_bound)
+        if converged or self._must_stop:
+            return Result(self._problem, rounds.state, plan, self._best_bound, converged, self._iterations)
+        return None
+
+    @property
+    def _is_hard(self) -> bool:
+        return self._accuracy.tol is None and self._iterations > _HARD
 
     @property
     def _cooling(self) -> int:
@@ -160,7 +185,8 @@ class Search:
         return self._cancelled or self._iterations >= self._limit
 
     def _is_cancelled(self) -> bool:
-        self._cancelled = self._cancelled or (self._cancel is not None and bool(self._cancel()))
+        if self._cancel is not None and not self._cancelled:
+            self._cancelled = bool(self._cancel())
         return self._cancelled
 
     def _counted_rounds(self, state: WarmStart) -> Rounds:
@@ -175,10 +201,5 @@ class Search:
         return self._as_it_is(state.carried_to(self._problem, state.real), converged=False)
 
     def _as_it_is(self, state: WarmStart, converged: bool) -> Result:
-        problem = self._problem
-        return self._result(
-            state, feasible_plan(problem, state), certify(problem, state.potentials, state), converged
-        )
-
-    def _result(self, state: WarmStart, plan: Plan, certificate: Certificate, converged: bool) -> Result:
-        return Result(self._problem, state, plan, certificate, converged, self._iterations)
+        plan, bound = feasible_plan(self._problem, state), certify(self._problem, state.potentials, state)
+        return Result(self._problem, state, plan, bound, converged, self._iterations)

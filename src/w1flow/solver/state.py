@@ -1,11 +1,9 @@
 """The variables of the iteration."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
-import numpy as np
-
-from w1flow.solver.padded_grid import Grid
+from w1flow.solver.kernels.arguments import Real
+from w1flow.solver.padded_grid import PaddedGrid
 from w1flow.solver.problem import Problem
 from w1flow.solver.steps import Plane
 
@@ -14,6 +12,11 @@ from w1flow.solver.steps import Plane
 class WarmStart:
     """Where a solve stopped, to start a similar one from. Its contents are private.
 
+    Take it from `Result.state`, and pass it to `solve` as ``start``. The frames' shape and the stencil must be the
+    same; the model, the units and the mask may differ. It can be pickled, and a solve does not change it.
+
+    Notes
+    -----
     The second leg's flux runs backwards, from the second frame inwards, which makes the two legs alike.
     """
 
@@ -28,29 +31,24 @@ class WarmStart:
     outer_ratios: tuple[Plane | None, ...]
 
     @classmethod
-    def zeros(cls, problem: Problem, real: Any) -> "WarmStart":
+    def zeros(cls, problem: Problem, real: Real) -> "WarmStart":
         """No flux, no change and flat potentials."""
         grid, legs = problem.grid, problem.legs
-        planes = grid.planes(1 + legs, real)
-        planes[0] = 1
-        outer = [None if step.is_fixed else grid.planes(2, real) for step in problem.outer]
-        for pair in outer:
-            if pair is not None:
-                pair[1] = 1
+        fixed = [step.is_fixed for step in problem.outer]
         return cls(
             grid.shape,
             grid.stencil,
             problem.mass_unit,
             problem.length_unit,
-            potentials=planes[1:],
+            potentials=grid.planes(legs, real),
             fluxes=_flux_planes(grid, legs, real),
-            ratio=planes[0],
-            changes=tuple(None if pair is None else pair[0] for pair in outer),
-            outer_ratios=tuple(None if pair is None else pair[1] for pair in outer),
+            ratio=grid.plane(real, 1, padding=1),
+            changes=tuple(None if is_fixed else grid.plane(real) for is_fixed in fixed),
+            outer_ratios=tuple(None if is_fixed else grid.plane(real, 1, padding=1) for is_fixed in fixed),
         )
 
     @property
-    def real(self) -> Any:
+    def real(self) -> Real:
         """The precision of the planes."""
         return self.ratio.dtype.type
 
@@ -62,12 +60,13 @@ class WarmStart:
     @property
     def is_blank(self) -> bool:
         """Whether there is no flux at all."""
+        # A sample usually settles it.
         return not (self.fluxes[..., ::101].any() or self.fluxes.any())
 
-    def fits(self, grid: Grid) -> bool:
+    def fits(self, grid: PaddedGrid) -> bool:
         return (self.shape, self.stencil) == (grid.shape, grid.stencil)
 
-    def carried_to(self, problem: Problem, real: Any) -> "WarmStart":
+    def carried_to(self, problem: Problem, real: Real) -> "WarmStart":
         """A copy for a problem on the same pixels, whose model, units and mask may differ."""
         grid, new = problem.grid, WarmStart.zeros(problem, real)
         mass, length = self.mass_unit / problem.mass_unit, self.length_unit / problem.length_unit
@@ -84,18 +83,15 @@ class WarmStart:
             for leg, sign in enumerate((1, -1)):
                 new.potentials[leg] = self.potentials[0] * (sign * length)
                 new.fluxes[leg] = self.fluxes[0] * (sign * mass * length / 2)
-        for olds, news, factor in (
-            (self.changes, new.changes, mass),
-            (self.outer_ratios, new.outer_ratios, 1.0),
-        ):
-            for old, plane in zip(olds, news, strict=True):
-                if old is not None and plane is not None:
-                    np.multiply(old, factor, out=plane)
+        for side, (change, ratios) in enumerate(zip(new.changes, new.outer_ratios, strict=True)):
+            earlier = self.changes[side]
+            if earlier is not None and change is not None and ratios is not None:
+                change[:], ratios[:] = earlier * mass, self.outer_ratios[side]
         if grid.mask is not None:
             new.clear_outside(grid)
         return new
 
-    def branch(self, grid: Grid) -> "WarmStart":
+    def branch(self, grid: PaddedGrid) -> "WarmStart":
         """A copy to iterate on. It shares the ratios, which only start Newton's method."""
         legs = len(self.potentials)
         potentials, fluxes = grid.planes(legs, self.real), _flux_planes(grid, legs, self.real)
@@ -108,16 +104,13 @@ class WarmStart:
         """What the iteration solves for."""
         return [self.potentials, self.fluxes, *(change for change in self.changes if change is not None)]
 
-    def clear(self) -> None:
-        for planes in self.variables():
-            planes[:] = 0
-
-    def clear_outside(self, grid: Grid) -> None:
+    def clear_outside(self, grid: PaddedGrid) -> None:
         """Remove the flux from closed steps, and everything from masked pixels."""
         if grid.mask is None:
             for fluxes, step in zip(grid.image(self.fluxes).swapaxes(0, 1), grid.steps, strict=True):
                 for axis, by in enumerate(step, start=1):
-                    fluxes.swapaxes(0, axis)[slice(-by, None) if by > 0 else slice(-by)] = 0
+                    at_edge = slice(-by, None) if by > 0 else slice(-by)
+                    fluxes.swapaxes(0, axis)[at_edge] = 0
         else:
             for bit in range(len(grid.steps)):
                 self.fluxes[:, bit] *= (grid.open_steps >> bit) & 1
@@ -126,5 +119,5 @@ class WarmStart:
                     grid.image(planes)[...] *= grid.mask
 
 
-def _flux_planes(grid: Grid, legs: int, real: Any) -> Plane:
+def _flux_planes(grid: PaddedGrid, legs: int, real: Real) -> Plane:
     return grid.planes(legs * len(grid.steps), real).reshape(legs, len(grid.steps), grid.size)

@@ -9,14 +9,16 @@ Step: TypeAlias = tuple[int, ...]
 Groups: TypeAlias = tuple[tuple[Step, ...], ...]
 
 STENCILS = ("forward", "mixed", "directional")
+"""The ways to measure a flux's length on the grid (Schmitzer and Wirth, section 4.2). The last is for 2D only."""
 DEFAULT_STENCIL = "forward"
+"""Forward differences, which are the fastest."""
 
 _PLANAR_DIRECTIONS = ((1, 0), (0, 1), (1, 1), (-1, 1), (2, 1), (1, 2), (-1, 2), (-2, 1))
 
 
 def unit_step(ndim: int, axis: int, sign: int = 1) -> Step:
     """One pixel along `axis`."""
-    return tuple(sign * (other == axis) for other in range(ndim))
+    return tuple(sign if other == axis else 0 for other in range(ndim))
 
 
 def stencil_groups(stencil: str, ndim: int) -> Groups:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.model import Discrepancy, LocalCost
+from w1flow.solver.kernels.arguments import Address, Cost, Marginals, Real
 
 Plane: TypeAlias = NDArray[Any]
 Field: TypeAlias = "Plane | float"  # one number stands for a constant plane
@@ -36,15 +37,15 @@ class LocalStep:
         return self.cost.is_rigid and self.weights is None
 
     @property
-    def marginals(self) -> Any:
+    def marginals(self) -> Marginals | None:
         """The formulas that the kernels inline, or None for a linear cost."""
         return type(self.cost).marginals if isinstance(self.cost, Discrepancy) else None
 
     @property
     def rates(self) -> tuple[float, float]:
         """The cost of a unit made from nothing, and of a unit removed entirely."""
-        rates = (self.cost.creation_cost, self.cost.removal_cost)
-        return (rates[1], rates[0]) if self.reverse else rates
+        creation, removal = self.cost.creation_cost, self.cost.removal_cost
+        return (removal, creation) if self.reverse else (creation, removal)
 
     def prices(self) -> tuple[Field, Field]:
         """`rates` times the weight map, whose 0 and inf overrule them."""
@@ -56,21 +57,22 @@ class LocalStep:
         ordinary = (self.weights > 0) & (self.weights < math.inf)
         return np.multiply(rate, self.weights, out=self.weights.copy(), where=ordinary)
 
-    def numbers(self, real: Any) -> tuple[float, ...]:
-        """What the kernels read: both rates, weight, shape, and the lowest and highest ratio."""
+    def for_kernels(self, real: Real, ratios: Address = None, weight_map: Address = None) -> Cost:
+        """The argument for kernels of precision `real`. `weight_map` replaces `weights` by a less precise copy."""
+        planes = (ratios, self.weights if weight_map is None else weight_map)
         if not isinstance(self.cost, Discrepancy):
-            return (*self.rates, 0.0, 0.0, 1.0, 1.0)
-        lowest, highest = _ratio_range(self.marginals, self.cost.shape, real)
+            return Cost(*self.rates, 0.0, 0.0, 1.0, 1.0, self.reverse, *planes)
+        lowest, highest = _ratio_range(self.cost.marginals, self.cost.shape, real)
         if self.reverse:
             lowest, highest = 1 / highest, 1 / lowest
-        return (*self.rates, self.cost.weight, self.cost.shape, lowest, highest)
+        return Cost(*self.rates, self.cost.weight, self.cost.shape, lowest, highest, self.reverse, *planes)
 
     def lowest_potential(self) -> Field:
         """Below this potential, an outer step would gain without bound by creating mass."""
         if not isinstance(self.cost, Discrepancy):
             return -self.prices()[0]
-        lowest, highest = _ratio_range(self.marginals, self.cost.shape, np.float64)
-        by_x, by_y, _ = self.marginals(np.array([lowest, highest]), self.cost.shape)
+        lowest, highest = _ratio_range(self.cost.marginals, self.cost.shape, np.float64)
+        by_x, by_y, _ = self.cost.marginals(np.array([lowest, highest]), self.cost.shape)
         return -self.weighted(self.cost.weight * float(by_x[0] if self.reverse else by_y[1]))
 
     def limits(self, given: Plane, smallest: Field = 1e-7, largest: Field = 1e15) -> tuple[Field, Field]:
@@ -81,9 +83,8 @@ class LocalStep:
         if not isinstance(self.cost, Discrepancy):
             smallest = largest = 1.0
         elif self.weights is not None:
-            smallest, largest = (
-                np.where(self.weights < math.inf, ratio, 1.0) for ratio in (smallest, largest)
-            )
+            may_change = self.weights < math.inf
+            smallest, largest = np.where(may_change, smallest, 1.0), np.where(may_change, largest, 1.0)
         creation, removal = self.prices()
         return _limit(removal, 0.0, given, smallest), _limit(creation, math.inf, given, largest)
 
@@ -95,8 +96,11 @@ def _limit(price: Field, unlimited: float, given: Plane, ratio: Field) -> Field:
 
 
 @functools.lru_cache(maxsize=256)
-def _ratio_range(marginals: Any, shape: float, real: Any) -> tuple[float, float]:
-    """The ratios for which the formulas stay well within the precision `real`."""
+def _ratio_range(marginals: Marginals, shape: float, real: Real) -> tuple[float, float]:
+    """The ratios for which the formulas stay well within the precision `real`.
+
+    The limits were chosen by hand: wider ones reach more lopsided masses, and come closer to overflow.
+    """
     decades = 12 if real is np.float32 else 60
     ratios = np.logspace(-decades, decades, 32 * decades + 1)
     with np.errstate(all="ignore"):

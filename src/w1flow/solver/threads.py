@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from numba import config
 
-_SMALLEST_BAND = 1 << 14  # pixels; below this, waking a thread costs more than it saves
+_SMALLEST_BAND = 1 << 14  # pixels; chosen by hand: on a small band, waking a thread costs more than it saves
 _ALIGNMENT = 64
 _MOST_THREADS = 256
 
@@ -30,16 +30,16 @@ def available_threads() -> int:
 def split(size: int, threads: int) -> list[tuple[int, int]]:
     """Cut `size` pixels into at most `threads` bands."""
     count = max(1, min(threads, size // _SMALLEST_BAND))
-    return list(pairwise([*(size * band // count // _ALIGNMENT * _ALIGNMENT for band in range(count)), size]))
+    starts = [size * band // count // _ALIGNMENT * _ALIGNMENT for band in range(count)]
+    return list(pairwise([*starts, size]))
 
 
 def map_in_threads(function: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
     """``[function(item) for item in items]``, shared among at most `threads` threads."""
     count = min(threads, len(items))
     shares = [(items[len(items) * n // count : len(items) * (n + 1) // count],) for n in range(count)]
-    return [
-        result for done in run_together(lambda share: list(map(function, share)), shares) for result in done
-    ]
+    done = run_together(lambda share: list(map(function, share)), shares)
+    return [result for share in done for result in share]
 
 
 def run_together(function: Callable[..., T], calls: Sequence[Sequence[Any]]) -> list[T]:

@@ -13,13 +13,14 @@ from w1flow.model import Discrepancy
 from w1flow.solver import poisson
 from w1flow.solver.feasibility import feasible_masses
 from w1flow.solver.kernels import bounds, transport
-from w1flow.solver.kernels.sweeps import Stage
+from w1flow.solver.kernels.arguments import Stage
 from w1flow.solver.problem import Problem
-from w1flow.solver.stages import gather_stage, with_offsets
+from w1flow.solver.stages import gather_stage
 from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Field, LocalStep, Plane
 from w1flow.solver.threads import map_in_threads
 
+# Chosen by hand. The first and the last decide where leftover goes, so how tight the bound is, not whether it holds.
 _STIFF_WEIGHT = 150.0  # pixels
 _ABSURD = 1e3  # times the total mass; repairing more would drown the masses in rounding
 _ROUNDING = 1e-13  # of the total mass
@@ -51,7 +52,8 @@ def feasible_plan(problem: Problem, state: WarmStart, smoothly: bool = False) ->
     inner = _after_transport(problem, state, m0, m3)
     estimate = _lagrangian(problem, state, m0, inner, m3)
     if not (math.isfinite(estimate) and -inner.min() <= _ABSURD * problem.total_mass):
-        state.clear()
+        for planes in state.variables():
+            planes[:] = 0
         return feasible_plan(problem, state)
     smoothly = smoothly and poisson.applies_to(problem)
     if smoothly:
@@ -60,7 +62,7 @@ def feasible_plan(problem: Problem, state: WarmStart, smoothly: bool = False) ->
     sent = problem.grid.planes(problem.legs, np.float64)
     masses = _repaired_masses(problem, state, m0, inner, m3, sent)
     if masses is None:
-        masses = feasible_masses(problem)
+        masses, _ = feasible_masses(problem)
         if problem.legs == 1:
             masses[1:3] = _at_second_frame(problem, masses[0], masses[3]), masses[3]
         sent[:] = 0
@@ -68,7 +70,8 @@ def feasible_plan(problem: Problem, state: WarmStart, smoothly: bool = False) ->
             problem.tree.confine(arrived, masses[1 + leg], math.inf, sent[leg])
     cost = _transport_cost(problem, state, sent)
     transport_cost = float(cost.sum())
-    problem.grid.sweep(_local_costs(problem, cost, masses, with_between=True)).run()
+    stages = _outer_costs(problem, cost, masses[0], masses[3])
+    problem.grid.sweep(stages + _step_cost(problem.between, cost, masses[1], masses[2])).run()
     return Plan(sent, masses, cost, transport_cost, float(cost.sum()), estimate, smoothly)
 
 
@@ -86,9 +89,11 @@ def _lagrangian(problem: Problem, state: WarmStart, m0: Plane, inner: Plane, m3:
     if problem.legs == 1:
         np.multiply(state.potentials[0], -m3, out=terms)
     kernel = transport.coupling(state.real, len(grid.groups), grid.group_size)
-    legs = zip(state.potentials, inner, state.fluxes, strict=True)
-    stages = [Stage(kernel, [terms, potential, arrived, *fluxes]) for potential, arrived, fluxes in legs]
-    grid.sweep(stages + _local_costs(problem, terms, [m0, m0, m3, m3], with_between=False)).run()
+    stages = [
+        Stage(kernel, out=terms, potential=potential, arrived=arrived, fluxes=fluxes)
+        for potential, arrived, fluxes in zip(state.potentials, inner, state.fluxes, strict=True)
+    ]
+    grid.sweep(stages + _outer_costs(problem, terms, m0, m3)).run()
     return float(terms.sum())
 
 
@@ -103,8 +108,8 @@ def _repaired_masses(
     problem: Problem, state: WarmStart, m0: Plane, inner: Plane, m3: Plane, sent: Plane
 ) -> list[Plane] | None:
     between = problem.between
-    takes_anything = isinstance(between.cost, Discrepancy) and between.weights is None
-    takes_anything = takes_anything and max(between.rates) < _STIFF_WEIGHT
+    is_uniform_and_smooth = isinstance(between.cost, Discrepancy) and between.weights is None
+    takes_anything = is_uniform_and_smooth and max(between.rates) < _STIFF_WEIGHT
 
     def make_nonnegative(leg: int) -> None:
         problem.tree.confine(inner[leg], 0.0, math.inf, sent[leg])
@@ -168,13 +173,11 @@ def _between_limits(problem: Problem, state: WarmStart, m2: Plane, fair: bool) -
         return low, high
     if step.is_fixed:
         return m2, m2
-    alpha, beta = state.potentials[0], state.potentials[1] if problem.legs == 2 else -state.potentials[0]
+    alpha = state.potentials[0]
+    beta = state.potentials[1] if problem.legs == 2 else -alpha
     growth, loss = problem.between.prices()
-    inside = problem.grid.plane(bool, True if problem.grid.mask is None else problem.grid.mask)
-    return (
-        np.where(beta > growth - _FAIR_SURCHARGE, 0.0, m2),
-        np.where((alpha > loss - _FAIR_SURCHARGE) & inside, math.inf, m2),
-    )
+    may_grow, may_shrink = beta > growth - _FAIR_SURCHARGE, alpha > loss - _FAIR_SURCHARGE
+    return np.where(may_grow, 0.0, m2), np.where(may_shrink & problem.grid.inside(bool), math.inf, m2)
 
 
 def _outer_limits(step: LocalStep, frame: Plane, mass: Plane, fair: bool) -> tuple[Field, Field]:
@@ -190,21 +193,21 @@ def _transport_cost(problem: Problem, state: WarmStart, sent: Plane) -> Plane:
     grid, links = problem.grid, problem.tree.links
     cost = grid.plane(np.float64)
     kernel = transport.flux_length(state.real, grid.ndim, len(grid.groups), grid.group_size)
-    legs = zip(sent, state.fluxes, strict=True)
-    grid.sweep(
-        [Stage(kernel, [cost, leg, links, *with_offsets(grid, fluxes)], grid.lengths) for leg, fluxes in legs]
-    ).run()
+    stages = [
+        Stage(kernel, out=cost, fluxes=fluxes, sent=leg, links=links, steps=grid.kernel_steps)
+        for leg, fluxes in zip(sent, state.fluxes, strict=True)
+    ]
+    grid.sweep(stages).run()
     return cost
 
 
-def _local_costs(problem: Problem, out: Plane, masses: list[Plane], with_between: bool) -> list[Stage]:
-    steps = [
-        (problem.outer[0], problem.frames[0], masses[0]),
-        (replace(problem.outer[1], reverse=False), masses[3], problem.frames[1]),
-        *[(problem.between, masses[1], masses[2])] * with_between,
-    ]
-    return [
-        Stage(bounds.add_cost(step.marginals), [out, x, y, step.weights], step.numbers(np.float64))
-        for step, x, y in steps
-        if not step.is_fixed
-    ]
+def _outer_costs(problem: Problem, out: Plane, m0: Plane, m3: Plane) -> list[Stage]:
+    before, after = problem.outer[0], replace(problem.outer[1], reverse=False)
+    return _step_cost(before, out, problem.frames[0], m0) + _step_cost(after, out, m3, problem.frames[1])
+
+
+def _step_cost(step: LocalStep, out: Plane, old: Plane, new: Plane) -> list[Stage]:
+    if step.is_fixed:
+        return []
+    cost = step.for_kernels(np.float64)
+    return [Stage(bounds.add_cost(step.marginals), out=out, old=old, new=new, cost=cost)]

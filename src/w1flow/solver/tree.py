@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.solver.kernels.compiling import compiled
-from w1flow.solver.padded_grid import Grid
+from w1flow.solver.padded_grid import PaddedGrid
 from w1flow.solver.steps import Field, Plane
 
 _NOTHING = np.zeros(0, np.int32)
@@ -75,7 +75,7 @@ class SpanningTree:
             _cover(mass, limits, sign, sent, self.links, self.to_parent, self.order, self.pixels_inside)
 
 
-def spanning_tree(grid: Grid) -> SpanningTree:
+def spanning_tree(grid: PaddedGrid) -> SpanningTree:
     """The tree for the grid's shape and mask."""
     plain = _plain_tree(grid.shape)
     if grid.mask is None:
@@ -83,21 +83,19 @@ def spanning_tree(grid: Grid) -> SpanningTree:
     links, parts = grid.plane(np.uint16), np.zeros(grid.size, np.int32)
     order = np.zeros(grid.pixels_inside, np.int32)
     strides = np.array(grid.strides, np.int64)
-    _grow(grid.plane(np.bool_, grid.mask), grid.open_steps, plain.links, strides, links, order, parts)
+    _grow(grid.inside(np.bool_), grid.open_steps, plain.links, strides, links, order, parts)
     return SpanningTree(links, plain.to_parent, order, parts, len(order))
 
 
 @functools.lru_cache(maxsize=8)
 def _plain_tree(shape: tuple[int, ...]) -> SpanningTree:
-    grid = Grid(
-        shape, [1.0] * len(shape), "directional" if len(shape) == 2 else "forward"
-    )  # the widest margin
+    widest_margin = "directional" if len(shape) == 2 else "forward"
+    grid = PaddedGrid(shape, [1.0] * len(shape), widest_margin)
     links, to_parent = grid.plane(np.uint16), np.zeros(1 << 2 * grid.ndim, np.int64)
     least = np.full(shape, 64, np.uint8)
     for axis, coordinate in enumerate(np.indices(shape, sparse=True)):
-        roundness = np.where(coordinate > 0, np.bitwise_count((coordinate & -coordinate) - 1), 64).astype(
-            np.uint8
-        )
+        factors_of_two = np.bitwise_count((coordinate & -coordinate) - 1)
+        roundness = np.where(coordinate > 0, factors_of_two, 64).astype(np.uint8)
         np.copyto(grid.image(links), 1 << axis, where=roundness < least)
         np.minimum(least, roundness, out=least)
         to_parent[1 << axis], to_parent[1 << grid.ndim + axis] = -grid.strides[axis], grid.strides[axis]
@@ -116,13 +114,13 @@ def _cover(
     count: int,
 ) -> None:
     """Fill each shortfall of ``sign × (mass − limit)`` from the smallest subtree that has enough to spare."""
-    varies = np.int64(len(limits) > 1)
+    stride = 1 if len(limits) > 1 else 0  # One limit may stand for all pixels.
     spare = np.zeros(len(mass))  # of a pixel's descendants; on the way down, the share of it that they give
     for position in range(count - 1, -1, -1):
         pixel = np.int64(order[position]) if len(order) else position
         if links[pixel]:
             parent = pixel + to_parent[links[pixel]]
-            total = sign * (mass[pixel] - limits[pixel * varies]) + spare[pixel]
+            total = sign * (mass[pixel] - limits[pixel * stride]) + spare[pixel]
             if total >= 0:
                 spare[parent] += total
             else:
@@ -131,7 +129,7 @@ def _cover(
                 sent[pixel] += sign * total
     for position in range(count):
         pixel = np.int64(order[position]) if len(order) else position
-        own = sign * (mass[pixel] - limits[pixel * varies])
+        own = sign * (mass[pixel] - limits[pixel * stride])
         if links[pixel]:
             parent = pixel + to_parent[links[pixel]]
             if spare[parent] > 0:

@@ -15,7 +15,7 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
+WIDTH = 16  # float32 values fill a cache line, and the widest vector register
 
 intrinsic: Any = extending.intrinsic  # numba's own type hints count the typing context as an argument
 
@@ -44,11 +44,9 @@ def _splat(builder: Any, scalar: Any) -> Any:
 
 
 def _as_lanes(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
-    return (
-        value
-        if isinstance(given, Lanes)
-        else _splat(builder, context.cast(builder, value, given, lanes.dtype))
-    )
+    if isinstance(given, Lanes):
+        return value
+    return _splat(builder, context.cast(builder, value, given, lanes.dtype))
 
 
 def _lanes_among(*operands: Any) -> Any:
@@ -68,7 +66,11 @@ def define_binary(function: Any, emit: Callable[..., Any], result: Lanes | None 
 
     @type_callable(function)
     def _(context: Any) -> Any:
-        return lambda left, right: _lanes_among(left, right) and (result or _lanes_among(left, right))
+        def result_type(left: Any, right: Any) -> Any:
+            lanes = _lanes_among(left, right)
+            return result if lanes and result else lanes
+
+        return result_type
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _lanes_among(*signature.args)
@@ -86,11 +88,12 @@ def define_unary(function: Any, emit: Callable[..., Any]) -> None:
 
 
 def _define_arithmetic(name: str, instruction: str) -> None:
-    for function in (getattr(operator, name), getattr(operator, "i" + name)):
+    def emit(builder: Any, a: Any, b: Any) -> Any:
         # Fused multiply-adds, but no other fast-math: the kernels rely on inf and on exact zeros.
-        define_binary(
-            function, lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",))
-        )
+        return getattr(builder, instruction)(a, b, flags=("contract",))
+
+    define_binary(getattr(operator, name), emit)
+    define_binary(getattr(operator, "i" + name), emit)
 
 
 def _define_comparison(function: Any, symbol: str) -> None:
@@ -125,11 +128,11 @@ def _load(context: Any, builder: Any, dtype: Any, address: Any, index: Any) -> A
 @intrinsic
 def load(typing: Any, real: Any, address: Any, index: Any) -> Any:
     """The pixels from `index` on, of the plane of type `real` at `address`."""
-    dtype = real.instance_type
-    return (
-        Lanes(dtype)(real, types.int64, types.int64),
-        lambda context, builder, _, values: _load(context, builder, dtype, *values[1:]),
-    )
+
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return _load(context, builder, real.instance_type, *values[1:])
+
+    return Lanes(real.instance_type)(real, types.int64, types.int64), emit
 
 
 @intrinsic
@@ -175,11 +178,8 @@ def where(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
     lanes = _lanes_among(chosen, other)
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.select(
-            values[0],
-            _as_lanes(context, builder, values[1], chosen, lanes),
-            _as_lanes(context, builder, values[2], other, lanes),
-        )
+        options = zip(values[1:], (chosen, other), strict=True)
+        return builder.select(values[0], *(_as_lanes(context, builder, *option, lanes) for option in options))
 
     return lanes(condition, chosen, other), emit
 
@@ -189,8 +189,7 @@ def anywhere(typing: Any, condition: Any) -> Any:
     """Whether `condition` holds in any lane."""
 
     def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.icmp_unsigned(
-            "!=", builder.bitcast(values[0], ir.IntType(WIDTH)), ir.IntType(WIDTH)(0)
-        )
+        bits = builder.bitcast(values[0], ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return types.boolean(condition), emit

@@ -9,12 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from w1flow.solver.kernels.compiling import inlined, kernel_family
-from w1flow.solver.kernels.lanes import WIDTH, anywhere, convert, load, store, where
+from w1flow.solver.kernels.arguments import Address, Addresses, Cost, Loop, Marginals, Pace, Real, vectorised
+from w1flow.solver.kernels.compiling import inlined
+from w1flow.solver.kernels.lanes import anywhere, convert, load, store, where
 
+# Chosen by hand. A fixed two Newton steps diverged under long steps of the potentials, hence the safeguards;
+# stricter ones cost more Newton steps in each iteration.
 _LARGEST_FACTOR = 16.0
 _CLOSE_ENOUGH = 0.1  # relative Newton step, whose error is of second order
 _NEWTON_STEPS = 8
+_NEGLIGIBLE = 1e-17  # its square is still a normal float32
 
 
 @inlined
@@ -24,30 +28,35 @@ def clip(value: Any, low: Any, high: Any) -> Any:
 
 
 @inlined
-def newton_step(ratio: Any, excess: Any, slope: Any, lowest: float, highest: float) -> Any:
+def newton_step(ratio: Any, excess: Any, slope: Any, cost: Cost) -> Any:
     """A Newton step, upwards in the ratio and downwards in its inverse, so that it stays positive.
 
     `slope` is how fast `excess` falls with the logarithm of the ratio.
     """
     longer = np.minimum(slope + abs(excess), _LARGEST_FACTOR * slope)
     rising = excess > 0
-    return clip(ratio * (where(rising, longer, slope) / where(rising, slope, longer)), lowest, highest)
+    factor = where(rising, longer, slope) / where(rising, slope, longer)
+    return clip(ratio * factor, cost.lowest_ratio, cost.highest_ratio)
 
 
 @inlined
-def towards_nearest(
-    beyond_x: Any, beyond_y: Any, bend: Any, ratio: Any, lowest: float, highest: float
-) -> Any:
+def towards_nearest(beyond_x: Any, beyond_y: Any, bend: Any, ratio: Any, cost: Cost) -> Any:
     """Turn the border's normal towards a point that lies ``(beyond_x, beyond_y)`` from the border."""
     along = ratio * beyond_x
     slope = bend * (1 + ratio * ratio) + np.maximum(np.minimum(along, beyond_y), 1e-30)
-    return newton_step(ratio, beyond_y - along, slope, lowest, highest)
+    return newton_step(ratio, beyond_y - along, slope, cost)
 
 
 @inlined
-def scale_at(real: Any, weight_map: int, pixel: int) -> Any:
+def scale_at(real: Real, cost: Cost, pixel: int) -> Any:
     """The weight map, or 1 without one."""
-    return load(real, weight_map, pixel) if weight_map else convert(real, 1.0)
+    return load(real, cost.weight_map, pixel) if cost.weight_map else convert(real, 1.0)
+
+
+@inlined
+def step_at(real: Real, pace: Pace, pixel: int) -> Any:
+    """The step size."""
+    return pace.factor * load(real, pace.sizes, pixel)
 
 
 @inlined
@@ -64,150 +73,111 @@ def project_linear(alpha: Any, beta: Any, growth: Any, loss: Any) -> tuple[Any, 
 
 
 @inlined
-def _advance(potential: int, ahead: int, pixel: int, old: Any, new: Any, relaxation: float) -> None:
-    store(potential, pixel, old + relaxation * (new - old))
+def store_relaxed(plane: Address, pixel: int, old: Any, new: Any, pace: Pace) -> None:
+    """Store an over-relaxed step. What decays towards the slow denormal numbers becomes 0."""
+    moved = old + pace.relaxation * (new - old)
+    store(plane, pixel, where(abs(moved) > _NEGLIGIBLE, moved, 0.0))
+
+
+@inlined
+def _advance(potential: Address, ahead: Address, pixel: int, old: Any, new: Any, pace: Pace) -> None:
+    store(potential, pixel, old + pace.relaxation * (new - old))
     store(ahead, pixel, new + (new - old))
 
 
-@kernel_family
-def ascend_single(real: Any) -> Any:
-    """Step the one potential of a reduced model, within ``[−growth, loss]``.
+@vectorised
+def ascend(real: Real, legs: int, marginals: Marginals | None) -> Loop:
+    """Step each leg's potential, and project the pair on B. `marginals` is None for a linear cost.
 
-    Arguments: potential, its look-ahead (which holds the surplus of mass on entry), step size.
-    Numbers: relaxation, growth, loss.
+    On entry `aheads` hold each leg's inner mass, or for one leg the surplus of mass; afterwards the look-aheads.
     """
 
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        potential, ahead, step_size = arguments[0], arguments[1], arguments[2]
-        relaxation, growth, loss = numbers[0], numbers[1], numbers[2]
-        for pixel in range(start, end, WIDTH):
-            old = load(real, potential, pixel)
-            new = clip(old + load(real, step_size, pixel) * load(real, ahead, pixel), -growth, loss)
-            _advance(potential, ahead, pixel, old, new, relaxation)
+    def kernel(pixels: range, potentials: Addresses, aheads: Addresses, cost: Cost, pace: Pace) -> None:
+        alphas, betas, alphas_ahead, betas_ahead = potentials[0], potentials[1], aheads[0], aheads[1]
+        for pixel in pixels:
+            tau, old_alpha = step_at(real, pace, pixel), load(real, alphas, pixel)
+            alpha = old_alpha + tau * load(real, alphas_ahead, pixel)
+            if legs == 1:
+                new_alpha = clip(alpha, -cost.creation, cost.removal)
+                _advance(alphas, alphas_ahead, pixel, old_alpha, new_alpha, pace)
+                continue
+            scale, old_beta = scale_at(real, cost, pixel), load(real, betas, pixel)
+            beta = old_beta + tau * load(real, betas_ahead, pixel)
+            if marginals is None:
+                growth, loss = price(cost.creation, scale), price(cost.removal, scale)
+                new_alpha, new_beta = project_linear(alpha, beta, growth, loss)
+            else:
+                weight = where(scale < np.inf, cost.weight * scale, 0.0)
+                turned = load(real, cost.ratios, pixel)
+                for _step in range(_NEWTON_STEPS):
+                    ratio = turned
+                    by_x, by_y, curvature = marginals(ratio, cost.shape)
+                    beyond_x, beyond_y = alpha - weight * by_x, beta - weight * by_y
+                    turned = towards_nearest(beyond_x, beyond_y, weight * curvature * ratio, ratio, cost)
+                    turn = turned - ratio
+                    moving = weight * abs(turn) > _CLOSE_ENOUGH * weight * ratio
+                    if not anywhere(moving):
+                        break
+                # Project on the tangent at the new ratio. Unlike the border point, that is stable for a poor ratio.
+                small_turn = where(abs(turn) < 0.5 * ratio, turn, 0.0)
+                beyond = beyond_x + turned * beyond_y - 0.5 * weight * curvature * small_turn * small_turn
+                excess = np.maximum(beyond, 0.0) / (1 + turned * turned)
+                new_alpha, new_beta = alpha - excess, beta - excess * turned
+                if cost.weight_map:
+                    limit_alpha, limit_beta = project_linear(alpha, beta, scale, scale)
+                    new_alpha = where(weight > 0, new_alpha, limit_alpha)
+                    new_beta = where(weight > 0, new_beta, limit_beta)
+                store(cost.ratios, pixel, turned)
+            _advance(alphas, alphas_ahead, pixel, old_alpha, new_alpha, pace)
+            _advance(betas, betas_ahead, pixel, old_beta, new_beta, pace)
 
     return kernel
 
 
-@kernel_family
-def ascend_pair(real: Any, marginals: Any) -> Any:
-    """Step both potentials and project them on B. `marginals` is None for a linear cost.
-
-    Arguments: α, β, their look-aheads (which hold the inner masses on entry), step size, ratio, weight map or
-    None. Numbers: relaxation, then the cost's numbers.
-    """
-
-    def linear(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        for pixel in range(start, end, WIDTH):
-            tau, scale = load(real, arguments[4], pixel), scale_at(real, arguments[6], pixel)
-            old_alpha, old_beta = load(real, arguments[0], pixel), load(real, arguments[1], pixel)
-            alpha = old_alpha + tau * load(real, arguments[2], pixel)
-            beta = old_beta + tau * load(real, arguments[3], pixel)
-            alpha, beta = project_linear(alpha, beta, price(numbers[1], scale), price(numbers[2], scale))
-            _advance(arguments[0], arguments[2], pixel, old_alpha, alpha, numbers[0])
-            _advance(arguments[1], arguments[3], pixel, old_beta, beta, numbers[0])
-
-    def smooth(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        alphas, betas, alphas_ahead, betas_ahead = arguments[0], arguments[1], arguments[2], arguments[3]
-        step_size, ratios, weight_map = arguments[4], arguments[5], arguments[6]
-        relaxation, base_weight, shape, lowest, highest = (
-            numbers[0],
-            numbers[3],
-            numbers[4],
-            numbers[5],
-            numbers[6],
-        )
-        for pixel in range(start, end, WIDTH):
-            tau, scale = load(real, step_size, pixel), scale_at(real, weight_map, pixel)
-            old_alpha, old_beta = load(real, alphas, pixel), load(real, betas, pixel)
-            alpha = old_alpha + tau * load(real, alphas_ahead, pixel)
-            beta = old_beta + tau * load(real, betas_ahead, pixel)
-            weight = where(scale < np.inf, base_weight * scale, 0.0)
-            turned = load(real, ratios, pixel)
-            steps = 0
-            while True:
-                ratio = turned
-                by_x, by_y, curvature = marginals(ratio, shape)
-                beyond_x, beyond_y = alpha - weight * by_x, beta - weight * by_y
-                turned = towards_nearest(
-                    beyond_x, beyond_y, weight * curvature * ratio, ratio, lowest, highest
-                )
-                turn = turned - ratio
-                steps += 1
-                if steps == _NEWTON_STEPS or not anywhere(
-                    weight * abs(turn) > _CLOSE_ENOUGH * weight * ratio
-                ):
-                    break
-            # Project on the tangent at the new ratio. Unlike the border point, that is stable for a poor ratio.
-            small_turn = where(abs(turn) < 0.5 * ratio, turn, 0.0)
-            beyond = beyond_x + turned * beyond_y - 0.5 * weight * curvature * small_turn * small_turn
-            excess = np.maximum(beyond, 0.0) / (1 + turned * turned)
-            new_alpha, new_beta = alpha - excess, beta - excess * turned
-            if weight_map:
-                limit_alpha, limit_beta = project_linear(alpha, beta, scale, scale)
-                new_alpha = where(weight > 0, new_alpha, limit_alpha)
-                new_beta = where(weight > 0, new_beta, limit_beta)
-            store(ratios, pixel, turned)
-            _advance(alphas, alphas_ahead, pixel, old_alpha, new_alpha, relaxation)
-            _advance(betas, betas_ahead, pixel, old_beta, new_beta, relaxation)
-
-    return linear if marginals is None else smooth
-
-
 @inlined
-def oriented(real: Any, marginals: Any, ratio: Any, reverse: int) -> tuple[Any, Any, Any]:
-    """To `reverse`: the marginals of ``c(y, x)`` at `ratio`, from those of ``c(x, y)`` at its inverse."""
-    by_x, by_y, curvature = marginals[0], marginals[1], convert(real, marginals[2])
-    return (by_y, by_x, curvature / ratio / ratio / ratio) if reverse else (by_x, by_y, curvature)
+def oriented(real: Real, marginals: Marginals, ratio: Any, cost: Cost) -> tuple[Any, Any, Any]:
+    """The marginals at `ratio`. For a reversed cost ``c(y, x)`` they follow from those at its inverse."""
+    by_x, by_y, second = marginals(1 / ratio if cost.is_reversed else ratio, cost.shape)
+    curvature = convert(real, second)
+    return (by_y, by_x, curvature / ratio / ratio / ratio) if cost.is_reversed else (by_x, by_y, curvature)
 
 
-@kernel_family
-def descend_outer(real: Any, marginals: Any) -> Any:
+@vectorised
+def descend_outer(real: Real, marginals: Marginals | None) -> Loop:
     """Step the change that an outer discrepancy makes to a frame. `marginals` is None for a linear cost.
 
-    Arguments: change, frame, look-ahead of the potential, step size, ratio, weight map or None, and whether the
-    cost is reversed. Numbers: relaxation, the cost's numbers, the potential's sign, a factor on the step size.
+    The slope is ``sign × potential``.
     """
 
-    def linear(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        for pixel in range(start, end, WIDTH):
-            sigma, scale = numbers[8] * load(real, arguments[3], pixel), scale_at(real, arguments[5], pixel)
-            old = load(real, arguments[0], pixel)
-            wanted = old - sigma * numbers[7] * load(real, arguments[2], pixel)
-            new = wanted - clip(wanted, -sigma * price(numbers[2], scale), sigma * price(numbers[1], scale))
-            new = old + numbers[0] * (np.maximum(new, -load(real, arguments[1], pixel)) - old)
-            store(arguments[0], pixel, where(abs(new) > 1e-17, new, 0.0))
-
-    def smooth(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        changes, frame, potential, step_size = arguments[0], arguments[1], arguments[2], arguments[3]
-        ratios, weight_map, reverse = arguments[4], arguments[5], arguments[6]
-        relaxation, creation, weight, shape = numbers[0], numbers[1], numbers[3], numbers[4]
-        lowest, highest, sign, step_factor = numbers[5], numbers[6], numbers[7], numbers[8]
-        for pixel in range(start, end, WIDTH):
-            sigma, scale = step_factor * load(real, step_size, pixel), scale_at(real, weight_map, pixel)
-            old, mass = load(real, changes, pixel), load(real, frame, pixel)
+    def kernel(
+        pixels: range, change: Address, frame: Address, potential: Address, sign: int, cost: Cost, pace: Pace
+    ) -> None:
+        for pixel in pixels:
+            sigma, scale = step_at(real, pace, pixel), scale_at(real, cost, pixel)
+            old, mass = load(real, change, pixel), load(real, frame, pixel)
             wanted = old - sigma * sign * load(real, potential, pixel)
-            stiffness = where(scale < np.inf, sigma * weight * scale, 0.0)
-            # The cost only ever pulls the change from `wanted` towards 0.
-            least, most = np.minimum(wanted, 0.0), np.maximum(wanted, 0.0)
-            turned = clip(clip(load(real, ratios, pixel), 1 + least / mass, 1 + most / mass), lowest, highest)
-            steps = 0
-            while True:
-                ratio = turned
-                found = marginals(1 / ratio if reverse else ratio, shape)
-                _, by_y, curvature = oriented(real, found, ratio, reverse)
-                excess = wanted - mass * (ratio - 1) - stiffness * by_y
-                turned = newton_step(ratio, excess, ratio * (mass + stiffness * curvature), lowest, highest)
-                steps += 1
-                if steps == _NEWTON_STEPS or not anywhere(
-                    mass * abs(turned - ratio) > _CLOSE_ENOUGH * mass * ratio
-                ):
-                    break
-            # The second term is the answer where the frame is empty, and no more than the answer elsewhere.
-            new = np.maximum(clip(mass * (turned - 1), least, most), wanted - sigma * price(creation, scale))
-            if weight_map:
-                new = where(scale == 0, np.maximum(wanted, -mass), where(scale < np.inf, new, 0.0))
-            new = old + relaxation * (new - old)
-            store(ratios, pixel, turned)
-            store(changes, pixel, where(abs(new) > 1e-17, new, 0.0))
+            growth, loss = price(cost.creation, scale), price(cost.removal, scale)
+            if marginals is None:
+                new = np.maximum(wanted - clip(wanted, -sigma * loss, sigma * growth), -mass)
+            else:
+                stiffness = where(scale < np.inf, sigma * cost.weight * scale, 0.0)
+                # The cost only ever pulls the change from `wanted` towards 0.
+                least, most = np.minimum(wanted, 0.0), np.maximum(wanted, 0.0)
+                turned = clip(load(real, cost.ratios, pixel), 1 + least / mass, 1 + most / mass)
+                turned = clip(turned, cost.lowest_ratio, cost.highest_ratio)
+                for _step in range(_NEWTON_STEPS):
+                    ratio = turned
+                    _, by_y, curvature = oriented(real, marginals, ratio, cost)
+                    excess = wanted - mass * (ratio - 1) - stiffness * by_y
+                    turned = newton_step(ratio, excess, ratio * (mass + stiffness * curvature), cost)
+                    moving = mass * abs(turned - ratio) > _CLOSE_ENOUGH * mass * ratio
+                    if not anywhere(moving):
+                        break
+                # The second term is the answer where the frame is empty, and no more than the answer elsewhere.
+                new = np.maximum(clip(mass * (turned - 1), least, most), wanted - sigma * growth)
+                if cost.weight_map:
+                    new = where(scale == 0, np.maximum(wanted, -mass), where(scale < np.inf, new, 0.0))
+                store(cost.ratios, pixel, turned)
+            store_relaxed(change, pixel, old, new, pace)
 
-    return linear if marginals is None else smooth
+    return kernel

@@ -1,89 +1,85 @@
 """Kernels that fit the step sizes to the local mass and flux."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
-from w1flow.solver.kernels.compiling import kernel_family
-from w1flow.solver.kernels.lanes import WIDTH, convert, has_bit, load, store, where
+from w1flow.solver.kernels.arguments import Address, Addresses, Loop, Real, Steps, vectorised
+from w1flow.solver.kernels.lanes import convert, has_bit, load, store, where
 
 
-@kernel_family
-def activity(real: Any) -> Any:
-    """``out = a (frame + other frame) + b min(Σ |flux|, c)``.
+@vectorised
+def activity(real: Real) -> Loop:
+    """``out = per_mass × (sum of the frames) + per_flux × min(Σ |flux|, most_flux)``, over `count` fluxes."""
 
-    Arguments: out, the two frames, the number of flux planes, then those planes. Numbers: a, b, c.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        for pixel in range(start, end, WIDTH):
-            mass, flux = load(real, arguments[1], pixel) + load(real, arguments[2], pixel), convert(real, 0.0)
-            for plane in range(arguments[3]):
-                flux += abs(load(real, arguments[4 + plane], pixel))
-            store(arguments[0], pixel, numbers[0] * mass + numbers[1] * np.minimum(flux, numbers[2]))
+    def kernel(
+        pixels: range,
+        out: Address,
+        frames: Addresses,
+        fluxes: Addresses,
+        count: int,
+        per_mass: float,
+        per_flux: float,
+        most_flux: float,
+    ) -> None:
+        for pixel in pixels:
+            mass, flux = load(real, frames[0], pixel) + load(real, frames[1], pixel), convert(real, 0.0)
+            for plane in range(count):
+                flux += abs(load(real, fluxes[plane], pixel))
+            store(out, pixel, per_mass * mass + per_flux * np.minimum(flux, most_flux))
 
     return kernel
 
 
-@kernel_family
-def diffuse(real: Any, ndim: int) -> Any:
-    """One step of diffusion through the open faces, plus a constant.
+@vectorised
+def diffuse(real: Real, ndim: int) -> Loop:
+    """One step of diffusion through the open faces, at a rate for each axis, plus a constant."""
 
-    Arguments: out, image, open steps, then each axis's stride. Numbers: the constant, then each axis's rate.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        out, image, opened = arguments[0], arguments[1], arguments[2]
-        for pixel in range(start, end, WIDTH):
+    def kernel(
+        pixels: range, out: Address, image: Address, constant: float, rates: Sequence[float], steps: Steps
+    ) -> None:
+        for pixel in pixels:
             here = load(real, image, pixel)
-            total = here + numbers[0]
+            total = here + constant
             for axis in range(ndim):
-                stride = arguments[3 + axis]
-                ahead = where(has_bit(opened, pixel, axis), load(real, image, pixel + stride) - here, 0.0)
-                behind = where(
-                    has_bit(opened, pixel - stride, axis), load(real, image, pixel - stride) - here, 0.0
-                )
-                total += numbers[1 + axis] * (ahead + behind)
+                ahead, behind = pixel + steps.offsets[axis], pixel - steps.offsets[axis]
+                forth = where(has_bit(steps.opened, pixel, axis), load(real, image, ahead) - here, 0.0)
+                back = where(has_bit(steps.opened, behind, axis), load(real, image, behind) - here, 0.0)
+                total += rates[axis] * (forth + back)
             store(out, pixel, total)
 
     return kernel
 
 
-@kernel_family
-def diagonal_rule(real: Any) -> Any:
-    """The largest step of the potentials that is stable with the given flux steps (Pock and Chambolle, 2011).
+@vectorised
+def diagonal_rule(real: Real) -> Loop:
+    """The largest step of the potentials that is stable with the flux's steps (Pock and Chambolle, 2011).
 
-    Arguments: out, flux step size, open steps, the number of steps, then their offsets.
-    Numbers: the share of the outer discrepancies, then each step's inverse length.
+    The steps of the outer discrepancies add up to ``outer_share × sigma``.
     """
 
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        out, sigma, opened = arguments[0], arguments[1], arguments[2]
-        for pixel in range(start, end, WIDTH):
+    def kernel(pixels: range, out: Address, sigma: Address, outer_share: float, steps: Steps) -> None:
+        for pixel in pixels:
             here = load(real, sigma, pixel)
             load_on_pixel = convert(real, 0.0)
-            for step in range(arguments[3]):
-                behind = pixel - arguments[4 + step]
-                touching = where(has_bit(opened, pixel, step), here, 0.0)
-                touching += where(has_bit(opened, behind, step), load(real, sigma, behind), 0.0)
-                load_on_pixel += touching * (2 * numbers[1 + step] * numbers[1 + step])
+            for step in range(steps.number):
+                behind = pixel - steps.offsets[step]
+                touching = where(has_bit(steps.opened, pixel, step), here, 0.0)
+                touching += where(has_bit(steps.opened, behind, step), load(real, sigma, behind), 0.0)
+                load_on_pixel += touching * (2 * steps.inverse_lengths[step] * steps.inverse_lengths[step])
             # The floor is for a pixel with no neighbours.
-            store(out, pixel, 1 / np.maximum(load_on_pixel + numbers[0] * here, 0.01 * here))
+            store(out, pixel, 1 / np.maximum(load_on_pixel + outer_share * here, 0.01 * here))
 
     return kernel
 
 
-@kernel_family
-def trade(real: Any) -> Any:
-    """Multiply one step size by a factor and divide the other by it, which keeps the iteration stable.
+@vectorised
+def trade(real: Real) -> Loop:
+    """Multiply one step size by `factor` and divide the other by it, which keeps the iteration stable."""
 
-    Arguments: the two planes. Numbers: the factor.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        longer, shorter, factor, inverse = arguments[0], arguments[1], numbers[0], 1 / numbers[0]
-        for pixel in range(start, end, WIDTH):
+    def kernel(pixels: range, longer: Address, shorter: Address, factor: float) -> None:
+        for pixel in pixels:
             store(longer, pixel, load(real, longer, pixel) * factor)
-            store(shorter, pixel, load(real, shorter, pixel) * inverse)
+            store(shorter, pixel, load(real, shorter, pixel) * (1 / factor))
 
     return kernel

@@ -9,46 +9,37 @@ between the bands are filled afterwards. Every pixel gets the same arithmetic fo
 import math
 from collections.abc import Sequence
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numpy.typing import NDArray
 
+from w1flow.solver.kernels.arguments import Stage
 from w1flow.solver.kernels.compiling import compiled
 from w1flow.solver.kernels.lanes import intrinsic
 from w1flow.solver.threads import run_together, split
 
+# Both chosen by hand from the sizes of common caches. They change the speed, never the numbers.
 _CHUNK = 512  # pixels that pass through all stages of a phase while in the first-level cache
 _PIXELS_IN_FLIGHT = 1 << 16
-_MOST_ARGUMENTS = 48
-
-
-class Stage(NamedTuple):
-    """A compiled kernel with its arguments. Arrays become addresses, and None becomes 0."""
-
-    kernel: Any
-    arguments: Sequence[NDArray[Any] | int | None]
-    numbers: Sequence[float] = ()
 
 
 @intrinsic
-def _call(typing: Any, kernel: Any, arguments: Any, numbers: Any, start: Any, end: Any) -> Any:
+def _call(typing: Any, kernel: Any, record: Any, start: Any, end: Any) -> Any:
     def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
         pointer, integer = ir.IntType(8).as_pointer(), ir.IntType(64)
         signature = ir.FunctionType(ir.VoidType(), [pointer, pointer, integer, integer])
-        tables = [builder.inttoptr(address, pointer) for address in values[1:3]]
-        builder.call(builder.inttoptr(values[0], signature.as_pointer()), [*tables, *values[3:]])
+        table = builder.inttoptr(values[1], pointer)
+        builder.call(builder.inttoptr(values[0], signature.as_pointer()), [table, table, *values[2:]])
 
-    return types.none(*[types.int64] * 5), emit
+    return types.none(*[types.int64] * 4), emit
 
 
 @compiled
 def _wavefront(
-    kernels: NDArray[np.int64],
-    arguments: NDArray[np.int64],
-    numbers: NDArray[np.float64],
+    addresses: NDArray[np.int64],
     phase_starts: NDArray[np.int64],
     first_phase: int,
     depth: int,
@@ -67,7 +58,7 @@ def _wavefront(
             if low < high:
                 phase = (first_phase + level) % (len(phase_starts) - 1)
                 for stage in range(phase_starts[phase], phase_starts[phase + 1]):
-                    _call(kernels[stage], arguments[stage].ctypes.data, numbers[stage].ctypes.data, low, high)
+                    _call(addresses[stage, 0], addresses[stage, 1], low, high)
 
 
 class Sweep:
@@ -84,14 +75,8 @@ class Sweep:
     def __init__(self, phases: Sequence[Sequence[Stage]], size: int, reach: int, threads: int) -> None:
         self._stages = [stage for phase in phases for stage in phase]  # keeps the planes alive
         self._phase_starts = np.array([0, *accumulate(map(len, phases))], np.int64)
-        self._arguments = np.zeros((len(self._stages), _MOST_ARGUMENTS), np.int64)
-        self._numbers = np.zeros((len(self._stages), _MOST_ARGUMENTS))
-        for row, (_, arguments, numbers) in enumerate(self._stages):
-            self._arguments[row, : len(arguments)] = [
-                item.ctypes.data if isinstance(item, np.ndarray) else item or 0 for item in arguments
-            ]
-            self._numbers[row, : len(numbers)] = numbers
-        self._kernels = np.array([stage.kernel.address for stage in self._stages], np.int64)
+        addresses = [(stage.kernel.compiled.address, stage.record) for stage in self._stages]
+        self._addresses = np.array(addresses, np.int64).reshape(-1, 2)
         self._size, self._reach = size, reach
         self._bands = split(size, threads)
         self._depth = max(2, _PIXELS_IN_FLIGHT // reach)
@@ -103,19 +88,12 @@ class Sweep:
 
     def run(self, repeats: int = 1) -> None:
         """Run all phases in order, `repeats` times."""
+        # A band narrows at each border that it shares with another.
+        bands = [(start, 1 if start else 0, end, -1 if end < self._size else 0) for start, end in self._bands]
         total = repeats * (len(self._phase_starts) - 1)
         for first in range(0, total, self._depth):
             depth = min(self._depth, total - first)
-            common = (
-                self._kernels,
-                self._arguments,
-                self._numbers,
-                self._phase_starts,
-                first,
-                depth,
-                self._reach,
-            )
-            bands = [(start, int(start > 0), end, -int(end < self._size)) for start, end in self._bands]
+            common = (self._addresses, self._phase_starts, first, depth, self._reach)
             run_together(_wavefront, [(*common, *band) for band in bands])
             if depth > 1 and len(bands) > 1:
                 run_together(_wavefront, [(*common, start, -1, start, 1) for start, _ in self._bands[1:]])

@@ -7,135 +7,115 @@ from typing import Any
 
 import numpy as np
 
-from w1flow.solver.kernels.compiling import inlined, kernel_family
-from w1flow.solver.kernels.lanes import WIDTH, convert, has_bit, load, store, where
+from w1flow.solver.kernels.arguments import Address, Addresses, Loop, Pace, Real, Steps, vectorised
+from w1flow.solver.kernels.compiling import inlined
+from w1flow.solver.kernels.lanes import convert, has_bit, load, store, where
+from w1flow.solver.kernels.local import step_at, store_relaxed
 
-# Over-relaxation lets a dying flux decay towards denormal numbers, which are slow.
-_NEGLIGIBLE = 1e-17
 
+@vectorised
+def gather(real: Real, result: Real, count: int) -> Loop:
+    """``out = mass + gain − loss − div(fluxes)`` over `count` steps, in the precision `result`.
 
-@kernel_family
-def gather(real: Any, result: Any, steps: int) -> Any:
-    """``out = mass + gain − loss − div(flux)``, in the precision `result`.
-
-    Arguments: out, mass, gain or None, loss or None, then the flux plane and offset of each step.
-    Numbers: the inverse length of each step.
+    `changes` are the gain and the loss. Either may be None, or missing.
     """
 
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        out, mass, gain, loss = arguments[0], arguments[1], arguments[2], arguments[3]
-        for pixel in range(start, end, WIDTH):
+    def kernel(
+        pixels: range, out: Address, mass: Address, changes: Addresses, fluxes: Addresses, steps: Steps
+    ) -> None:
+        gain, loss = changes[0], changes[1]
+        for pixel in pixels:
             total = load(result, mass, pixel)
             if gain:
                 total += convert(result, load(real, gain, pixel))
             if loss:
                 total -= convert(result, load(real, loss, pixel))
-            for step in range(steps):
-                flux, offset = arguments[4 + 2 * step], arguments[5 + 2 * step]
-                arriving = convert(result, load(real, flux, pixel - offset))
-                total += (arriving - convert(result, load(real, flux, pixel))) * numbers[step]
+            for step in range(count):
+                arriving = convert(result, load(real, fluxes[step], pixel - steps.offsets[step]))
+                leaving = convert(result, load(real, fluxes[step], pixel))
+                total += (arriving - leaving) * steps.inverse_lengths[step]
             store(out, pixel, total)
 
     return kernel
 
 
 @inlined
-def _difference(real: Any, potential: int, here: Any, opened: int, pixel: int, offset: int, bit: int) -> Any:
-    return where(has_bit(opened, pixel, bit), here - load(real, potential, pixel + offset), 0.0)
+def _fall(real: Real, potential: Address, pixel: int, opened: Address, step: int, offset: int) -> Any:
+    """How far the potential falls along a step; 0 where that is closed."""
+    fall = load(real, potential, pixel) - load(real, potential, pixel + offset)
+    return where(has_bit(opened, pixel, step), fall, 0.0)
 
 
-@inlined
-def _relaxed(old: Any, new: Any, relaxation: Any) -> Any:
-    value = old + relaxation * (new - old)
-    return where(abs(value) > _NEGLIGIBLE, value, 0.0)
+@vectorised
+def shrink(real: Real, size: int) -> Loop:
+    """Move the group of `size` fluxes that starts at step `first` down the potential, then shorten it."""
 
-
-@kernel_family
-def shrink(real: Any, size: int) -> Any:
-    """Move one group of fluxes down the potential, then shorten it by the step size.
-
-    Arguments: potential, step size, open steps, the group's first bit, then three flux planes and offsets.
-    Numbers: relaxation, then three inverse lengths.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        potential, step_size, opened, bit = arguments[0], arguments[1], arguments[2], arguments[3]
-        flux0, flux1, flux2 = arguments[4], arguments[6], arguments[8]
-        offset0, offset1, offset2 = arguments[5], arguments[7], arguments[9]
-        relaxation, inverse0, inverse1, inverse2 = numbers[0], numbers[1], numbers[2], numbers[3]
-        for pixel in range(start, end, WIDTH):
-            here, sigma = load(real, potential, pixel), load(real, step_size, pixel)
-            old0 = load(real, flux0, pixel)
-            new0 = old0 + sigma * inverse0 * _difference(real, potential, here, opened, pixel, offset0, bit)
+    def kernel(
+        pixels: range, fluxes: Addresses, first: int, potential: Address, steps: Steps, pace: Pace
+    ) -> None:
+        opened, offsets, inverses = steps.opened, steps.offsets, steps.inverse_lengths
+        flux0, offset0, inverse0 = fluxes[0], offsets[first], inverses[first]
+        flux1, offset1, inverse1 = fluxes[1], offsets[first + 1], inverses[first + 1]
+        flux2, offset2, inverse2 = fluxes[2], offsets[first + 2], inverses[first + 2]
+        for pixel in pixels:
+            sigma, old0 = step_at(real, pace, pixel), load(real, flux0, pixel)
+            new0 = old0 + sigma * inverse0 * _fall(real, potential, pixel, opened, first, offset0)
             if size == 1:
-                store(
-                    flux0,
-                    pixel,
-                    _relaxed(old0, new0 - np.maximum(np.minimum(new0, sigma), -sigma), relaxation),
-                )
+                store_relaxed(flux0, pixel, old0, new0 - np.maximum(np.minimum(new0, sigma), -sigma), pace)
                 continue
             old1 = load(real, flux1, pixel)
-            new1 = old1 + sigma * inverse1 * _difference(
-                real, potential, here, opened, pixel, offset1, bit + 1
-            )
+            new1 = old1 + sigma * inverse1 * _fall(real, potential, pixel, opened, first + 1, offset1)
             square = new0 * new0 + new1 * new1
             if size == 3:
                 old2 = load(real, flux2, pixel)
-                slope = _difference(real, potential, here, opened, pixel, offset2, bit + 2)
-                new2 = old2 + sigma * inverse2 * slope
+                new2 = old2 + sigma * inverse2 * _fall(real, potential, pixel, opened, first + 2, offset2)
                 square += new2 * new2
             kept = np.maximum(1 - sigma / np.sqrt(square), 0.0)
-            store(flux0, pixel, _relaxed(old0, kept * new0, relaxation))
-            store(flux1, pixel, _relaxed(old1, kept * new1, relaxation))
+            store_relaxed(flux0, pixel, old0, kept * new0, pace)
+            store_relaxed(flux1, pixel, old1, kept * new1, pace)
             if size == 3:
-                store(flux2, pixel, _relaxed(old2, kept * new2, relaxation))
+                store_relaxed(flux2, pixel, old2, kept * new2, pace)
 
     return kernel
 
 
-@kernel_family
-def steepest(real: Any, groups: int, size: int) -> Any:
-    """The largest squared gradient of a potential over each pixel's groups, and over what `out` held.
+@vectorised
+def steepest(real: Real, groups: int, size: int) -> Loop:
+    """The largest squared gradient of a potential over each pixel's groups, and over what `out` held."""
 
-    Arguments: out, potential, open steps, then the offset of each step. Numbers: their inverse lengths.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        out, potential, opened = arguments[0], arguments[1], arguments[2]
-        for pixel in range(start, end, WIDTH):
-            here, largest = load(real, potential, pixel), load(real, out, pixel)
+    def kernel(pixels: range, out: Address, potential: Address, steps: Steps) -> None:
+        for pixel in pixels:
+            largest = load(real, out, pixel)
             for group in range(groups):
                 square = convert(real, 0.0)
                 for step in range(group * size, (group + 1) * size):
-                    slope = _difference(real, potential, here, opened, pixel, arguments[3 + step], step)
-                    square += (slope * numbers[step]) * (slope * numbers[step])
+                    slope = _fall(real, potential, pixel, steps.opened, step, steps.offsets[step])
+                    slope *= steps.inverse_lengths[step]
+                    square += slope * slope
                 largest = np.maximum(largest, square)
             store(out, pixel, largest)
 
     return kernel
 
 
-@kernel_family
-def flux_length(real: Any, ndim: int, groups: int, size: int) -> Any:
-    """Add the transport cost of a flux, with its correction along the spanning tree, to a float64 plane.
+@vectorised
+def flux_length(real: Real, ndim: int, groups: int, size: int) -> Loop:
+    """Add to a float64 plane the transport cost of a flux, and of the mass `sent` along the tree's `links`."""
 
-    Arguments: out, mass sent to the parent, the tree's bits, then the flux plane and offset of each step.
-    Numbers: the length of each step.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        out, sent, tree = arguments[0], arguments[1], arguments[2]
-        for pixel in range(start, end, WIDTH):
+    def kernel(
+        pixels: range, out: Address, fluxes: Addresses, sent: Address, links: Address, steps: Steps
+    ) -> None:
+        for pixel in pixels:
             total = load(np.float64, out, pixel)
             for group in range(groups):
                 square = convert(np.float64, 0.0)
                 for step in range(group * size, (group + 1) * size):
-                    flux = convert(np.float64, load(real, arguments[3 + 2 * step], pixel))
+                    flux = convert(np.float64, load(real, fluxes[step], pixel))
                     if step < ndim:
-                        ahead = pixel + arguments[4 + 2 * step]
-                        forth = where(has_bit(tree, pixel, ndim + step), load(np.float64, sent, pixel), 0.0)
-                        back = where(has_bit(tree, ahead, step), load(np.float64, sent, ahead), 0.0)
-                        flux += (forth - back) * numbers[step]
+                        ahead = pixel + steps.offsets[step]
+                        forth = where(has_bit(links, pixel, ndim + step), load(np.float64, sent, pixel), 0.0)
+                        back = where(has_bit(links, ahead, step), load(np.float64, sent, ahead), 0.0)
+                        flux += (forth - back) * steps.lengths[step]
                     square += flux * flux
                 total += np.sqrt(square)
             store(out, pixel, total)
@@ -143,24 +123,21 @@ def flux_length(real: Any, ndim: int, groups: int, size: int) -> Any:
     return kernel
 
 
-@kernel_family
-def coupling(real: Any, groups: int, size: int) -> Any:
-    """Add one leg's part of the Lagrangian to a float64 plane: ``|flux| + potential × arrived mass``.
+@vectorised
+def coupling(real: Real, groups: int, size: int) -> Loop:
+    """Add one leg's part of the Lagrangian to a float64 plane: ``|flux| + potential × arrived mass``."""
 
-    Arguments: out, potential, arrived mass (float64), then the flux planes.
-    """
-
-    def kernel(arguments: Any, numbers: Any, start: int, end: int) -> None:
-        for pixel in range(start, end, WIDTH):
+    def kernel(pixels: range, out: Address, potential: Address, arrived: Address, fluxes: Addresses) -> None:
+        for pixel in pixels:
             length = convert(real, 0.0)
             for group in range(groups):
                 square = convert(real, 0.0)
                 for step in range(group * size, (group + 1) * size):
-                    flux = load(real, arguments[3 + step], pixel)
+                    flux = load(real, fluxes[step], pixel)
                     square += flux * flux
                 length += np.sqrt(square)
-            potential = convert(np.float64, load(real, arguments[1], pixel))
-            total = load(np.float64, arguments[0], pixel) + potential * load(np.float64, arguments[2], pixel)
-            store(arguments[0], pixel, total + convert(np.float64, length))
+            here = convert(np.float64, load(real, potential, pixel))
+            total = load(np.float64, out, pixel) + here * load(np.float64, arrived, pixel)
+            store(out, pixel, total + convert(np.float64, length))
 
     return kernel
