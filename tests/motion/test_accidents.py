@@ -8,7 +8,7 @@ from tests.benchmarks.ground_truth.scenes import render
 from w1flow.analysis import Analysis, Movie, Settings
 from w1flow.analysis.advice import suggest_settings
 from w1flow.io import open_movie
-from w1flow.motion import mend_hot_pixels
+from w1flow.motion.hot_pixels import mend_hot_pixels
 
 ACCIDENTS = {
     "a hot pixel": (slice(None), 30, 41),

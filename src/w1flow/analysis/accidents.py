@@ -1,4 +1,8 @@
-"""Recognising what ordinarily goes wrong in a recording: padded borders and blank frames."""
+"""Recognising what ordinarily goes wrong in a recording: padded borders and blank frames.
+
+The constants were set by hand, to find generated accidents and none in sound real movies; ``tests/analysis``
+checks both.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,13 +20,13 @@ Mask = NDArray[np.bool_]
 # specimen is true emptiness, and is rarely both large and convex.
 _LEAST_FILLED_CONVEX, _LEAST_FILLED_POLYGON = 0.75, 0.4
 _SHORTEST_BORDER = 0.2  # of the frame's shorter side; a few zeros in a row are dark pixels
-_CONVEX = 0.97
-_MOST_CORNERS = 8
+_CONVEX = 0.97  # of its hull, which a filled area must cover
+_MOST_CORNERS = 8  # of a turned frame, cut to the image
 _MIXED = 0.95  # of the brightness one pixel further in
 
 _BLOCK = 4  # pixels a side
 _NOISE_SPAN = 4.0  # noise alone spreads the blocks of a frame over 1.3 to 2.3 standard deviations of a pixel
-_MUCH_FLATTER = 1 / 3
+_MUCH_FLATTER = 1 / 3  # of the usual span
 _WITHOUT_SHOT_NOISE = 0.7  # of the usual span; it takes half of the light to fall this far
 
 

@@ -28,7 +28,8 @@ from w1flow.analysis.preparation import (
 from w1flow.analysis.settings import Effect, Settings
 from w1flow.errors import InputError
 from w1flow.model import Model
-from w1flow.motion import follow_motion, mend_hot_pixels, remove_drift
+from w1flow.motion import follow_motion, remove_drift
+from w1flow.motion.hot_pixels import mend_hot_pixels
 from w1flow.solver import WarmStart, solve
 from w1flow.solver.memory import bytes_per_pixel, check_room
 
@@ -37,12 +38,21 @@ _FOLLOWING_BYTES = 320  # a pixel, beside the solve's: peaks of 420 in 2D and 49
 
 
 class Analysis:
-    """The plan for a movie. Making one reads no pixels; it can be pickled and used from several threads.
+    """A movie with its settings, ready to be solved a pair at a time.
+
+    Making one reads no pixels. It can be pickled, and used from several threads.
+
+    Parameters
+    ----------
+    movie
+        The source, such as `open_movie` gives.
+    settings
+        If they do not fit the movie, an `InputError` says why.
 
     Attributes
     ----------
     frames
-        The selected channel of the movie.
+        The selected channel of the movie; ``frames[t]`` reads one frame.
     grid
         The pixels and units of the results.
     pairs
@@ -188,10 +198,21 @@ class Analysis:
         cancel: Callable[[], bool] | None = None,
         threads: int | None = None,
     ) -> PairResult:
-        """Solve the pair that starts at frame `t`.
+        """Prepare and solve one pair.
 
-        `start` is an earlier result's `state`. The other arguments are those of `w1flow.solve`, except that a
-        progress report's snapshot is a `PairResult`.
+        Parameters
+        ----------
+        t
+            The pair's first frame, from 0.
+        start
+            The `state` of an earlier result, to go on from.
+        progress, cancel, threads
+            As for `w1flow.solve`, except that a progress report's snapshot is a `PairResult`.
+
+        Returns
+        -------
+        PairResult
+            On the whole grid, in the movie's units.
         """
         settings = self.settings
         self.check_size(t)

@@ -7,9 +7,9 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-_PATCHES_PER_FRAME = 4096
-_DARK_PERCENTILE = 5
-_DARK_PERCENTILE_IN_SIGMAS = 1.645
+_PATCHES_PER_FRAME = 4096  # by hand: a 5th percentile then rests on 200
+_DARK_PERCENTILE = 5  # by hand: so a twentieth of the field has to be empty
+_DARK_PERCENTILE_IN_SIGMAS = 1.645  # that percentile of a normal distribution
 # Blind to planes and to edges along an axis, and of unit gain for white noise.
 _NOISE_PROBE = np.outer([1, -2, 1], [1, -2, 1]).ravel() / 6
 
@@ -32,7 +32,9 @@ def background_level(
     if not len(patches):
         return 0.0
     lit = patches.all(axis=1)
-    if is_whole_field and 0.75 < lit.mean() < 1 and _is_noisy_above_zero(patches[lit]):
+    # Single zeros beside a wall are dark pixels, and do no harm.
+    has_filled_zeros = inside is None or (is_whole_field and not patches.any(axis=1).all())
+    if has_filled_zeros and 0.75 < lit.mean() < 1 and _is_noisy_above_zero(patches[lit]):
         return _dark_level(patches[lit])[0]
     means = patches.mean(axis=1)
     return 0.0 if 0 <= np.percentile(means, 0.1) <= 1e-4 * means.max() else _dark_level(patches)[0]

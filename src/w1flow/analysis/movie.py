@@ -77,6 +77,10 @@ class Movie:
     axes
         A letter for each axis: Time, Position, Channel, Z, Y, X, colour Samples, or ``?``. By default time
         comes first and the rest is space, except that a fourth axis of length 3 or 4 is colour.
+    calibration
+        The sizes in µm and the times in s, as far as they are known.
+    name, channel_names
+        For titles and file names, and for choosing a channel.
     notes
         What the reader noticed or decided.
     """
@@ -122,7 +126,8 @@ class Movie:
             )
         if not timed:
             longer = [a for a, size in zip(axes, shape, strict=True) if a in "ZCP" and size > 1]
-            longer += ["S"] * ("S" in axes and shape[axes.index("S")] > 4)  # too many for a colour
+            if "S" in axes and shape[axes.index("S")] > 4:  # too many for a colour
+                longer.append("S")
             swaps = [axes.translate(str.maketrans(f"{a}T", f"T{a}")) for a in longer]
             cure = f"if it is mislabelled, set axes to {' or '.join(swaps)}" if swaps else "give two or more"
             raise InputError(f"{self.name} ({axes}, {shape}) has only one time point; {cure}.", "axes")

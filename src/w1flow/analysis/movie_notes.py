@@ -14,7 +14,8 @@ from w1flow.analysis.raster import outline, rasterise, stroke
 from w1flow.analysis.settings import Settings
 from w1flow.analysis.wording import listing
 from w1flow.model import Model
-from w1flow.motion import is_thin_stack, mend_hot_pixels
+from w1flow.motion.hot_pixels import mend_hot_pixels
+from w1flow.motion.optical_flow import is_thin_stack
 
 _LARGEST_USUAL_PIXEL = 50.0  # µm; a number above this is more often meant as nm
 _ODD_STEP = 20.0  # times the usual step, or that part of it

@@ -44,8 +44,13 @@ class PairRow(TypedDict):
 class PairResult:
     """Where the mass of one frame went, on the whole grid. Arrays are 0 outside the domain.
 
+    Masses are in the movie's intensity units. Lengths are in µm and times in s, or in pixels and frames where the
+    movie has no calibration. Vectors have their components first, in array order.
+
     Attributes
     ----------
+    grid
+        The pixels that the arrays live on.
     row
         The pair's row of the table, in plain Python values.
     edge_flux
@@ -53,7 +58,7 @@ class PairResult:
     mass_change
         Mass gained (positive) or lost: ``after - before == mass_change - divergence(edge_flux)``.
     cost
-        Each pixel's part of the discrepancy.
+        Each pixel's part of the discrepancy, in mass × length.
     before, after
         The prepared frames.
     inside

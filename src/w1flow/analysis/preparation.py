@@ -17,7 +17,7 @@ from w1flow.analysis.settings import Settings
 from w1flow.errors import InputError
 from w1flow.motion.filters import Image, local_background, smooth
 
-_SAMPLED_FRAMES = 8
+_SAMPLED_FRAMES = 8  # by hand: enough for a trend, and quick to read
 
 
 @dataclass(frozen=True, eq=False)

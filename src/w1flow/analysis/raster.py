@@ -16,8 +16,8 @@ Points = NDArray[np.float64]
 
 # Moves outlines off the pixel centres, so that a box from 10 to 20 holds pixels 10 to 19 and neighbours tile.
 _NUDGE = np.array([1.0e-6, 1.618e-6])
-_FAR = 1e9
-_ELLIPSE_VERTICES = 180
+_FAR = 1e9  # px; farther vertices would lose their digits
+_ELLIPSE_VERTICES = 180  # within 0.1 px of an ellipse with a radius of 650 px
 
 
 def outline(annotation: Annotation) -> Points:

@@ -7,7 +7,7 @@ import numpy as np
 
 from w1flow.analysis.wording import listing
 
-_MOST_BAD = 0.34  # of the stamps; with more, the rest cannot be told from chance
+_MOST_BAD = 0.34  # of the stamps; by hand: with more, the rest cannot be told from chance
 
 
 def mended_times(stamps: Sequence[float], interval: float | None) -> tuple[tuple[float, ...] | None, str]:

@@ -61,8 +61,10 @@ def _convert(value: Any, unit: Any, target: str) -> float | None:
         kind, factor = _COMMON.get(name) or (target, _registry().Quantity(1, name).to(target).magnitude)
     except (AttributeError, TypeError):  # What pint's unknown-unit and wrong-dimension errors derive from.
         return None
+    if kind != target:
+        return None
     # Rounded, so that 250 nm is 0.25 µm and not 0.25000000000000006.
-    return None if kind != target else number if factor == 1 else float(f"{number * factor:.14g}")
+    return number if factor == 1 else float(f"{number * factor:.14g}")
 
 
 def to_micrometres(value: Any, unit: Any) -> float | None:

@@ -16,9 +16,9 @@ from w1flow.errors import InputError
 from w1flow.io.readers import open_movie
 from w1flow.io.writing import PathLike, Report, report_nothing
 
-_SAMPLED_FRAMES = 5
+_SAMPLED_FRAMES = 5  # part of the stored format, like the next
 _FRAMES_PER_TASK = 16
-_QUICK_PIXELS = 2**26
+_QUICK_PIXELS = 2**26  # by hand: about as many as are hashed in a second
 
 
 def describe_source(

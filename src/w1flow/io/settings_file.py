@@ -27,7 +27,17 @@ _HEADER = "# W1 Flow settings, for the dock and for: w1flow run MOVIE --settings
 
 
 def save_settings(settings: Settings, path: PathLike, *, overwrite: bool = False) -> None:
-    """Write every setting, annotations included, with a comment on what it takes."""
+    """Write every setting, annotations included, with a comment on what it takes.
+
+    Parameters
+    ----------
+    settings
+        What to write, as TOML with the file format's version.
+    path
+        The file. It appears whole, or not at all.
+    overwrite
+        Replace a file that is there.
+    """
     values = settings.model_dump(mode="json", exclude_none=True)
     annotations = values.pop("annotations")
     lines = [_HEADER + f"format_version = {FORMAT_VERSION}"]
@@ -53,7 +63,18 @@ def save_settings(settings: Settings, path: PathLike, *, overwrite: bool = False
 
 
 def load_settings(path: PathLike) -> Settings:
-    """Read a settings file, or the settings of a stored result. Missing keys keep their defaults."""
+    """Read a settings file, or the settings of a stored result. Missing keys keep their defaults.
+
+    Parameters
+    ----------
+    path
+        A TOML file of at most 64 MB, or a result's folder.
+
+    Returns
+    -------
+    Settings
+        Checked; an `InputError` names a bad line or key.
+    """
     path = Path(path).expanduser()
     if is_result(path):
         return load(path).settings

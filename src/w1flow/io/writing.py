@@ -16,7 +16,7 @@ PathLike = str | os.PathLike[str]
 Report = Callable[[int, int], object]
 UNFINISHED_PREFIX = ".unfinished-"
 
-_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8)
+_RETRY_SECONDS = (0.01, 0.03, 0.1, 0.2, 0.4, 0.8)  # by hand: 1.5 s in all
 _CURES = {
     errno.ENOSPC: "Free some space or choose another folder.",
     errno.EDQUOT: "Free some space or choose another folder.",

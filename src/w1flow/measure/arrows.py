@@ -1,4 +1,8 @@
-"""Arrows averaged over blocks, and one display scale for a movie. The dock and the exports share them."""
+"""Arrows averaged over blocks, and one display scale for a movie. The dock and the exports share them.
+
+The constants were chosen by eye. They change what is drawn, and which blocks have a velocity in the table of
+vectors.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass

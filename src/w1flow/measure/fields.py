@@ -21,7 +21,22 @@ def screen_angle(vectors: NDArray[Any]) -> NDArray[Any]:
 
 
 def direction_histogram(pair: PairResult, bins: int, pixels: NDArray[np.intp] | None = None) -> NDArray[Any]:
-    """The flux above the noise floor in each of `bins` directions, of which the first is centred on right."""
+    """The flux above the noise floor in each of `bins` directions, of which the first is centred on right.
+
+    Parameters
+    ----------
+    pair
+        A solved pair.
+    bins
+        The number of directions, which turn from the image's +x towards its −y.
+    pixels
+        Flat indices of the pixels to count; by default all.
+
+    Returns
+    -------
+    numpy.ndarray
+        The summed length of the flux in the y, x plane for each bin, in mass × length.
+    """
     chosen = np.flatnonzero(pair.significant) if pixels is None else pixels[pair.significant.ravel()[pixels]]
     down, right = (component.ravel()[chosen] for component in pair.flux[-2:])
     sector = np.rint(np.arctan2(-down, right) * (bins / (2 * np.pi))).astype(np.intp) % bins
@@ -47,8 +62,19 @@ def streamlines(
 ) -> list[NDArray[np.float64]]:
     """Trace curves that follow a flux field both ways from each seed, until it fades or the domain ends.
 
-    Seeds and curves are in the movie's pixel coordinates, and curves run with the flux. By default the seeds
-    are the strongest pixel in each block of a lattice.
+    Parameters
+    ----------
+    flux, inside
+        The ``(ndim, *shape)`` field and its domain, on the grid.
+    grid
+        Their pixels.
+    seeds
+        ``(n, ndim)`` in the movie's pixels. By default, the strongest pixel in each block of a lattice.
+
+    Returns
+    -------
+    list of numpy.ndarray
+        ``(points, ndim)`` for each curve, in the movie's pixels, running with the flux.
     """
     field = np.array([smooth(np.where(inside, component, 0), 1.0, inside) for component in flux])
     strength = np.linalg.norm(field, axis=0)

@@ -15,7 +15,7 @@ from w1flow.analysis.pair_result import PairResult
 from w1flow.analysis.raster import Points, crossings, outline
 from w1flow.measure.fields import sample
 
-_MAX_SAMPLES = 4096
+_MAX_SAMPLES = 4096  # bounds a line that reaches far beyond the image
 
 
 class Line:

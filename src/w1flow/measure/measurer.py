@@ -44,6 +44,13 @@ class Measurer:
     """Measures pairs with the regions and lines that hold for their first frame.
 
     Shapes that share a name are one region or line, so one that is drawn anew in each frame makes a series.
+
+    Parameters
+    ----------
+    grid
+        The pixels of the pairs.
+    annotations
+        Any; only regions and lines are used. Unnamed ones are numbered.
     """
 
     def __init__(self, grid: Grid, annotations: Iterable[Annotation]) -> None:

@@ -16,7 +16,7 @@ from w1flow.motion.interpolation import retime
 from w1flow.motion.optical_flow import passing_weight
 from w1flow.motion.resampling import Array
 
-_GRID_POINTS = 150
+_GRID_POINTS = 150  # by eye: more paths hide the image
 _SIGNAL = 0.2  # of the 99.5th percentile
 
 

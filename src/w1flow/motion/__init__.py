@@ -2,17 +2,13 @@
 
 from w1flow.motion.drift import remove_drift
 from w1flow.motion.following import follow_motion
-from w1flow.motion.hot_pixels import mend_hot_pixels
 from w1flow.motion.noise_floor import above_noise
-from w1flow.motion.optical_flow import is_thin_stack
 from w1flow.motion.tracing import trace_displacement
 from w1flow.motion.turnover import relative_turnover
 
 __all__ = [
     "above_noise",
     "follow_motion",
-    "is_thin_stack",
-    "mend_hot_pixels",
     "relative_turnover",
     "remove_drift",
     "trace_displacement",

@@ -1,4 +1,7 @@
-"""Move a frame's mass along a displacement field, and account for every face that it crosses."""
+"""Move a frame's mass along a displacement field, and account for every face that it crosses.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
+"""
 
 from math import prod
 from typing import NamedTuple

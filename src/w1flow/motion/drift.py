@@ -1,4 +1,8 @@
-"""Stage drift: the one shift that the whole field has in common."""
+"""Stage drift: the one shift that the whole field has in common.
+
+The constants were set by hand, to find the drift of textures and none among unrelated spots; ``tests/motion``
+checks both.
+"""
 
 import numpy as np
 from scipy import fft, ndimage
@@ -9,8 +13,8 @@ from w1flow.motion.optical_flow import coherent_motion, is_thin_stack
 from w1flow.motion.resampling import Array
 
 _STRUCTURE = 8.0  # px; wider shading is mostly illumination, which stays with the camera
-_LEAST_CORRELATION, _SURE_CORRELATION = 0.1, 0.7
-_CHANCE_MATCHES = 3
+_LEAST_CORRELATION, _SURE_CORRELATION = 0.1, 0.7  # what a huge frame needs, and what convinces in any
+_CHANCE_MATCHES = 3  # the spots that some shift aligns by luck
 _LEAD = 1.6  # of the best shift over the next
 _SHIFT_ERROR = 0.01  # of the largest difference before the shift
 _CHANCE = 25.0  # over the root of the pixel count: the best correlation that smoothed noise reaches
@@ -20,6 +24,18 @@ def remove_drift(before: Array, after: Array, mask: Array | None = None) -> tupl
     """Shift `after` back onto `before`; return it and the drift in pixels.
 
     What has drifted out of view or out of `mask` is taken from `before`, so it counts as unchanged.
+
+    Parameters
+    ----------
+    before, after
+        The prepared frames, 2D or 3D.
+    mask
+        True inside the domain; by default all.
+
+    Returns
+    -------
+    registered, drift
+        The second frame on the first one's place; and the shift along each axis, in pixels.
     """
     drift = estimate_drift(before, after, mask)
     if not drift.any():

@@ -1,4 +1,7 @@
-"""Carry both frames to the halfway time, and solve the transport problem on what is left."""
+"""Carry both frames to the halfway time, and solve the transport problem on what is left.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,7 +22,7 @@ from w1flow.motion.tracing import trace_ends
 from w1flow.solver import Result, solve
 from w1flow.solver.faces import centred_flux
 
-_QUICK_ITERATIONS = 300
+_QUICK_ITERATIONS = 300  # a usual pair takes 40
 _NEGLIGIBLE = 2e-3  # a gap between the remainder's bounds, over the carried mass × distance
 
 
@@ -119,9 +122,19 @@ def follow_motion(
 
     Parameters
     ----------
+    before, after
+        The prepared frames, 2D or 3D.
     matched_weight
         The factor on the model's weights where the optical flow matches the frames. There the remainder is
         turnover, which the full weight would explain as mass exchanged between neighbours.
+    model, spacing, mask, weight_map, progress, cancel, **options
+        As for `w1flow.solve`.
+
+    Returns
+    -------
+    FollowedResult
+        Like a `Result` for the remainder, with the flux and mass change of the whole move, its ``displacement``
+        in pixels, and ``carried_cost`` in mass × the unit of `spacing`.
     """
     model = Model.parse(model)
     spacing = spacing or (1.0,) * before.ndim

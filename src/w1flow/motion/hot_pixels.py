@@ -1,4 +1,8 @@
-"""Hot pixels and cosmic rays: sharper than a lens can image, and bright enough to outvote all real motion."""
+"""Hot pixels and cosmic rays: sharper than a lens can image, and bright enough to outvote all real motion.
+
+The constants were set by hand, to find planted faults and to leave real movies and the sharpest real spots
+alone; ``tests/motion`` checks both.
+"""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""A library's optical flow: OpenCV's DIS for images, scikit-image's Lucas–Kanade for volumes."""
+"""A library's optical flow: OpenCV's DIS for images, scikit-image's Lucas–Kanade for volumes.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
+"""
 
 import cv2
 import numpy as np
@@ -6,7 +9,7 @@ import numpy as np
 from w1flow.motion.resampling import Array, blur
 
 _SMALLEST_IMAGE = 64  # DIS refuses small images, and can crash on narrow ones
-_COARSEST_VOLUME = 24
+_COARSEST_VOLUME = 24  # voxels a side; the pyramid ends below this
 
 
 def first_guess(before: Array, after: Array) -> Array:

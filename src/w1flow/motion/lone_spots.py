@@ -1,4 +1,7 @@
-"""Pair up lone spots that the optical flow has lost, as it does when neighbours go different ways."""
+"""Pair up lone spots that the optical flow has lost, as it does when neighbours go different ways.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""Where the optical flow has matched the frames, so that what remains there is turnover and not motion."""
+"""Where the optical flow has matched the frames, so that what remains there is turnover and not motion.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
+"""
 
 from collections.abc import Sequence
 
@@ -9,7 +12,7 @@ from w1flow.model import Model
 from w1flow.motion.resampling import Array, double, halve
 
 _MISMATCH = 0.6  # of the sum of the two frames: one is four times the other
-_NOISE_LEVELS = 6.0
+_NOISE_LEVELS = 6.0  # standard deviations; a smaller difference is not a lost structure
 _FAINTEST = 0.02  # of the brightest pixel
 
 

@@ -1,4 +1,8 @@
-"""The noise floor: which flux and mass change are more than the camera's noise would give."""
+"""The noise floor: which flux and mass change are more than the camera's noise would give.
+
+The constants were set by hand, so that under 1 % of a generated still scene passes; ``tests/motion`` checks
+them.
+"""
 
 from itertools import pairwise
 
@@ -15,9 +19,9 @@ _LEVELS = 3.8  # standard deviations
 _FLUX_LEVELS = 1.5  # px × the noise of one pixel; the flux from noise alone is about a third of this
 # In a bright movie the shot noise is less than the shaking of the stage and the flicker of the lamp.
 _JITTER = 0.15  # px
-_FLICKER = 0.02
-_QUANTILES = (0, 0.05, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93, 0.98, 1)
-_FEWEST_SAMPLES = 30
+_FLICKER = 0.02  # of the mass
+_QUANTILES = (0, 0.05, 0.2, 0.4, 0.6, 0.75, 0.85, 0.93, 0.98, 1)  # finer where the rare bright pixels are
+_FEWEST_SAMPLES = 30  # for one variance
 
 
 def difference_variance(first: Array, second: Array, mask: Array | None = None) -> Array:
@@ -30,9 +34,8 @@ def difference_variance(first: Array, second: Array, mask: Array | None = None) 
     usable = inside = np.ones(first.shape, bool) if mask is None else mask
     for axis in (-2, -1):
         # Summing pairs of pixels first takes in noise that neighbours share, as after a resampling.
-        taps = np.array(
-            [1, 1, -2, -2, 1, 1] if first.shape[axis] >= 12 else [1, -1] if first.shape[axis] > 1 else [1]
-        )
+        size = first.shape[axis]
+        taps = np.array([1, 1, -2, -2, 1, 1] if size >= 12 else [1, -1][:size])
         detail = ndimage.correlate1d(detail, taps / np.linalg.norm(taps), axis)
         usable = ndimage.minimum_filter1d(usable, len(taps), axis, mode="constant")
     intensity = smooth((first.astype(float) + second) / 2, (0, 1.5, 1.5)[-first.ndim :], mask)
@@ -68,8 +71,19 @@ def above_noise(
 
     Parameters
     ----------
-    raw
-        The two frames before they were smoothed by a Gaussian of `smoothing` pixels.
+    before, after
+        The prepared frames, 2D or 3D.
+    edge_flux, mass_change
+        As in a `Result` for these frames.
+    raw, smoothing
+        The two frames before they were smoothed, and that Gaussian's σ in pixels.
+    mask
+        True inside the domain; by default all.
+
+    Returns
+    -------
+    flux_passes, change_passes
+        Masks of the frames' shape.
     """
     variance = difference_variance(*raw, mask) + (1e-5 * float(before.max())) ** 2
     noise_at = {scale: np.sqrt(_smoothed_variance(variance, smoothing, scale, mask)) for scale in _SCALES}

@@ -1,4 +1,7 @@
-"""The coherent motion between two frames, within a mask."""
+"""The coherent motion between two frames, within a mask.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
+"""
 
 from collections.abc import Callable
 

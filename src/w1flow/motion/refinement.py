@@ -7,6 +7,8 @@ the coarser one by more than its noise. So a sheet is averaged widely, and a lon
 
 Flows live on the even pixels. A *system* holds the equations as channels: the matrix's upper triangle row by
 row, then the right-hand side.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
 """
 
 import numpy as np

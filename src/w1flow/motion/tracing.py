@@ -3,6 +3,8 @@
 Between the frames the density passes linearly from what sets out to what arrives, and material moves at flux
 over density. That speed is infinite in a dark pixel, so the paths are stepped by length, not by time: a step
 costs ``density / |flux|`` of the time available, and crossing the dark costs none.
+
+The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
 """
 
 import numpy as np
@@ -20,7 +22,22 @@ _SHORT = 0.5  # px; up to here flux over density is the answer
 def trace_displacement(
     before: Array, after: Array, edge_flux: Array, mass_change: Array, mask: Array | None = None
 ) -> Array:
-    """The displacement, in pixels, of the mass that passes each pixel halfway between the frames."""
+    """The displacement, in pixels, of the mass that passes each pixel halfway between the frames.
+
+    Parameters
+    ----------
+    before, after
+        The prepared frames, 2D or 3D.
+    edge_flux, mass_change
+        As in a `Result` for these frames.
+    mask
+        True inside the domain; by default all.
+
+    Returns
+    -------
+    numpy.ndarray
+        ``(ndim, *shape)``. It is the least motion that explains the frames.
+    """
     back, ahead = trace_ends(before, after, edge_flux, mass_change, mask)
     return ahead - back
 

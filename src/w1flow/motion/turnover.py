@@ -5,7 +5,7 @@ import numpy as np
 from w1flow.motion.interpolation import gather
 from w1flow.motion.resampling import Array
 
-_DARKEST = 1e-3  # of the brightest pixel
+_DARKEST = 1e-3  # of the brightest pixel; by hand, below which a ratio is rounding
 
 
 def relative_turnover(
@@ -18,6 +18,22 @@ def relative_turnover(
     """Mass change over the mean of the two masses: from −2 (all lost) to 2 (all new), and 0 in the dark.
 
     With a `displacement`, the masses are read where the material was in each frame.
+
+    Parameters
+    ----------
+    before, after
+        The prepared frames, 2D or 3D.
+    mass_change
+        As in a `Result` for these frames.
+    mask
+        True inside the domain; by default all.
+    displacement
+        ``(ndim, *shape)`` in pixels, halfway between the frames.
+
+    Returns
+    -------
+    numpy.ndarray
+        For the whole pair, without a unit.
     """
     if displacement is not None:
         before, after = (

@@ -21,7 +21,7 @@ from w1flow.solver import DEFAULT_STENCIL, check_memory, checks, solve
 MOST_IMAGES = 2000
 _BLOCKS = 12  # along each side of the matrix: enough tasks to keep many workers level
 _LARGEST_BLOCK = 16  # images that a task holds at once
-_TIME_SCALE = 5.0
+_TIME_SCALE = 5.0  # by hand: links each image to a few neighbours on either side
 
 
 class Entry(NamedTuple):
@@ -221,6 +221,11 @@ def laplacian_eigenmap(matrix: ArrayLike) -> NDArray[np.float64]:
     Two images at the discrepancy d are linked with the strength ``exp(−(d / t)²)``. The time scale t is five
     times the mean distance to the nearest neighbour. A matrix that is not symmetric is averaged with its
     transpose, and where one way is infinite the other is used.
+
+    Parameters
+    ----------
+    matrix
+        ``(n, n)``, such as `discrepancy_matrix` gives.
 
     Returns
     -------

@@ -1,4 +1,7 @@
-"""Propose background, smoothing, weight and mode from a few pairs of the movie."""
+"""Propose background, smoothing, weight and mode from a few pairs of the movie.
+
+The constants are rules of thumb, checked on generated scenes and real movies in ``tests/analysis``.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,12 +15,12 @@ from w1flow.analysis.analysis import Analysis
 from w1flow.analysis.assembly import on_grid
 from w1flow.errors import InputError
 
-_WANTED_SIGNAL_TO_NOISE = 30.0
+_WANTED_SIGNAL_TO_NOISE = 30.0  # after the smoothing
 _UNEVEN = 0.12  # of the bright level
 _MOVES = 0.3  # the least part of the frames' difference that real motion explains
 _MISSED = 0.75  # transport alone that finds less than this part of the speed is misleading
 _SLOWEST, _SHAKING = 0.05, 0.15  # px; between these, a move may be only the shaking of a still sample
-_LONGER_GAP = 5
+_LONGER_GAP = 5  # times the gap, for telling a slow move from shaking
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Suggestion:
 
     Attributes
     ----------
+    changes
+        The proposed values, by setting.
     reasons
         A sentence for each proposal.
     signal_to_noise
@@ -45,6 +50,18 @@ def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = 
     """Look at up to three pairs, within the drawn domain, and propose settings for the movie.
 
     Follow motion is never proposed off when it is on.
+
+    Parameters
+    ----------
+    analysis
+        The movie with its present settings.
+    cancel
+        Asked now and then whether to stop.
+
+    Returns
+    -------
+    Suggestion
+        A background, a smoothing, a weight and a mode, each with its reason.
     """
     neutral = {"smoothing": 1.0, "background": "auto", "normalise": False, "noise_floor": False, "tol": None}
     plain = analysis.with_settings(analysis.settings.replace(**neutral, follow_motion=True))

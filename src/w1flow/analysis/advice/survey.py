@@ -13,7 +13,7 @@ from w1flow.motion.noise_floor import difference_variance
 from w1flow.motion.optical_flow import coherent_motion
 from w1flow.motion.resampling import Array
 
-_SIGNAL = 0.3  # of the bright level
+_SIGNAL = 0.3  # of the bright level; by hand, to keep to the structures
 _SHADING_RADII = 8  # structure radii; narrower features are not background
 
 

@@ -25,6 +25,8 @@ def sweep_weights(
 
     Parameters
     ----------
+    analysis, t
+        The movie with its settings, and the pair's first frame.
     weights
         In the settings' weight unit; by default from about 1 to 320 pixels. A triple with several weights
         keeps their proportions, and this is the largest.

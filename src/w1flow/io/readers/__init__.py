@@ -46,7 +46,7 @@ def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Mo
         raise InputError(f"{given} has shape {data.shape}, which is no movie. Give {_FORMATS}.", "movie")
     y, x = source.steps.get("Y"), source.steps.get("X")
     z = source.steps.get("Z") if "Z" in source.axes else None
-    spacing = (*([z] if z else []), y or x, x) if x else None
+    spacing = (z or 0, y or x, x) if x else None  # A depth of 0 counts as missing.
     interval, times = source.steps.get("T"), source.times or ()
     if interval and source.ticks:
         times = [tick * interval for tick in source.ticks]

@@ -103,7 +103,7 @@ def open_czi(path: Path, series: int | None, handles: ExitStack) -> Source:
     samples = [read_plane(index) for index in firsts]
     dtype, is_colour = np.result_type(*samples), samples[0].shape[-1] > 1
     shape = (*counts, *samples[0].shape[: 2 + is_colour])
-    axes = _letters(outer, {}) + "YX" + "S" * is_colour
+    axes = _letters(outer, {}) + ("YXS" if is_colour else "YX")
     source = Source(shape, dtype, axes, read_by_planes(shape, dtype, len(outer), read_plane))
 
     xml = ElementTree.fromstring(file.raw_metadata)

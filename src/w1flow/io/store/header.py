@@ -33,7 +33,18 @@ def _attributes(path: Path) -> dict[str, Any] | None:
 
 
 def is_result(path: PathLike) -> bool:
-    """Whether this is a result stored by W1 Flow."""
+    """Whether this is a result stored by W1 Flow.
+
+    Parameters
+    ----------
+    path
+        Any path; it need not exist.
+
+    Returns
+    -------
+    bool
+        True also for a result that is unfinished, damaged or of a later format.
+    """
     return _attributes(Path(path).expanduser()) is not None
 
 

@@ -104,6 +104,10 @@ def save(
 
     Parameters
     ----------
+    run
+        A run with at least one pair.
+    path
+        The folder, whose name usually ends in ``.zarr``.
     overwrite
         Replace an earlier result at `path`, once the new one is complete.
     source

@@ -72,7 +72,18 @@ def load(path: PathLike) -> StoredRun:
 
 
 def find_source(run: Run) -> Movie | None:
-    """The movie that a run was made from, if it can be found and is unchanged."""
+    """The movie that a run was made from, if it can be found and is unchanged.
+
+    Parameters
+    ----------
+    run
+        A stored run's movie is looked for where it was, at the same relative path, and beside the result.
+
+    Returns
+    -------
+    Movie or None
+        The movie, if its pixels have the stored fingerprint.
+    """
     if isinstance(run, StoredRun) and run.header.source:
         movie = locate(run.header.source, run.settings, run.path)
         return movie and replace(movie, name=run.name)
@@ -80,7 +91,18 @@ def find_source(run: Run) -> Movie | None:
 
 
 def is_source(run: Run, movie: Movie) -> bool:
-    """Whether a run was made from these pixels."""
+    """Whether a run was made from these pixels.
+
+    Parameters
+    ----------
+    run, movie
+        A stored run is compared by its fingerprint, of a few frames only if the movie is long.
+
+    Returns
+    -------
+    bool
+        For a run in memory, whether this is its very movie.
+    """
     if isinstance(run, StoredRun) and run.header.source:
         return matches(run.header.source, movie, run.settings)
     return run.movie is movie
