@@ -55,7 +55,8 @@ class _OldModules(MetaPathFinder, Loader):
         vars(module).update(__all__=names, __getattr__=old_names(module.__name__))
 
 
-sys.meta_path.append(_OldModules())
+# First, or a folder in which an upgrade has left only caches would pass for an empty package.
+sys.meta_path.insert(0, _OldModules())
 
 
 def grid_units(grid: Any) -> dict[str, str]:

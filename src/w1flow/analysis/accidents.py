@@ -25,7 +25,7 @@ _MOST_CORNERS = 8  # of a turned frame, cut to the image
 _MIXED = 0.95  # of the brightness one pixel further in
 
 _BLOCK = 4  # pixels a side
-_NOISE_SPAN = 4.0  # noise alone spreads the blocks of a frame over 1.3 to 2.3 standard deviations of a pixel
+_NOISE_SPAN = 4.0  # noise alone spreads the blocks of a frame over 0.8 to 1.6 standard deviations of a pixel
 _MUCH_FLATTER = 1 / 3  # of the usual span
 _WITHOUT_SHOT_NOISE = 0.7  # of the usual span; it takes half of the light to fall this far
 
