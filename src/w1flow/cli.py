@@ -25,6 +25,7 @@ from w1flow.errors import InputError
 from w1flow.io.exports import all_exports
 from w1flow.pipeline.batch import Outcome, name_movies, process
 from w1flow.pipeline.scheduling import open_scheduler
+from w1flow.solver.kernels.arguments import KernelError
 
 app = typer.Typer(
     help="See where fluorescent material goes in a microscopy movie.",
@@ -278,7 +279,7 @@ def main() -> None:
         app(args=joined_values(sys.argv[1:]))
     except KeyboardInterrupt:
         sys.exit(_INTERRUPTED)
-    except (InputError, OSError) as error:
+    except (InputError, OSError, KernelError) as error:
         _console(stderr=True).print(f"Error: {_explain(error)}")
         sys.exit(1)
 

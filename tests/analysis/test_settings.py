@@ -46,6 +46,7 @@ def test_a_bad_value_names_its_setting_in_one_line(key, value):
 def test_words_are_read_as_people_type_them():
     typed = Settings(z=" MAX", background="Auto", weight_unit="µm", normalise="True")
     assert typed == Settings(z="max", weight_unit="um", normalise=True)
+    assert Annotation(role="REGION ", shape="Ellipse") == Annotation(role="region", shape="ellipse")
     assert Settings(background=False).background == "none"
 
 

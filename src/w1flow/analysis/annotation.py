@@ -108,6 +108,8 @@ class Annotation(Validated):
     def _choose_shape(cls, values: Any) -> Any:
         if not isinstance(values, dict):
             return values
+        words = {key: values[key] for key in ("role", "shape") if isinstance(values.get(key), str)}
+        values = values | {key: word.strip().lower() for key, word in words.items()}
         if values.get("labels") is not None:
             return {**values, "shape": "labels"}
         shape = values.get("shape") or ("path" if values.get("role") in ("wall", "line") else "polygon")

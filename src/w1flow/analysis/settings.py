@@ -1,31 +1,20 @@
 """The one object that describes an analysis completely."""
 
 import re
-from datetime import timedelta
 from enum import StrEnum
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple
 
-import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, field_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, ValidationInfo, field_validator
 
 from w1flow.analysis.annotation import Annotation
-from w1flow.analysis.typed_forms import (
-    SWITCH_WORDS,
-    read_number,
-    read_range,
-    read_sizes,
-    read_step,
-    read_steps,
-)
-from w1flow.analysis.units import parse_duration, parse_length
+from w1flow.analysis.typed_forms import READERS
 from w1flow.analysis.validated import Validated
 from w1flow.errors import InputError
 from w1flow.model import DEFAULT_MODEL, Model
 from w1flow.solver import DEFAULT_STENCIL, STENCILS
 
 _PixelSize = PositiveFloat | Annotated[tuple[PositiveFloat, ...], Field(min_length=2, max_length=3)]
-_SYNONYMS = {"µm": "um", "μm": "um", "micron": "um", "microns": "um", "px": "pixel", "pixels": "pixel"}
 
 
 class Effect(StrEnum):
@@ -231,64 +220,11 @@ class Settings(Validated):
         """``follow motion`` or ``transport only``, as tables and figures say it."""
         return "follow motion" if self.follow_motion else "transport only"
 
-    @field_validator("model", mode="before")
+    @field_validator("*", mode="before")
     @classmethod
-    def _spell_model(cls, model: Any) -> Any:
-        """One discrepancy alone is the middle step."""
-        steps = read_steps(model) if isinstance(model, str) else model
-        if isinstance(steps, list | tuple):
-            steps = [read_step(step) if isinstance(step, str) else step for step in steps]
-            steps = ["none", *steps, "none"] if len(steps) == 1 else steps
-        return tuple(Model.parse(steps).text)
-
-    @field_validator(
-        *(
-            "tol",
-            "background",
-            "background_radius",
-            "smoothing",
-            "binning",
-            "matched_weight",
-            "arrow_spacing",
-        ),
-        mode="before",
-    )
-    @classmethod
-    def _read_numbers(cls, number: Any) -> Any:
-        return read_number(number) if isinstance(number, str) else number
-
-    @field_validator("pixel_size", "z_step", "frame_interval", mode="before")
-    @classmethod
-    def _refuse_switches(cls, size: Any) -> Any:
-        if isinstance(size, bool):  # It would pass for 1 µm or 1 s.
-            raise ValueError(size)
-        return size
-
-    @field_validator(
-        "weight_unit", "stencil", "z", "background", "bleach_correction", "normalise", "arrows", mode="before"
-    )
-    @classmethod
-    def _tidy_words(cls, word: Any) -> Any:
-        if not isinstance(word, str):
-            return word
-        word = word.strip().lower()
-        return _SYNONYMS.get(word, word)
-
-    @field_validator("background", mode="before")
-    @classmethod
-    def _read_background_switch(cls, rule: Any) -> Any:
-        rule = _as_switch(rule)
-        if rule is True:
-            return "auto"
-        return "none" if rule is False or rule is None else rule
-
-    @field_validator("annotations", mode="before")
-    @classmethod
-    def _flatten(cls, annotations: Any) -> Any:
-        """Take one annotation alone, and what `Annotation.per_frame` returns within a list."""
-        if not isinstance(annotations, list | tuple):
-            return (annotations,) if isinstance(annotations, Annotation) else annotations
-        return [each for item in annotations for each in (item if isinstance(item, list | tuple) else [item])]
+    def _read_as_typed(cls, value: object, field: ValidationInfo) -> object:
+        reader = READERS.get(field.field_name or "")
+        return reader(value) if reader else value
 
     @field_validator("stencil")
     @classmethod
@@ -307,42 +243,9 @@ class Settings(Validated):
             raise ValueError(axes)
         return axes
 
-    @field_validator("pixel_size", "z_step", mode="before")
-    @classmethod
-    def _read_lengths(cls, size: Any) -> Any:
-        if isinstance(size, list | tuple | np.ndarray):
-            return tuple(parse_length(part) if isinstance(part, str) else part for part in size)
-        return read_sizes(size) if isinstance(size, str) else size
-
-    @field_validator("frame_interval", mode="before")
-    @classmethod
-    def _read_duration(cls, interval: Any) -> Any:
-        if isinstance(interval, timedelta | np.timedelta64):
-            return float(interval / np.timedelta64(1_000_000, "us"))
-        return parse_duration(interval) if isinstance(interval, str) else interval
-
-    @field_validator("frames", mode="before")
-    @classmethod
-    def _read_range(cls, frames: Any) -> Any:
-        if isinstance(frames, str):
-            return read_range(frames)
-        return (frames.start, frames.stop - 1) if isinstance(frames, range) and frames.step == 1 else frames
-
     @field_validator("frames")
     @classmethod
     def _check_order(cls, frames: tuple[int, int] | None) -> tuple[int, int] | None:
         if frames and frames[1] <= frames[0]:
             raise InputError(f"Frames {frames[0]} to {frames[1]} hold no pair; give a later last frame.")
         return frames
-
-    @field_validator("bleach_correction", mode="before")
-    @classmethod
-    def _read_switch(cls, method: Any) -> Any:
-        method = _as_switch(method)
-        if isinstance(method, bool):
-            return "ratio" if method else "none"
-        return method
-
-
-def _as_switch(value: Any) -> Any:
-    return SWITCH_WORDS.get(value.strip().lower(), value) if isinstance(value, str) else value

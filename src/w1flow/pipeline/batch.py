@@ -5,7 +5,7 @@ import re
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -27,6 +27,7 @@ from w1flow.io.writing import (
 from w1flow.pipeline._analyse import open_analysis
 from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import Scheduler
+from w1flow.solver.kernels.arguments import KernelError
 
 _TABLE_SUFFIXES = {"frames": ".csv", "regions": ".regions.csv", "lines": ".lines.csv"}
 
@@ -120,11 +121,10 @@ def process(
     `on_note` gets each note as soon as it is known, and so most of them before the work.
     """
 
-    def note(*texts: str) -> None:
-        for text in texts:
-            if text not in outcome.notes:
-                outcome.notes.append(text)
-                on_note(text)
+    def note(text: str) -> None:
+        if text not in outcome.notes:
+            outcome.notes.append(text)
+            on_note(text)
 
     def count(done: int, total: int) -> None:
         outcome.finished, outcome.total = done, total
@@ -133,8 +133,17 @@ def process(
     start = time.perf_counter()
     outcome.status = "interrupted"
     try:
-        outcome.status = _process(outcome, settings, folder, scheduler, overwrite, count, note)
-    except (InputError, OSError) as error:
+        analysis, result = open_analysis(outcome.movie, settings), folder / f"{outcome.name}.zarr"
+        outcome.total = len(analysis.pairs)
+        files = _table_files(result, overwrite)
+        for text in analysis.notes():
+            note(text)
+        written = write_result(analysis, result, scheduler, overwrite, count)
+        for text in [*StoredRun(written.path).notes, *_publish(written.path, result, files, overwrite)]:
+            note(text)
+        resumed = "resumed" if written.solved or written.path != result else "already done"
+        outcome.status = "done" if written.solved == outcome.total else resumed
+    except (InputError, OSError, KernelError) as error:
         outcome.status, outcome.problem = "failed", error.with_traceback(None)
     except MemoryError:
         outcome.status, outcome.problem = "failed", "Out of memory. Raise --binning, or lower --workers."
@@ -144,52 +153,38 @@ def process(
         outcome.seconds = time.perf_counter() - start
 
 
-def _process(
-    outcome: Outcome,
-    settings: Settings,
-    folder: Path,
-    scheduler: Scheduler,
-    overwrite: bool,
-    report: Report,
-    note: Callable[..., None],
-) -> str:
-    analysis = open_analysis(outcome.movie, settings)
-    outcome.total = len(analysis.pairs)
-    result = folder / f"{outcome.name}.zarr"
-    files = {table: folder / (outcome.name + suffix) for table, suffix in _TABLE_SUFFIXES.items()}
+def _table_files(result: Path, overwrite: bool) -> dict[str, Path]:
+    """The CSV files beside a result, by table. Raises if somebody else's are in the way."""
+    files = {table: result.with_name(result.stem + suffix) for table, suffix in _TABLE_SUFFIXES.items()}
     for file in files.values():
         if file.is_dir():
             raise InputError(f"{file} is a folder. Move it, or choose another --out.", "out")
-        # Tables are only written for a complete result, so any other file of their name is somebody else's.
+        # Tables are only written for a complete result.
         if file.exists() and not (overwrite or (is_result(result) and has_ended(StoredRun(result)))):
             raise refuse_existing(file)
-    note(*analysis.notes())
-
-    written = write_result(analysis, result, scheduler, overwrite, report)
-    note(*StoredRun(written.path).notes)
-    tables = stored_tables(written.path)
-    changes: dict[Path, bytes | None] = {}
-    for table, file in files.items():
-        present = file.read_bytes() if file.exists() else None
-        if present is None or overwrite:
-            if present != tables.get(table):
-                changes[file] = tables.get(table)
-        elif table in tables and present != tables[table]:
-            note(f"{file.name} differs from the result and was kept (see --overwrite)")
-    _put_in_place(changes, {} if written.path == result else {result: written.path})
-    if written.solved == outcome.total:
-        return "done"
-    return "resumed" if written.solved or written.path != result else "already done"
+    return files
 
 
-def _put_in_place(tables: dict[Path, bytes | None], results: dict[Path, Path]) -> None:
-    """Tables and result change together, so a table that a spreadsheet holds open costs no result."""
-    temporaries = {file: unfinished_path(file) for file, content in tables.items() if content is not None}
-    try:
-        for file, temporary in temporaries.items():
-            with naming_write_failures(file):
-                temporary.write_bytes(tables[file] or b"")
-        replace_together({**{file: temporaries.get(file) for file in tables}, **results})
-    finally:
-        for temporary in temporaries.values():
-            remove(temporary)
+def _publish(written: Path, result: Path, files: dict[str, Path], overwrite: bool) -> list[str]:
+    """Put a complete result and its tables in place, and return notes on the edited tables that were kept.
+
+    They change together, so a table that a spreadsheet holds open costs no result.
+    """
+    tables, notes = stored_tables(written), []
+    replacements: dict[Path, Path | None] = {} if written == result else {result: written}
+    with ExitStack() as temporaries:
+        for table, file in files.items():
+            present = file.read_bytes() if file.exists() else None
+            if present == tables.get(table):
+                continue
+            if present is not None and not overwrite:
+                notes.append(f"{file.name} differs from the result and was kept (see --overwrite)")
+            elif table in tables:
+                temporary = replacements[file] = unfinished_path(file)
+                temporaries.callback(remove, temporary)
+                with naming_write_failures(file):
+                    temporary.write_bytes(tables[table])
+            else:
+                replacements[file] = None
+        replace_together(replacements)
+    return notes

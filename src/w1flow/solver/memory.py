@@ -65,7 +65,20 @@ def _slurm_limits() -> Iterator[int]:
 def check_memory(
     shape: tuple[int, ...], stencil: str = DEFAULT_STENCIL, model: Model = DEFAULT_MODEL
 ) -> None:
-    """Raise if frames of this shape need more memory than is free."""
+    """Refuse frames that need more memory than this process can get, before anything is allocated.
+
+    Parameters
+    ----------
+    shape
+        Of one frame.
+    stencil, model
+        As for `solve`; they decide the bytes that a pixel takes.
+
+    Raises
+    ------
+    InputError
+        It names a binning that would fit.
+    """
     check_room(shape, bytes_per_pixel(len(shape), stencil, model))
 
 

@@ -104,6 +104,11 @@ class WarmStart:
         """What the iteration solves for."""
         return [self.potentials, self.fluxes, *(change for change in self.changes if change is not None)]
 
+    def clear(self) -> None:
+        """Set the variables to 0."""
+        for planes in self.variables():
+            planes[:] = 0
+
     def clear_outside(self, grid: PaddedGrid) -> None:
         """Remove the flux from closed steps, and everything from masked pixels."""
         if grid.mask is None:
