@@ -1,17 +1,22 @@
 # Each target first sets up what it needs: Python packages in .venv, and on Debian the libraries for Qt.
 PYTHON ?= python3
+TESTS ?=
 BIN := .venv/bin
 UV := .tools/bin/uv
 READY := .venv/ready
 HEADLESS := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24")
+PYTEST := $(HEADLESS) $(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
 
-.PHONY: demo test lint docs wheel oldest platforms benchmark lock system
+.PHONY: demo test coverage lint docs reference wheel oldest platforms benchmark lock system
 
 demo: $(READY) $(if $(DISPLAY)$(WAYLAND_DISPLAY),system)
 	$(BIN)/w1flow demo
 
 test: $(READY) system
-	$(HEADLESS) $(BIN)/pytest -q -n 2 --dist loadfile
+	$(PYTEST)
+
+coverage: $(READY) system
+	$(PYTEST) --cov --cov-report term --cov-report html
 
 lint: $(READY)
 	$(BIN)/ruff check
@@ -20,6 +25,9 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/mkdocs build --strict --config-file .mkdocs.yml
+
+reference: $(READY)
+	$(BIN)/python docs/reference/generate.py
 
 wheel: $(READY) system
 	$(HEADLESS) bash .ci/check-wheel $(abspath $(UV)) $(abspath $(BIN)/python)
