@@ -1,29 +1,64 @@
 site_name: W1 Flow
-theme: readthedocs
+use_directory_urls: false  # so that the site opens from a folder
+theme:
+  name: readthedocs
+  highlightjs: false  # It would be loaded from a network.
+  navigation_depth: 3
+extra_css: [site.css]
+exclude_docs: |
+  reference/generate.py
+  __pycache__/
 validation:
   omitted_files: warn
   anchors: warn
+markdown_extensions:
+  - pymdownx.highlight:
+      noclasses: true
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            extensions: [griffe_sphinx]  # reads the "#:" comments of constants
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            inherited_members: true
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            line_length: 90
+            show_root_heading: true
+            show_signature_annotations: true
+            show_source: false
 nav:
   - index.md
-  - Using it:
+  - User's manual:
       - getting-started.md
       - tutorial.md
       - reading-results.md
+      - limits.md
       - dock.md
       - preparation.md
       - measurements.md
       - models.md
-  - Scripts and batches:
       - python.md
       - command-line.md
       - batches.md
-      - formats.md
-  - Other tools:
       - comparing-frames.md
       - restoration.md
-      - paper-experiments.md
   - Reference:
+      - reference/settings.md
+      - reference/measurements.md
+      - reference/maps.md
+      - formats.md
+      - reference/api.md
+  - For developers:
+      - contributing.md
       - solver.md
-      - limits.md
       - benchmarks.md
-      - architecture.md
+      - paper-experiments.md

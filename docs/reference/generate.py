@@ -1,0 +1,204 @@
+"""Write the reference pages from the code. `make reference` runs this."""
+
+import inspect
+from collections.abc import Iterable, Iterator, Sequence
+from importlib import import_module
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from w1flow import Settings
+from w1flow.analysis.units import Unit
+from w1flow.measure import MAPS, MEASUREMENTS
+from w1flow.measure.registry import PAIR_COLUMNS, Column, Measurement
+
+#: An object that several of these export is listed under the first.
+PACKAGES = [
+    "w1flow",
+    "w1flow.model",
+    "w1flow.solver",
+    "w1flow.restoration",
+    "w1flow.motion",
+    "w1flow.analysis",
+    "w1flow.analysis.advice",
+    "w1flow.measure",
+    "w1flow.io",
+    "w1flow.io.store",
+    "w1flow.pipeline",
+    "w1flow.plugin",
+]
+FOR_REGISTERING = [
+    "w1flow.measure.registry.measurement",
+    "w1flow.measure.registry.Measurement",
+    "w1flow.measure.registry.Column",
+    "w1flow.measure.registry.pair_map",
+    "w1flow.measure.registry.Map",
+    "w1flow.measure.selection.Selection",
+    "w1flow.analysis.units.Unit",
+]
+NOTICE = "<!-- Written by `make reference`. Edit the code or generate.py, not this page. -->"
+UNITS = "Without a calibration, px stands for µm and frame for s. Intensity is in the movie's own units."
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A Markdown table."""
+    lines = [headings, ["---"] * len(headings), *rows]
+    cells = [[" ".join(cell.split()).replace("|", r"\|") for cell in line] for line in lines]
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+
+
+def codes(names: Iterable[str]) -> str:
+    """Names as code, with commas between them."""
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def unit_text(unit: Unit) -> str:
+    """The unit for a calibrated movie."""
+    return unit.value.format(length="µm", time="s")
+
+
+def value_text(value: object) -> str:
+    """A default as it is typed in a flag."""
+    if value is None or value == ():
+        return "not set"
+    if isinstance(value, tuple):
+        return f"`{' '.join(value)}`"
+    if isinstance(value, float):
+        return f"`{value:g}`"
+    return f"`{str(value).lower()}`"
+
+
+def settings_page() -> Iterator[str]:
+    yield "# Settings"
+    yield (
+        "Each is a keyword of `w1flow.analyse` and `w1flow.Settings`, and a key of the "
+        "[settings file](../command-line.md#the-settings-file). All but `annotations` are also options of "
+        "`w1flow run` and `w1flow view`, with `-` for `_`. A pixel is the movie's own x pixel, whatever the binning."
+    )
+    yield (
+        "The manual explains the [models](../models.md), the [preparation](../preparation.md), "
+        "[annotations](../measurements.md#annotations) and [Follow motion](../reading-results.md)."
+    )
+    rows = []
+    for key, field in Settings.model_fields.items():
+        about = Settings.about(key)
+        meaning = about.meaning
+        if about.only_if:
+            other, value = about.only_if
+            meaning += f" Used only if `{other}` is {value_text(value)}."
+        rows.append((f"`{key}`", meaning, about.takes, value_text(field.default)))
+    yield table(("Setting", "Meaning", "Takes", "Default"), rows)
+
+
+def column_table(columns: Iterable[tuple[str, Column]]) -> str:
+    rows = [(f"`{name}`", unit_text(column.unit), column.meaning) for name, column in columns]
+    return table(("Column", "Unit", "Meaning"), rows)
+
+
+def measurement_section(measurement: Measurement) -> Iterator[str]:
+    yield f"## {measurement.title}"
+    yield f'`run.measure("{measurement.name}")`'
+    yield measurement.definition
+    if measurement.role:
+        yield f"It needs a {measurement.role}."
+    if measurement.switch:
+        yield f"It needs the setting `{measurement.switch}`."
+    if measurement.options:
+        parameters = inspect.signature(measurement.compute).parameters
+        rows = [
+            (f"`{name}`", value_text(parameters[name].default), meaning)
+            for name, meaning in measurement.options.items()
+        ]
+        yield table(("Option", "Default", "Meaning"), rows)
+    yield column_table(measurement.columns.items())
+
+
+def measurements_page() -> Iterator[str]:
+    yield "# Measurements"
+    yield (
+        "`run.measure(NAME, pairs=None, **options)` gives each as a DataFrame, and "
+        "`w1flow export RESULT NAME FILE.csv` writes it. "
+        "[Annotations and measurements](../measurements.md) has the rules and examples."
+    )
+    yield f"{UNITS} A name such as `flux_[zyx]` stands for a column for each axis; y points down."
+    yield (
+        "Every table has `mode`, and a row that belongs to one pair has `frame`. A column `region` or `line` "
+        "names the shape that a row is about."
+    )
+    yield column_table(PAIR_COLUMNS.items())
+    for measurement in MEASUREMENTS.values():
+        yield from measurement_section(measurement)
+
+
+def maps_page() -> Iterator[str]:
+    yield "# Maps"
+    yield (
+        "`run.map(NAME, t)` gives the map of one pair, and `run.map(NAME)` its mean over time. "
+        "`w1flow export RESULT NAME FILE.tif` writes it as a [stack](../formats.md#exports). "
+        "The dock's **Measure** tab adds those of one image as layers."
+    )
+    yield UNITS
+    rows = []
+    for name, image in MAPS.items():
+        images = "one for each axis" if image.plot == "vectors" else codes(image.channels)
+        rows.append((f"`{name}`", image.title, unit_text(image.unit), images or "one", image.definition))
+    yield table(("Name", "In the dock", "Unit", "Images", "Definition"), rows)
+
+
+def directive(path: str, member: object) -> str:
+    """The lines that mkdocstrings replaces by an object's documentation."""
+    if inspect.isclass(member) and issubclass(member, BaseModel):
+        # mkdocstrings reads the source, where a pydantic model has no signature.
+        options = "docstring_options: {warn_unknown_params: false, warn_missing_types: false}"
+    elif not callable(member):
+        options = "show_if_no_docstring: true"
+    else:
+        return f"::: {path}"
+    return f"::: {path}\n    options:\n      {options}"
+
+
+def api_page() -> Iterator[str]:
+    yield "# Python API"
+    yield (
+        "**Public means: in this reference.** Anything else may change without notice. Import paths that a release "
+        "has had keep working, with their arguments and defaults, also where this page lists another path."
+    )
+    yield (
+        "Each object is listed once, under its shortest path. The built site (`make docs`) shows the docstrings; "
+        "in Python, use `help`. [The Python interface](../python.md) is the place to start."
+    )
+    listed = []
+    for package in PACKAGES:
+        module = import_module(package)
+        yield f"## {package}"
+        yield inspect.getdoc(module)
+        for name in module.__all__:
+            member = getattr(module, name)
+            if any(member is earlier for earlier in listed):
+                continue
+            listed.append(member)
+            yield directive(f"{package}.{name}", member)
+    yield "## Registering a measurement"
+    yield "The [contributor's guide](../contributing.md#add-a-measurement) has an example."
+    for path in FOR_REGISTERING:
+        yield f"::: {path}"
+
+
+def pages() -> dict[Path, str]:
+    """The text of each page, by its file."""
+    writers = {
+        "settings": settings_page,
+        "measurements": measurements_page,
+        "maps": maps_page,
+        "api": api_page,
+    }
+    texts = {}
+    for name, write in writers.items():
+        title, *paragraphs = write()
+        texts[Path(__file__).with_name(f"{name}.md")] = "\n\n".join([title, NOTICE, *paragraphs]) + "\n"
+    return texts
+
+
+if __name__ == "__main__":
+    for file, text in pages().items():
+        file.write_text(text, encoding="utf-8", newline="\n")
