@@ -58,11 +58,11 @@ def unit_text(unit: Unit) -> str:
 
 
 def value_text(value: object) -> str:
-    """A default as it is typed in a flag."""
+    """A default, spelt as in the settings file."""
     if value is None or value == ():
         return "not set"
     if isinstance(value, tuple):
-        return f"`{' '.join(value)}`"
+        return codes(value)
     if isinstance(value, float):
         return f"`{value:g}`"
     return f"`{str(value).lower()}`"
@@ -78,6 +78,10 @@ def settings_page() -> Iterator[str]:
     yield (
         "The manual explains the [models](../models.md), the [preparation](../preparation.md), "
         "[annotations](../measurements.md#annotations) and [Follow motion](../reading-results.md)."
+    )
+    yield (
+        "Unless they are set, the axes and the calibration come from the file, all frames are run, the arrow spacing "
+        "is automatic, and the solver has its [default accuracy](../solver.md#accuracy)."
     )
     rows = []
     for key, field in Settings.model_fields.items():
@@ -135,14 +139,14 @@ def maps_page() -> Iterator[str]:
     yield (
         "`run.map(NAME, t)` gives the map of one pair, and `run.map(NAME)` its mean over time. "
         "`w1flow export RESULT NAME FILE.tif` writes it as a [stack](../formats.md#exports). "
-        "The dock's **Measure** tab adds those of one image as layers."
+        "The dock's **Measure** tab adds the maps that have one image as layers."
     )
     yield UNITS
     rows = []
     for name, image in MAPS.items():
         images = "one for each axis" if image.plot == "vectors" else codes(image.channels)
         rows.append((f"`{name}`", image.title, unit_text(image.unit), images or "one", image.definition))
-    yield table(("Name", "In the dock", "Unit", "Images", "Definition"), rows)
+    yield table(("Name", "Title", "Unit", "Images", "Definition"), rows)
 
 
 def directive(path: str, member: object) -> str:
@@ -171,7 +175,7 @@ def api_page() -> Iterator[str]:
     for package in PACKAGES:
         module = import_module(package)
         yield f"## {package}"
-        yield inspect.getdoc(module)
+        yield f"::: {package}\n    options: {{members: false, show_root_heading: false, show_root_toc_entry: false}}"
         for name in module.__all__:
             member = getattr(module, name)
             if any(member is earlier for earlier in listed):
