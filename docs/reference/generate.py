@@ -2,8 +2,10 @@
 
 import inspect
 from collections.abc import Iterable, Iterator, Sequence
+from enum import EnumType
 from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 from pydantic import BaseModel
 
@@ -154,7 +156,7 @@ def directive(path: str, member: object) -> str:
     if inspect.isclass(member) and issubclass(member, BaseModel):
         # mkdocstrings reads the source, where a pydantic model has no signature.
         options = "docstring_options: {warn_unknown_params: false, warn_missing_types: false}"
-    elif not callable(member):
+    elif isinstance(member, EnumType) or not callable(member):
         options = "show_if_no_docstring: true"
     else:
         return f"::: {path}"
@@ -185,7 +187,7 @@ def api_page() -> Iterator[str]:
     yield "## Registering a measurement"
     yield "The [contributor's guide](../contributing.md#add-a-measurement) has an example."
     for path in FOR_REGISTERING:
-        yield f"::: {path}"
+        yield directive(path, resolve_name(path))
 
 
 def pages() -> dict[Path, str]:
