@@ -30,7 +30,7 @@ class NothingToMeasureError(InputError):
 
 
 class Column(NamedTuple):
-    """A column of a measurement's table."""
+    """A column of a measurement's table: its kind of `unit`, and its `meaning` in a sentence."""
 
     unit: Unit
     meaning: str
@@ -159,11 +159,21 @@ class Map:
 
 
 MEASUREMENTS: dict[str, Measurement] = {}
+"""Every `Measurement`, by the name that ``run.measure`` takes."""
 MAPS: dict[str, Map] = {}
+"""Every `Map`, by the name that ``run.map`` takes."""
 
 
 def measurement(title: str, **details: Any) -> Callable[[MeasureFunction], MeasureFunction]:
-    """Register ``function(pairs: Selection, **options)``. The details are the attributes of `Measurement`."""
+    """Register ``function(pairs: Selection, **options)``, which returns a table, as a measurement.
+
+    Parameters
+    ----------
+    title
+        Its name in the dock's lists.
+    **details
+        The other attributes of `Measurement`; ``plot`` and ``columns`` are needed.
+    """
 
     def register(function: MeasureFunction) -> MeasureFunction:
         name, definition = function.__name__, inspect.getdoc(function) or ""
@@ -174,7 +184,15 @@ def measurement(title: str, **details: Any) -> Callable[[MeasureFunction], Measu
 
 
 def pair_map(title: str, **details: Any) -> Callable[[MapFunction], MapFunction]:
-    """Register ``function(pair: PairResult)``. The details are the attributes of `Map`."""
+    """Register ``function(pair: PairResult)``, which returns an array on the pair's grid, as a map.
+
+    Parameters
+    ----------
+    title
+        Its name in the dock's lists.
+    **details
+        The other attributes of `Map`; ``plot`` and ``unit`` are needed.
+    """
 
     def register(function: MapFunction) -> MapFunction:
         name, definition = function.__name__, inspect.getdoc(function) or ""

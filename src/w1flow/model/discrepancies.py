@@ -218,11 +218,13 @@ class Discrepancy(LocalCost):
 
     @property
     @abstractmethod
-    def unit_creation_cost(self) -> float: ...
+    def unit_creation_cost(self) -> float:
+        """``c(0, 1)`` for a weight of 1; infinite if nothing can appear from nothing."""
 
     @property
     @abstractmethod
-    def unit_removal_cost(self) -> float: ...
+    def unit_removal_cost(self) -> float:
+        """``c(1, 0)`` for a weight of 1; infinite if mass cannot vanish entirely."""
 
     @property
     def creation_cost(self) -> float:
