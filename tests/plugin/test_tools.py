@@ -181,3 +181,15 @@ def test_destroying_the_window_stops_the_run(viewer, stack, qtbot):
     qtbot.waitUntil(lambda: jobs.shown is None, timeout=5000)
     qtbot.waitUntil(lambda: not jobs.busy, timeout=120_000)
     assert not any(np.isfinite(layer.data).all() for layer in viewer.layers[1:])
+
+
+def test_unfinished_frames_are_drawn_like_zeros_in_3d(viewer, spot, qtbot):
+    viewer.add_image(spot[:2, :16, 30:46], name="spot")
+    dock = DecompositionDock(viewer)
+    viewer.window.add_dock_widget(dock)
+    dock.stack_button.click()
+    qtbot.waitUntil(lambda: not dock.jobs.busy, timeout=120_000)
+    noise = viewer.layers["spot noise"]
+    noise.data[1] = np.nan
+    viewer.dims.ndisplay = 3
+    assert noise._data_view.shape == (2, 16, 16) and not noise._data_view[1].any()

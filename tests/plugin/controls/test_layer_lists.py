@@ -87,7 +87,6 @@ def test_each_movie_shows_only_its_own_results(viewer, open_dock, spot):
     assert [layer.name for layer in viewer.layers if layer.visible] == ["a"]
 
 
-@pytest.mark.xfail(strict=True, reason="The results are discarded before the second layer is refused")
 def test_a_refused_second_layer_costs_no_result(viewer, open_dock, spot):
     viewer.add_image(spot[0], name="still")
     viewer.add_image(spot[:2], name="movie")
@@ -95,5 +94,17 @@ def test_a_refused_second_layer_costs_no_result(viewer, open_dock, spot):
     user.click("Run movie")
     user.choose(SECOND, "still")
     assert "differ in size" in user.reads()
-    user.choose(SECOND, "none: use the next frame")
-    assert result(viewer) is not None
+    assert user.shown(SECOND).startswith("none") and result(viewer).pairs == [0]
+
+
+def test_a_deleted_movie_leaves_nothing_over_the_remaining_one(viewer, open_dock, spot):
+    viewer.add_image(spot[:2], name="a")
+    viewer.add_image(spot[:2], name="b")
+    user = open_dock()
+    user.click("Run movie")
+    user.click("Wall")
+    viewer.layers.remove("b")
+    assert [layer.name for layer in viewer.layers if layer.visible] == ["a"]
+    assert "Choose a movie" in user.reads()
+    viewer.layers.remove("a")
+    assert "Open a movie" in user.reads()

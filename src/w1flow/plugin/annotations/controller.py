@@ -21,7 +21,7 @@ from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_o
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE, read_labels, read_shapes
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import full_data, layer_transform, to_sliders
+from w1flow.plugin.source import full_data, input_layers, layer_transform, to_sliders
 
 _TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
@@ -253,7 +253,7 @@ class AnnotationLayers:
 
     def _on_source(self) -> None:
         self._in_settings = None
-        if self._session.source is not None:
+        if input_layers(self._session.viewer):
             show_only_drawings_of(self._session.source, self._layers)
 
     def _on_settings(self) -> None:

@@ -97,14 +97,15 @@ class Link:
         return f"W1 Flow {self.role}"
 
 
-def show_only_drawings_of(movie: Layer, layers: Iterable[Layer]) -> None:
+def show_only_drawings_of(movie: Layer | None, layers: Iterable[Layer]) -> None:
     """Hide what was drawn for other movies, which would look as if it counted, and bring this one's back."""
     for layer in layers:
         if (link := link_of(layer)) is None or not link.is_ours:
             continue
-        if link.movie() is not movie and layer.visible:
+        counts = movie is not None and link.movie() is movie
+        if not counts and layer.visible:
             layer.visible, link.is_put_away = False, True
-        elif link.movie() is movie and link.is_put_away:
+        elif counts and link.is_put_away:
             layer.visible, link.is_put_away = True, False
 
 

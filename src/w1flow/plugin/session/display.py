@@ -12,6 +12,7 @@ from qtpy.QtCore import QTimer
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.presenter import ResultLayers
 from w1flow.plugin.session.results import Showing
+from w1flow.plugin.source import input_layers
 
 if TYPE_CHECKING:
     from w1flow.plugin.session.session import Session
@@ -126,10 +127,10 @@ class Display:
         elif source is not None:
             self.layers.set_aside(source.name)
             self.layers.comparison = kept
-            if source in self._session.viewer.layers:
+            if input_layers(self._session.viewer):
                 for each in left:
                     each.hide()
-            else:  # The results of a deleted movie can be looked at until the next one comes.
+            else:  # With no other image to lie on, a deleted movie's results can still be looked at.
                 self._left_in_sight = left
         self.layers = layers or ResultLayers(self._session.viewer)
         self.layers.resume()

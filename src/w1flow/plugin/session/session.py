@@ -152,6 +152,12 @@ class Session:
         """Analyse this layer, or these two. An earlier source's results wait until it is chosen again."""
         if layer is self.source and second is self.second:
             return
+        if layer is not None and layer is self.source and second is not None:
+            try:  # before the present results are discarded
+                movie_from_layer(layer, second)
+            except InputError as error:
+                self._refuse(error)
+                return
         self.cancel()
         if self.source is not None and self.source is not layer and self.source in self.viewer.layers:
             self._parked[self.source] = (self.second, self.settings, self.results, self.layers)
@@ -181,8 +187,7 @@ class Session:
         try:
             settings = self.settings.replace(**changes)
         except InputError as error:
-            self.settings_changed.emit()  # puts the control back
-            self.report(error)
+            self._refuse(error)
             return False
         if "background" not in changes:
             settings = self.results.levels.carry(self.settings, settings)
@@ -265,6 +270,10 @@ class Session:
             emitter.disconnect(callback)
         self.live = False
         self.jobs.cancel()
+
+    def _refuse(self, error: InputError) -> None:
+        self.settings_changed.emit()  # puts the control back
+        self.report(error)
 
     def _load_movie(self) -> None:
         self.movie, self.placement = None, None

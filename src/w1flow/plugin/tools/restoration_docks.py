@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from qtpy.QtWidgets import QCheckBox, QWidget
 
 from w1flow.plugin.jobs import Job
+from w1flow.plugin.layers import quick
 from w1flow.plugin.tools.base import ToolDock
 from w1flow.plugin.tools.planes import Index, Planes, index_in_view
 from w1flow.plugin.widgets.basics import labelled, number_box, tooltip
@@ -106,7 +107,8 @@ class _Output:
             low, high = look["contrast_limits"]
             top = max(float(np.percentile(abs(sample), 99.5)), 0.1 * (high - low))
             look = {"colormap": _SIGNED, "contrast_limits": (-top, top)}
-        return self._viewer.add_image(array, name=name, rgb=False, metadata=metadata, **look, **options)
+        layer = quick.Image(array, name=name, rgb=False, metadata=metadata, **look, **options)
+        return self._viewer.add_layer(layer)
 
 
 class _RestorationDock(ToolDock):

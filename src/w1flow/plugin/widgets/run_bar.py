@@ -6,6 +6,7 @@ from qtpy.QtWidgets import QCheckBox, QStackedWidget, QWidget
 
 from w1flow.analysis import Analysis
 from w1flow.plugin.session import Session
+from w1flow.plugin.source import input_layers
 from w1flow.plugin.widgets.basics import button, note, row, stack, tooltip
 from w1flow.plugin.widgets.job_bar import JobBar
 
@@ -16,8 +17,8 @@ _PRIMARY = (
 _ATTENTION = "QPushButton {background: #c8551a; color: white;}"
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
+def _pairs(number: int) -> str:
+    return "1 pair" if number == 1 else f"{number} pairs"
 
 
 def _calibration(analysis: Analysis) -> str:
@@ -25,7 +26,7 @@ def _calibration(analysis: Analysis) -> str:
     if grid.length_unit == "px" and not interval:
         return "in pixels and frames"
     length = "in pixels" if grid.length_unit == "px" else f"{grid.pixel_size:.4g} µm"
-    return f"{length}, {f'{interval:.4g} s' if interval else 'no interval'}"
+    return f"{length}, {interval:.4g} s" if interval else f"{length}, no interval"
 
 
 class RunBar(QWidget):
@@ -58,30 +59,37 @@ class RunBar(QWidget):
         session.results_changed.connect(self._show_state)
         session.settings_changed.connect(self._show_state)
         session.listen(session.jobs.changed, self._show_line)
+        session.listen(session.viewer.layers.events.removed, self._show_state)
         self._show_state()
 
     def _show_line(self) -> None:
         self._line.setCurrentIndex(self._session.jobs.shown is not None)
         self._show_state()
 
-    def _show_state(self) -> None:
+    def _show_state(self, _event: object = None) -> None:
         session, analysis = self._session, self._session.analysis
         fresh, stale = len(session.results.fresh), len(session.results.stale)
         for widget in (self.run, self.this_pair):
             widget.setEnabled(analysis is not None)
         self.live.setChecked(session.live)
         self.rerun.setVisible(bool(stale) and analysis is not None)
-        frames = session.settings.frames
-        self.run.setText(
-            "Compare" if session.second else f"Run {frames[0]}–{frames[1]}" if frames else "Run movie"
-        )
-        if analysis is None:
-            text = "Open a movie, or try File ▸ Open Sample." if session.source is None else ""
-        elif stale:
-            text = f"{stale} of {_count(stale + fresh, 'pair')} out of date"
-        elif session.live and session.jobs.running("compile") and not fresh:
-            text = "Compiling the solver…"
+        self.status.setText(self._status(fresh, stale))
+        if session.second:
+            self.run.setText("Compare")
+        elif frames := session.settings.frames:
+            self.run.setText(f"Run {frames[0]}–{frames[1]}")
         else:
-            pairs = _count(len(analysis.pairs), "pair")
-            text = f"{f'{fresh} of {pairs}' if fresh else pairs} · {_calibration(analysis)}"
-        self.status.setText(text)
+            self.run.setText("Run movie")
+
+    def _status(self, fresh: int, stale: int) -> str:
+        session, analysis = self._session, self._session.analysis
+        if not input_layers(session.viewer):
+            return "Open a movie, or try File ▸ Open Sample."
+        if analysis is None:
+            return "Choose a movie in the list above." if session.source is None else ""
+        if stale:
+            return f"{stale} of {_pairs(stale + fresh)} out of date"
+        if session.live and session.jobs.running("compile") and not fresh:
+            return "Compiling the solver…"
+        done = f"{fresh} of " if fresh else ""
+        return f"{done}{_pairs(len(analysis.pairs))} · {_calibration(analysis)}"
