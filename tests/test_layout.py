@@ -3,6 +3,8 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -14,6 +16,7 @@ LAYERS = [
     *("errors", "model", "solver", "motion", "restoration", "analysis", "measure", "plots", "run", "io"),
     *("pipeline", "plugin", "cli"),
 ]
+FILES = sorted(PACKAGE.rglob("*.py"))
 VIEWER = {"napari", "magicgui", "qtpy", "superqt", "pyqtgraph", "vispy"}
 BINDINGS = {"PyQt5", "PyQt6", "PySide6"}
 
@@ -44,6 +47,31 @@ def test_imports_point_to_earlier_layers_only(layer):
             assert not {name.split(".")[0], ".".join(name.split(".")[:2])} & forbidden, (
                 f"{file} imports {name}"
             )
+
+
+def module_name(file):
+    return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__")
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports inside functions count, and those for types alone."""
+    modules = {module_name(file): file for file in FILES}
+    imports = {module: set() for module in modules}
+    for module, file in modules.items():
+        for name in imported_by(file):
+            source = name if name in modules else name.rpartition(".")[0]
+            # The top package only holds the version, and looks its names up on first use.
+            if source in modules and source != "w1flow":
+                imports[module].add(source)
+    assert "w1flow.run" in imports["w1flow.io.store.stored_run"]
+    TopologicalSorter(imports).prepare()
+
+
+def test_a_name_means_one_file_and_one_class():
+    trees = (ast.parse(file.read_text(encoding="utf-8")) for file in FILES)
+    classes = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    files = [file.name for file in FILES if file.name != "__init__.py"]
+    assert [name for name, count in Counter(classes + files).items() if count > 1] == []
 
 
 @pytest.mark.parametrize(

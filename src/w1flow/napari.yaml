@@ -6,34 +6,34 @@ contributions:
   commands:
     - id: napari-w1flow.flow_dock
       title: Flow analysis
-      python_name: w1flow.plugin.widgets.dock:FlowDock
+      python_name: w1flow.plugin.flow_dock:FlowDock
     - id: napari-w1flow.comparison_dock
       title: Compare frames
-      python_name: w1flow.plugin.tools:ComparisonDock
+      python_name: w1flow.plugin.tools.comparison_dock:ComparisonDock
     - id: napari-w1flow.decomposition_dock
       title: Cartoon, texture and noise
-      python_name: w1flow.plugin.tools:DecompositionDock
+      python_name: w1flow.plugin.tools.restoration_docks:DecompositionDock
     - id: napari-w1flow.lines_dock
       title: Enhance lines
-      python_name: w1flow.plugin.tools:LinesDock
+      python_name: w1flow.plugin.tools.restoration_docks:LinesDock
     - id: napari-w1flow.cell_junctions
       title: Cell junctions sample
-      python_name: w1flow.plugin.samples:cell_junctions
+      python_name: w1flow.plugin.sample_layers:cell_junctions
     - id: napari-w1flow.two_disks
       title: Two disks sample
-      python_name: w1flow.plugin.samples:two_disks
+      python_name: w1flow.plugin.sample_layers:two_disks
     - id: napari-w1flow.read_result
       title: Open a W1 Flow result
-      python_name: w1flow.plugin.files:get_reader
+      python_name: w1flow.plugin.files.reader:get_reader
     - id: napari-w1flow.write_result
       title: Save a W1 Flow result
-      python_name: w1flow.plugin.files:write_result
+      python_name: w1flow.plugin.files.writers:write_result
     - id: napari-w1flow.write_stack
       title: Save a calibrated TIFF stack
-      python_name: w1flow.plugin.files:write_stack
+      python_name: w1flow.plugin.files.writers:write_stack
     - id: napari-w1flow.write_table
       title: Save the vectors as a table
-      python_name: w1flow.plugin.files:write_table
+      python_name: w1flow.plugin.files.writers:write_table
   readers:
     - command: napari-w1flow.read_result
       filename_patterns: ["*.zarr"]

@@ -18,12 +18,12 @@ REPEATS = 5
 def edit_to_layers(session, edit):
     """Seconds from an edit until the layers hold its result and the canvas has been painted."""
     began = time.perf_counter()
-    before = session.version(session.frame)
+    before = session.versions.get(session.frame)
     edit()
 
     def is_shown():
-        record = session.layers.showing.record(session.frame)
-        return record is not None and before != record.serial == session.version(session.frame)
+        record = session.layers.shown.record(session.frame)
+        return record is not None and before != record.serial == session.versions.get(session.frame)
 
     wait_until(is_shown)
     QApplication.processEvents()

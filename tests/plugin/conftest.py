@@ -42,7 +42,7 @@ def session(viewer, spot):
 
 @pytest.fixture
 def dock(viewer, session):
-    from w1flow.plugin.widgets.dock import FlowDock
+    from w1flow.plugin.flow_dock import FlowDock
 
     dock = FlowDock(viewer)
     viewer.window.add_dock_widget(dock, name="Flow analysis")

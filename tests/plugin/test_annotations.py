@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from w1flow import Annotation
 from w1flow.analysis.raster import rasterise
-from w1flow.plugin.annotations import AnnotationPanel
+from w1flow.plugin.annotations.annotation_panel import AnnotationPanel
 from w1flow.plugin.session import Session
 
 SHAPE = (40, 56)

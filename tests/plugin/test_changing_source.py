@@ -8,8 +8,8 @@ from napari.layers.utils.stack_utils import stack_to_images
 from w1flow import Annotation, io
 from w1flow.analysis import Settings
 from w1flow.plugin import open_run
+from w1flow.plugin.layers.source_layer import movie_from_layer
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import movie_from_layer
 
 OF_ONE_MOVIE = {
     "background": 3176.0,

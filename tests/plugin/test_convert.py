@@ -13,8 +13,7 @@ from npe2 import PluginManifest
 import w1flow
 from w1flow.analysis import Analysis, Movie, Settings, samples
 from w1flow.measure.arrows import block_vectors
-from w1flow.plugin.layers.placement import LazyField, Placement
-from w1flow.plugin.session.scratch import Scratch
+from w1flow.plugin.results.placement import LazyField, Placement
 
 PART = st.integers(-3, 2) | st.builds(
     slice, st.none() | st.integers(-4, 4), st.none(), st.sampled_from([1, 2, -1])
@@ -32,23 +31,6 @@ def test_a_lazy_field_indexes_like_an_array(axes, key):
     placement = Placement.of(movie, settings, Analysis(movie, settings).grid, whole.shape)
     field = LazyField(placement, lambda t: frames[t, 0] if t < 2 else None)
     np.testing.assert_array_equal(field[tuple(key)], whole[tuple(key)], strict=True)
-
-
-@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3000)), max_size=30))
-def test_the_scratch_file_returns_what_it_was_given(writes):
-    scratch, held = Scratch(), {}
-    for number, (slot, size) in enumerate(writes):
-        array = np.arange(size) + number
-        held[slot] = array, scratch.put(array)
-    for array, stored in held.values():
-        np.testing.assert_array_equal(stored(), array)
-
-
-def test_the_scratch_file_reuses_room():
-    scratch = Scratch()
-    for _ in range(50):
-        stored = scratch.put(np.zeros(10_000))
-    assert stored().shape == (10_000,) and scratch._end < 3 * 80_000
 
 
 def test_arrows_are_block_means_also_over_the_dark_part_of_a_long_move():
@@ -79,9 +61,12 @@ def test_the_manifest_and_layer_conversion_load_without_qt_or_napari():
     code = """
 import sys, npe2
 npe2.PluginManifest.from_distribution("napari-w1flow")
-import w1flow.plugin
+import w1flow.plugin, w1flow.plugin.files.reader
 assert "numba" not in sys.modules
 import w1flow.plugin.layers.convert
+assert w1flow.plugin.files.reader.get_reader(".") is None
 assert not {"napari", "qtpy"} & set(sys.modules)
+import w1flow.plugin.files.writers
+assert "qtpy.QtWidgets" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,5 +1,6 @@
 """The dock's controls."""
 
+import html
 import math
 
 import pytest
@@ -175,3 +176,13 @@ def test_the_dock_refits_the_movie_unless_the_user_has_zoomed(viewer, session, q
         qtbot.waitUntil(lambda: 56 * camera.zoom <= canvas.width() < 56 * zoom)
     else:
         assert 56 * camera.zoom > 1.5 * canvas.width()
+
+
+def test_rows_take_their_tooltips_and_their_conditions_from_the_settings(dock):
+    for control in dock.controls:
+        if control.key not in ("movie", "second", "model", "frames"):
+            assert html.escape(Settings.about(control.key).meaning) in control.editor.toolTip(), control.key
+    rows = [dock.control("matched_weight"), dock.control("background_radius")]
+    assert all(row.isHidden() for row in rows)
+    dock.session.update(follow_motion=True, background="local")
+    assert not any(row.isHidden() for row in rows)

@@ -6,7 +6,7 @@ import pandas as pd
 from w1flow import Annotation, io
 from w1flow.analysis import Movie
 from w1flow.plugin import open_run
-from w1flow.plugin.launch import open_movie_layer
+from w1flow.plugin.layers.source_layer import open_movie_layer
 
 REMARK = "<b>two</b> files & a gap"
 
@@ -58,7 +58,7 @@ def test_a_skipped_pair_is_called_so(viewer, dock, session, spot, idle):
     assert list(viewer.layers["discrepancy"].features["caption"][2:4]) == ["skipped"] * 2
     curves = dock.results.plot.curves
     assert list(curves["discrepancy"].xData) == [0, 1, 4] and list(curves["skipped"].xData) == [2, 3]
-    assert 0 < session.scale.arrows < np.inf
+    assert 0 < session.results.scale.arrows < np.inf
 
 
 def test_sums_over_overlapping_pairs_are_those_of_a_script(viewer, dock, session, idle):

@@ -9,7 +9,9 @@ from qtpy.QtWidgets import QFileDialog
 
 import w1flow
 from w1flow import Annotation, InputError, Settings, cli, io
-from w1flow.plugin.files import FilesPanel, dialogs, get_reader
+from w1flow.plugin.files import dialogs
+from w1flow.plugin.files.files_panel import FilesPanel
+from w1flow.plugin.files.reader import get_reader
 from w1flow.plugin.launch import open_dock
 from w1flow.plugin.layers.convert import RESULT_KEY
 from w1flow.plugin.session import Session

@@ -25,7 +25,7 @@ def test_a_run_keeps_to_the_allowed_threads(session, idle, monkeypatch):
         used.add(threading.get_ident())
         return solve_pair(*arguments, **options)
 
-    monkeypatch.setattr("w1flow.plugin.session.runner.available_threads", lambda: 1)
+    monkeypatch.setattr("w1flow.pipeline.scheduling.available_threads", lambda: 1)
     monkeypatch.setattr(Analysis, "solve_pair", watched)
     session.run_pairs()
     idle()

@@ -86,7 +86,7 @@ def test_one_scale_serves_the_whole_movie(viewer, spot, idle):
         session.go_to(t)
         ratios += list(np.linalg.norm(layer.data[:, 1], axis=1) / layer.features["magnitude"])
         tops.append(layer.features["magnitude"].max())
-        assert layer.edge_contrast_limits == (0, session.scale.arrows)
+        assert layer.edge_contrast_limits == (0, session.results.scale.arrows)
     np.testing.assert_allclose(ratios, ratios[0], rtol=1e-5)
     assert tops[1] / tops[0] == pytest.approx(0.5, abs=0.1)
 

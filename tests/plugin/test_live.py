@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from napari._qt.qthreading import wait_for_workers_to_quit
 
+from w1flow import analyse
 from w1flow.analysis import Analysis, Annotation
-from w1flow.plugin.session import Session, records
+from w1flow.plugin.results import pair_store
+from w1flow.plugin.session import Session
 
 LOW_WEIGHT = ("none", "hellinger:5", "none")
 
@@ -62,7 +64,7 @@ def test_the_newest_request_wins_and_a_slow_solve_shows_its_flow(viewer, session
     assert session.results.preview is None
     solves.held = set()
     idle()
-    expected = session.analysis.run([2])[2]
+    expected = session.analysis.solve_pair(2)
     np.testing.assert_array_equal(viewer.layers["mass change"].data[2], expected.mass_change)
 
 
@@ -111,7 +113,7 @@ def test_an_edit_during_a_run_never_mixes_settings(session, solves, idle, qtbot)
     session.update(model=LOW_WEIGHT)
     solves.held = set()
     idle()
-    ours, expected = session.snapshot().table, session.analysis.run().table
+    ours, expected = session.snapshot().table, analyse(session.movie, session.settings).table
     assert (ours["lower"] <= expected["upper"]).all() and (expected["lower"] <= ours["upper"]).all()
 
 
@@ -162,13 +164,13 @@ def test_a_bad_frame_is_reported_and_the_others_are_solved(viewer, spot, idle):
 
 
 def test_pairs_beyond_the_memory_budget_are_read_back_unchanged(session, idle, monkeypatch):
-    expected = session.analysis.run()
-    monkeypatch.setattr(records, "MEMORY_BUDGET", 2.5 * expected[0].nbytes)
+    expected = analyse(session.movie, session.settings)
+    monkeypatch.setattr(pair_store, "MEMORY_BUDGET", 2.5 * expected[0].nbytes)
     session.run_pairs()
     idle()
     for t in session.fresh:
         np.testing.assert_array_equal(session.result(t).edge_flux, expected[t].edge_flux)
-        assert len(session.shelf._recent) <= 2
+        assert len(session.store._pairs.entries) <= 2
 
 
 def test_new_pixels_outdate_the_results(session, spot, idle):
@@ -180,3 +182,32 @@ def test_new_pixels_outdate_the_results(session, spot, idle):
     session.rerun()
     idle()
     assert session.result(0).row["discrepancy"] == pytest.approx(2 * before, rel=0.02)
+
+
+def test_the_pair_on_screen_stays_warm_while_older_ones_rerun_cold(viewer, spot, solves, idle, monkeypatch):
+    monkeypatch.setattr(pair_store, "MOST_WARM_STARTS", 2)
+    viewer.add_image(spot)
+    session = Session.of(viewer)
+    session.go_to(0)
+    session.run_pairs()
+    idle()
+    assert len(session.store._starts.entries) == 2
+    session.refine()
+    idle()
+    assert (solves.started[-1], solves.warm[-1]) == (0, True)
+    session.update(model=LOW_WEIGHT)
+    session.run_pairs([1])
+    idle()
+    assert (solves.started[-1], solves.warm[-1]) == (1, False)
+    assert session.result(1).row == analyse(spot, session.settings)[1].row
+
+
+def test_a_run_gives_up_after_three_failures_in_a_row(viewer, spot, solves, idle, monkeypatch):
+    monkeypatch.setattr("w1flow.pipeline.scheduling.available_threads", lambda: 1)
+    spot[:3, 20, 20] = np.inf
+    viewer.add_image(spot, contrast_limits=(0, 1000))
+    session = Session.of(viewer)
+    session.go_to(0)
+    session.run_pairs()
+    idle()
+    assert solves.started == [0, 1, 2] and "rame 0" in str(session.problem)

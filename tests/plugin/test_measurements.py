@@ -5,7 +5,7 @@ import pytest
 from w1flow import Annotation
 from w1flow.analysis import Analysis
 from w1flow.measure import Measurer
-from w1flow.plugin.measurements import MeasurementPanel
+from w1flow.plugin.measurements.measurement_panel import MeasurementPanel
 
 LEFT = Annotation(role="region", name="=1+1", shape="rectangle", vertices=[(0, 0), (40, 33)])
 RIGHT = Annotation(role="region", name="right", shape="rectangle", vertices=[(0, 33), (40, 56)])

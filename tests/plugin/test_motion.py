@@ -4,7 +4,7 @@ import pytest
 from napari.layers import Tracks
 
 from w1flow.analysis.advice import Suggestion
-from w1flow.plugin.motion import MotionPanel
+from w1flow.plugin.motion.motion_panel import MotionPanel
 from w1flow.plugin.session import Session
 
 
@@ -39,7 +39,7 @@ def test_a_suggestion_changes_nothing_until_it_is_applied(panel, session, idle):
 @pytest.mark.parametrize("is_on_first", [True, False])
 def test_applying_a_suggestion_leaves_follow_motion_on(panel, session, idle, monkeypatch, is_on_first):
     advice = Suggestion({"follow_motion": False, "smoothing": 3.0}, ("No motion.",), 10, 2, 0)
-    monkeypatch.setattr("w1flow.plugin.motion.suggestion.suggest_settings", lambda *_, **__: advice)
+    monkeypatch.setattr("w1flow.plugin.motion.suggestion_controls.suggest_settings", lambda *_, **__: advice)
     session.update(follow_motion=is_on_first)
     panel.suggestion.suggest.click()
     idle()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from w1flow import Annotation, io
-from w1flow.plugin.files import write_stack
+from w1flow.plugin.files.writers import write_stack
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from napari.layers import Image
 
 from w1flow.analysis import Analysis, Movie, Settings
 from w1flow.errors import InputError
+from w1flow.plugin.layers.source_layer import guess_axes, movie_from_layer
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import guess_axes, movie_from_layer
 
 FORMS = {
     "dask": lambda spot: Image(da.from_array(spot, chunks=(1, 20, 56))),
@@ -56,7 +56,7 @@ def test_a_lazy_layer_is_not_read_whole(viewer, spot, idle):
 
 
 def test_two_separate_layers(viewer, spot, idle):
-    from w1flow.plugin.widgets.dock import FlowDock
+    from w1flow.plugin.flow_dock import FlowDock
 
     first = viewer.add_image(spot[0])
     dock = FlowDock(viewer)
@@ -118,7 +118,7 @@ def test_unlabelled_axes_are_guessed(shape, axes):
 @pytest.mark.parametrize("name", ["golgi-bfa", "npc-nuclear-envelope", "imagej-5d", "nd2-cluster"])
 def test_real_movies_give_the_numbers_of_a_script(viewer, real_data, idle, name):
     from w1flow.io import open_movie
-    from w1flow.plugin.launch import open_movie_layer
+    from w1flow.plugin.layers.source_layer import open_movie_layer
 
     movie = open_movie(real_data / name)
     open_movie_layer(viewer, movie)

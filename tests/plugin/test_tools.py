@@ -6,8 +6,9 @@ from qtpy.QtCore import QPointF, Qt
 import w1flow
 from w1flow.analysis import Calibration, Movie
 from w1flow.plugin.layers.convert import movie_layer
-from w1flow.plugin.source import movie_from_layer
-from w1flow.plugin.tools import ComparisonDock, DecompositionDock, LinesDock
+from w1flow.plugin.layers.source_layer import movie_from_layer
+from w1flow.plugin.tools.comparison_dock import ComparisonDock
+from w1flow.plugin.tools.restoration_docks import DecompositionDock, LinesDock
 
 PARTS = ("cartoon", "texture", "noise")
 

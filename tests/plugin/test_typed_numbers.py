@@ -6,9 +6,10 @@ from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QApplication
 
 from w1flow.errors import InputError
-from w1flow.plugin.tools import ComparisonDock, DecompositionDock, LinesDock
-from w1flow.plugin.widgets.basics import NumberBox
-from w1flow.plugin.widgets.dock import FlowDock
+from w1flow.plugin.flow_dock import FlowDock
+from w1flow.plugin.tools.comparison_dock import ComparisonDock
+from w1flow.plugin.tools.restoration_docks import DecompositionDock, LinesDock
+from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.plugin.widgets.number_text import read_number
 
 

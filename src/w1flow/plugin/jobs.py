@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from napari.qt.threading import thread_worker
+from napari.qt.threading import WorkerBase, thread_worker
 from napari.utils.notifications import notification_manager
 from psygnal import Signal
 from qtpy import QtCore
@@ -15,14 +15,24 @@ from qtpy import QtCore
 from w1flow.errors import InputError
 
 # Qt's pool has one thread for each core; a live solve must not queue behind an export and a compilation.
+# Chosen by hand, above the number of jobs that a dock starts at once.
 _POOL_THREADS = 8
 # Painting gives up Python's lock at every OpenGL call, and waits this long for it behind a busy worker.
+# Chosen by hand: shorter keeps the window smoother, and costs the workers more switches.
 _SWITCH_SECONDS = 0.0002
 # Windows waits in whole milliseconds, rounded down, so with less every waiting thread would spin.
 _SWITCH_SECONDS_ON_WINDOWS = 0.001
 
 #: Failures that the user can mend. Anything else is a fault of ours and goes to napari with its traceback.
 EXPECTED_ERRORS = (InputError, OSError, MemoryError)
+
+
+def single_shot(slot: Callable[[], object], parent: QtCore.QObject | None = None) -> QtCore.QTimer:
+    """A timer that calls ``slot`` once each time it is started."""
+    timer = QtCore.QTimer(parent)
+    timer.setSingleShot(True)
+    timer.timeout.connect(slot)
+    return timer
 
 
 class _Mailbox(QtCore.QObject):
@@ -73,7 +83,7 @@ class Job:
         self._jobs = jobs
         self._on_item = on_item
         self._cancelled = threading.Event()
-        self._worker: Any = None
+        self._worker: WorkerBase | None = None
 
     def cancel(self) -> None:
         """Ask the work to stop. None of its callbacks is called afterwards."""
@@ -83,6 +93,16 @@ class Job:
         """Whether the work should stop."""
         # napari asks its workers to quit when the window closes, and then waits for them.
         return self._cancelled.is_set() or (self._worker is not None and self._worker.abort_requested)
+
+    def stop_if_cancelled(self) -> None:
+        """Unwind the work if it should stop. A cancelled job reports nothing, and so not this error either."""
+        if self.cancelled():
+            raise InputError("Cancelled.")
+
+    def step(self, done: int, total: int) -> None:
+        """Report progress, and unwind the work if it should stop."""
+        self.stop_if_cancelled()
+        self.progress(done, total)
 
     def progress(self, done: int, total: int) -> None:
         """Report how far the work is; a total of 0 means unknown."""

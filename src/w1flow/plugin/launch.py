@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from inspect import signature
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import napari
 
-    from w1flow.analysis import Movie, Settings
+    from w1flow.analysis import Settings
     from w1flow.plugin.session import Session
     from w1flow.run import Run
 
@@ -19,8 +18,8 @@ _DOCK_NAME = "Flow analysis (W1 Flow)"
 
 def open_dock(viewer: napari.Viewer) -> Session:
     """Show the dock, unless it is open already, and return the viewer's session."""
+    from w1flow.plugin.flow_dock import FlowDock
     from w1flow.plugin.session import Session
-    from w1flow.plugin.widgets.dock import FlowDock
 
     dock = next((each for each in viewer.window.dock_widgets.values() if isinstance(each, FlowDock)), None)
     if dock is None:
@@ -29,19 +28,6 @@ def open_dock(viewer: napari.Viewer) -> Session:
     dock.parent().show()
     dock.parent().raise_()
     return Session.of(viewer)
-
-
-def open_movie_layer(viewer: napari.Viewer, movie: Movie) -> napari.layers.Image:
-    """Add a movie to the viewer as one calibrated layer, and look at it."""
-    from w1flow.plugin.layers.convert import movie_layer
-
-    data, options, _ = movie_layer(movie)
-    layer = viewer.add_image(data, **options)
-    # napari fits the view to its first layer only, and older versions cannot fit it to a chosen one.
-    viewer.fit_to_view(
-        **({"layers": [layer]} if "layers" in signature(viewer.fit_to_view).parameters else {})
-    )
-    return layer
 
 
 def open_run(viewer: napari.Viewer, run: Run) -> None:
@@ -78,6 +64,8 @@ def view(
 
     import napari
     from qtpy.QtCore import QTimer
+
+    from w1flow.plugin.layers.source_layer import open_movie_layer
 
     viewer = napari.Viewer()
     if run is not None:

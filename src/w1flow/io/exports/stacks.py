@@ -1,6 +1,6 @@
 """Calibrated ImageJ and OME TIFF stacks."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
@@ -10,43 +10,36 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from w1flow.analysis import PairResult
 from w1flow.io.tables import ascii_unit
 from w1flow.io.writing import Report
 from w1flow.measure import MAPS
+from w1flow.measure.registry import Map
 from w1flow.run import Run
 
-_CLASSIC_TIFF_BYTES = 2**32 - 2**27
-
-
-@dataclass(frozen=True)
-class PairMaps:
-    """A map of `quantity` for each pair, as `function` gives it."""
-
-    quantity: str
-    function: Callable[[PairResult], NDArray[Any]]
+_CLASSIC_TIFF_BYTES = 2**32 - 2**27  # the format's limit, less room for the tags
 
 
 @dataclass(frozen=True, eq=False)
 class MeanMap:
-    """The mean of `quantity` over some pairs."""
+    """The mean of a map over some pairs."""
 
-    quantity: str
+    of: Map
     image: NDArray[Any]
     pairs: list[int]
 
 
 def write_stack(quantity: str, run: Run, file: Path, name: str, report: Report) -> None:
     """Write one of the quantities that `w1flow.io.export` names."""
-    write_maps(PairMaps(quantity, MAPS[quantity].image), run, file, name, report)
+    write_maps(MAPS[quantity], run, file, name, report)
 
 
-def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report: Report) -> None:
+def write_maps(maps: Map | MeanMap, run: Run, file: Path, name: str, report: Report) -> None:
     """Write 32-bit planes from the first pair to the last, or the mean alone.
 
     NaN marks the outside, and pairs not computed.
     """
-    grid, quantity, table = run.grid, maps.quantity, run.table
+    chosen = maps.of if isinstance(maps, MeanMap) else maps
+    grid, quantity, table = run.grid, chosen.name, run.table
     if isinstance(maps, MeanMap):
         frames, interval = range(1), None
         captions = [f"mean of {len(maps.pairs)} pairs"]
@@ -56,7 +49,7 @@ def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report
         interval = float(np.median(table["duration"])) / run.settings.gap if grid.time_unit == "s" else None
         captions = [f"frame {t}" for t in frames]
         timing = f"Time point 0 is the pair of frames {frames[0]} and {frames[0] + run.settings.gap}"
-    unit, channels = ascii_unit(grid.unit(MAPS[quantity].unit)), MAPS[quantity].channel_names(grid)
+    unit, channels = ascii_unit(grid.unit(chosen.unit)), chosen.channel_names(grid)
     channels = [f"{channel} [{unit}]" if unit else channel for channel in channels]
     depth = grid.shape[0] if grid.ndim == 3 else 1
     shape = (len(frames), depth, len(channels), *grid.shape[-2:])
@@ -64,7 +57,7 @@ def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report
     def values_at(t: int) -> NDArray[Any]:
         if isinstance(maps, MeanMap):
             return maps.image
-        return maps.function(run[t]) if t in run else np.full(shape[1:], np.nan, np.float32)
+        return maps.image(run[t]) if t in run else np.full(shape[1:], np.nan, np.float32)
 
     def planes() -> Iterator[NDArray[np.float32]]:
         for number, t in enumerate(frames):
@@ -95,9 +88,8 @@ def write_maps(maps: PairMaps | MeanMap, run: Run, file: Path, name: str, report
             f"{channel}, {caption}" for caption in captions for _ in range(depth) for channel in channels
         ]
         metadata |= {"unit": "um" if is_physical else "pixel", "Info": description, "Labels": labels}
-        metadata |= {
-            key: value for key, value in (("spacing", sizes.get("Z")), ("finterval", interval)) if value
-        }
+        optional = {"spacing": sizes.get("Z"), "finterval": interval}
+        metadata |= {key: value for key, value in optional.items() if value}
     tifffile.imwrite(
         file, planes(), shape=shape, dtype="float32", photometric="minisblack", metadata=metadata, **options
     )

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from w1flow.analysis import Grid, PairResult
 from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
-from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, rename, unfinished_path
+from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, remove, rename, unfinished_path
 
 IMAGE = "0"
 ROWS = "pairs/row"
@@ -129,8 +129,9 @@ class Chunks:
                     changed.add(key)
         return frozenset(changed)
 
-    def write(self, pair: PairResult) -> None:
-        """Store a pair."""
+    def write(self, pair: PairResult, index: int | None = None) -> None:
+        """Store a pair, at its first frame unless another `index` is given."""
+        t = pair.row["frame"] if index is None else index
         image = [pair.mass_change, *pair.flux, pair.cost]
         if not pair.inside.all():
             image = [np.where(pair.inside, channel, np.float32("nan")) for channel in image]
@@ -147,7 +148,7 @@ class Chunks:
                             "workers share and no other run uses."
                         )
                     parts = values[key] if array.components else [values[key]]
-                    for name, part in zip(array.chunk_names(pair.row["frame"]), parts, strict=True):
+                    for name, part in zip(array.chunk_names(t), parts, strict=True):
                         content = np.asarray(part, array.dtype).reshape(array.shape).tobytes()
                         temporary.write_bytes(content + self._checksum(content))
                         # On small frames, building paths took as long as writing.
@@ -156,9 +157,9 @@ class Chunks:
                 temporary.unlink(missing_ok=True)
                 raise
 
-    def read(self, row: PairRow) -> PairResult:
-        """Read the pair that `row` belongs to."""
-        t = row["frame"]
+    def read(self, row: PairRow, index: int | None = None) -> PairResult:
+        """Read the pair that `row` belongs to, with the `index` that it was written with."""
+        t = row["frame"] if index is None else index
         keys = [key for key in self.layout if key not in (IMAGE, ROWS)]
         arrays = {key.removeprefix("pairs/"): self._read(key, t) for key in keys}
         mass_change, cost = self._read(IMAGE, t, channels=[0, -1])
@@ -191,6 +192,12 @@ class Chunks:
         except DamagedResultError:
             return False
         return True
+
+    def discard(self, index: int) -> None:
+        """Remove a pair's files."""
+        for key, array in self.layout.items():
+            for name in array.chunk_names(index):
+                remove(self.path / key / name)
 
     def sweep(self) -> None:
         """Remove the half-written files of a process that was killed."""

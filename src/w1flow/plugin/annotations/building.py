@@ -1,7 +1,5 @@
 """From annotations to layers."""
 
-from __future__ import annotations
-
 import math
 import tempfile
 import weakref
@@ -18,9 +16,9 @@ from w1flow.analysis.raster import box_corners, rasterise
 from w1flow.plugin.annotations.geometry import trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Link, kind_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE
-from w1flow.plugin.layers.placement import Placement
+from w1flow.plugin.results.placement import Placement
 
-_LARGEST_IN_MEMORY = 2**26  # bytes; a longer stack of labels lies in a temporary file
+_LARGEST_IN_MEMORY = 2**26  # bytes, chosen by hand; a longer stack of labels lies in a temporary file
 
 
 def layer_ndim(placement: Placement, *, timed: bool, deep: bool) -> int:
@@ -43,7 +41,8 @@ def group_into_layers(annotations: Iterable[Annotation]) -> list[list[Annotation
             copies[key, each.frame] = copies.get((key, each.frame), 0) + 1
             key = (*key, copies[key, each.frame])
         if each.role == "weight":
-            run, last_weight = run + (key != last_weight), key
+            if key != last_weight:
+                run, last_weight = run + 1, key
             key = (*key, run)
         groups.setdefault(key, []).append(each)
     return list(groups.values())
@@ -91,7 +90,9 @@ def shapes_layer(link: Link, placement: Placement) -> Shapes:
     return layer
 
 
-def label_array(annotations: Sequence[Annotation], placement: Placement, *, timed: bool, deep: bool) -> Any:
+def label_array(
+    annotations: Sequence[Annotation], placement: Placement, *, timed: bool, deep: bool
+) -> NDArray[Any]:
     """An array for a Labels layer that holds these label images.
 
     Along the source's other axes, such as channels, all steps are one piece of memory. So a stroke shows and
@@ -111,18 +112,15 @@ def label_array(annotations: Sequence[Annotation], placement: Placement, *, time
     for each in annotations:
         t = each.frame or 0
         stack[t : t + 1] = rasterise(each, shape[1:])
-    strides = dict(zip([*time, *space], stack.strides[not time :], strict=True))
+    strides = dict(zip([*time, *space], stack.strides if time else stack.strides[1:], strict=True))
     steps = [strides.get(axis, 0) for axis in range(placement.ndim)]
     return np.lib.stride_tricks.as_strided(stack, placement.shape[-ndim:], steps[-ndim:])
 
 
-def labels_layer(link: Link, placement: Placement, data: Any) -> Labels:
+def labels_layer(link: Link, placement: Placement, data: NDArray[Any]) -> Labels:
     """A Labels layer for an array from `label_array`."""
-    layer = Labels(
-        data,
-        opacity={"wall": 0.8, "domain": 0.15}.get(link.role, 0.3),
-        **_common(link, placement, len(data.shape)),
-    )
+    opacity = {"wall": 0.8, "domain": 0.15}.get(link.role, 0.3)
+    layer = Labels(data, opacity=opacity, **_common(link, placement, len(data.shape)))
     if link.role != "region":
         colour = kind_of(link.role, link.factor).colour
         layer.colormap = DirectLabelColormap(color_dict={None: colour, 0: "transparent"})

@@ -1,7 +1,5 @@
 """How another layer's data coordinates relate to the movie's pixels."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -9,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import affine_transform
 
 from w1flow.errors import InputError
-from w1flow.plugin.layers.placement import Placement, linear_part
+from w1flow.plugin.results.placement import Placement, to_world
 
 
 class Alignment:
@@ -41,14 +39,11 @@ class Alignment:
         time, first = placement.time_axis, ndim - count
         # napari lines layers up by their last axes, which would put the time axis of a segmentation on the
         # channel or z axis of its movie. Its length tells which is meant.
-        is_displaced = (
-            shape is not None
-            and time is not None
-            and time < first < ndim - 2
-            and shape[0] == placement.shape[time] != placement.shape[first]
-        )
-        if is_displaced and time is not None:
-            self.axes[time] = self.axes.pop(first)
+        is_displaced = False
+        if shape is not None and time is not None and time < first < ndim - 2:
+            is_displaced = shape[0] == placement.shape[time] != placement.shape[first]
+            if is_displaced:
+                self.axes[time] = self.axes.pop(first)
         if not all(axis in self.axes for axis in placement.space_axes[-2:]):
             raise InputError("This layer lacks the movie's y or x axis; draw on a new one.", "annotations")
         ours, theirs = [*self.axes, ndim], [*self.axes.values(), count]
@@ -63,13 +58,7 @@ class Alignment:
     def key(self) -> tuple[Any, ...]:
         """Changes whenever the same layer would give other annotations."""
         where = self.placement
-        return (
-            self._to_source.tobytes(),
-            where.time_axis,
-            where.space_axes,
-            where.shape,
-            *self._slices().items(),
-        )
+        return self._to_source.tobytes(), where.time_axis, where.space_axes, where.shape, self._slices()
 
     @property
     def pixel_size(self) -> float:
@@ -114,10 +103,8 @@ class Alignment:
         """Put what `cut` gave on the movie's pixels. With `watertight`, a thin wall stays closed."""
         axes = self.placement.space_axes[-slab.ndim :]
         rows = [*(self._row[axis] for axis in axes), len(self.axes)]
-        shape, to_layer = (
-            tuple(self.placement.shape[axis] for axis in axes),
-            self._to_layer[np.ix_(rows, rows)],
-        )
+        shape = tuple(self.placement.shape[axis] for axis in axes)
+        to_layer = self._to_layer[np.ix_(rows, rows)]
         if slab.shape == shape and np.allclose(to_layer, np.eye(len(rows)), atol=1e-6):
             return slab
         if watertight:
@@ -125,18 +112,15 @@ class Alignment:
         pixels = affine_transform(slab, to_layer, output_shape=shape, order=0, mode="grid-constant")
         if watertight:  # Sampling a finer layer steps over thin lines, so their pixels are also sent forward.
             to_source = np.linalg.inv(to_layer)
-            points = np.floor(np.argwhere(slab) @ to_source[:-1, :-1].T + to_source[:-1, -1] + 0.5).astype(
-                int
-            )
+            exact = np.argwhere(slab) @ to_source[:-1, :-1].T + to_source[:-1, -1]
+            points = np.floor(exact + 0.5).astype(int)
             pixels[tuple(points[((points >= 0) & (points < shape)).all(axis=1)].T)] = True
         return pixels
 
     def _slices(self) -> dict[int, int]:
         """The position and plane that are analysed. Annotations hold for every channel."""
-        where = self.placement
-        return {
-            axis: at for axis, at in where.fixed.items() if axis in self.axes and axis != where.channel_axis
-        }
+        fixed, channel = self.placement.fixed, self.placement.channel_axis
+        return {axis: at for axis, at in fixed.items() if axis in self.axes and axis != channel}
 
 
 def _fill_corners(wall: NDArray[np.bool_]) -> NDArray[np.bool_]:
@@ -149,13 +133,10 @@ def _fill_corners(wall: NDArray[np.bool_]) -> NDArray[np.bool_]:
 
 def trailing_transform(placement: Placement, ndim: int) -> dict[str, Any]:
     """The options that put a layer with only the source's last `ndim` axes in the same place."""
-    options = placement.transform
-    matrix = np.eye(placement.ndim + 1)
-    matrix[:-1] = np.column_stack([linear_part(options), options["translate"]])
-    matrix = (options["affine"] @ matrix)[-ndim - 1 :, -ndim - 1 :]
+    matrix = to_world(placement.transform)[-ndim - 1 :, -ndim - 1 :]
     scale = np.diag(matrix)[:-1]
     if np.array_equal(matrix[:-1, :-1], np.diag(scale)):
         placed = {"scale": scale, "translate": matrix[:-1, -1], "affine": np.eye(ndim + 1)}
     else:
         placed = {"scale": np.ones(ndim), "translate": np.zeros(ndim), "affine": matrix}
-    return {**placed, "units": options["units"][-ndim:]}
+    return {**placed, "units": placement.transform["units"][-ndim:]}

@@ -1,13 +1,11 @@
 """The tag that makes an ordinary layer count as annotations."""
 
-from __future__ import annotations
-
 import math
 import weakref
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import count
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from napari.layers import Layer
 
@@ -29,23 +27,15 @@ class Kind(NamedTuple):
     tip: str
 
 
-_CHANGE = "Mass change inside "
+_CHANGE, _POLYGON, _POLYLINE = "Mass change inside ", "add_polygon", "add_polyline"
+# The factors of Cheaper and Dearer are chosen by hand, as first values for the user to edit.
 KINDS = (
-    Kind("Domain", "domain", 0, "#ffffff", "add_polygon", "Analyse only inside."),
-    Kind(
-        "Wall", "wall", 0, "#ff4fa3", "add_polyline", "Mass cannot cross it. A closed shape's outline counts."
-    ),
-    Kind("Free", "weight", 0, "#00d4c8", "add_polygon", _CHANGE + "costs nothing: a source or a sink."),
-    Kind("Cheaper", "weight", 0.25, "#9be7c4", "add_polygon", _CHANGE + "costs less than elsewhere."),
-    Kind(
-        "Dearer",
-        "weight",
-        4,
-        "#c9a0ff",
-        "add_polygon",
-        _CHANGE + "costs more, so more is explained by motion.",
-    ),
-    Kind("Forbidden", "weight", math.inf, "#9a5cff", "add_polygon", _CHANGE + "is not allowed."),
+    Kind("Domain", "domain", 0, "#ffffff", _POLYGON, "Analyse only inside."),
+    Kind("Wall", "wall", 0, "#ff4fa3", _POLYLINE, "Mass cannot cross it. A closed shape's outline counts."),
+    Kind("Free", "weight", 0, "#00d4c8", _POLYGON, _CHANGE + "costs nothing: a source or a sink."),
+    Kind("Cheaper", "weight", 0.25, "#9be7c4", _POLYGON, _CHANGE + "costs less than elsewhere."),
+    Kind("Dearer", "weight", 4, "#c9a0ff", _POLYGON, _CHANGE + "costs more, so more is explained by motion."),
+    Kind("Forbidden", "weight", math.inf, "#9a5cff", _POLYGON, _CHANGE + "is not allowed."),
     Kind("Region", "region", 0, "#56b4e9", "add_rectangle", "Measure the mass budget inside."),
     Kind("Line", "line", 0, "#ffd54a", "add_line", "Measure the mass that crosses it, towards the arrow."),
 )
@@ -53,9 +43,10 @@ KINDS = (
 
 def kind_of(role: str, factor: float = 0) -> Kind:
     """The kind that a role and its factor belong to."""
-    if role == "weight":
-        return KINDS[2 + (factor > 0) + (factor >= 1) + math.isinf(factor)]
-    return next(kind for kind in KINDS if kind.role == role)
+    kinds = {kind.label: kind for kind in KINDS if kind.role == role}
+    if role == "weight" and 0 < factor < math.inf:
+        return kinds["Cheaper" if factor < 1 else "Dearer"]
+    return next(kind for kind in kinds.values() if role != "weight" or kind.factor == factor)
 
 
 @dataclass(eq=False)
@@ -87,7 +78,7 @@ class Link:
     is_put_away: bool = False
     name: str = ""
     annotations: tuple[Annotation, ...] = ()
-    seen: dict[Any, tuple[Any, Annotation, bool]] = field(default_factory=dict)
+    seen: dict[int | None, tuple[tuple[object, ...], Annotation, bool]] = field(default_factory=dict)
     serial: int = field(default_factory=lambda: next(_serials))
 
     def __deepcopy__(self, _memo: object) -> None:

@@ -1,7 +1,5 @@
 """From layers to annotations."""
 
-from __future__ import annotations
-
 import zlib
 from collections.abc import Iterator
 from itertools import count
@@ -64,7 +62,8 @@ def _place(coordinates: dict[int, Any], link: Link, alignment: Alignment) -> dic
         if (steps != steps[0]).any():
             return None
         step, is_time = int(steps[0]), axis == where.time_axis
-        if link.every_frame if is_time else link.every_plane:
+        holds_for_all = link.every_frame if is_time else link.every_plane
+        if holds_for_all:
             continue
         if step < 0 or where.fixed.get(axis, step) != step:
             return None
@@ -120,11 +119,8 @@ def _unchanged(annotation: Annotation, link: Link) -> Annotation | None:
     """The restored annotation with the same pixels, which may be stored in another form."""
     if link.seen or annotation.labels is None or annotation.role == "region":
         return None
+    place = (annotation.frame, annotation.role, annotation.factor)
     for old in link.annotations:
-        if old.labels and (old.frame, old.role, old.factor) == (
-            annotation.frame,
-            annotation.role,
-            annotation.factor,
-        ):
+        if old.labels and (old.frame, old.role, old.factor) == place:
             return old if np.array_equal(old.labels.unpack() > 0, annotation.labels.unpack()) else None
     return None

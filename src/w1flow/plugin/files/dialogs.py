@@ -15,9 +15,8 @@ from w1flow.plugin.jobs import Jobs
 def ask_save_path(parent: QWidget, title: str, suggested: str, filters: str) -> Path | None:
     """Ask where to save. The answer has one of the filters' suffixes, and may be replaced if it exists."""
     name = re.sub(r'[<>:"/\\|?*\x00-\x1f]', "_", suggested)
-    chosen, used = QFileDialog.getSaveFileName(
-        parent, title, str(Path(get_save_history()[0]) / name), filters
-    )
+    start = Path(get_save_history()[0]) / name
+    chosen, used = QFileDialog.getSaveFileName(parent, title, str(start), filters)
     if not chosen:
         return None
     path = answered = Path(chosen)

@@ -7,7 +7,7 @@ import tifffile
 from napari.layers import Image
 
 from w1flow.io.writing import whole_file
-from w1flow.plugin.source import guess_axes, layer_as_movie
+from w1flow.plugin.layers.source_layer import guess_axes, layer_as_movie
 
 _IMAGEJ_TYPES = ("uint8", "uint16", "float32")
 

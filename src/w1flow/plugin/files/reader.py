@@ -37,7 +37,7 @@ def _read_result(path: Paths) -> list[Any]:
     import napari
 
     from w1flow.io import load
-    from w1flow.plugin import open_run
+    from w1flow.plugin.launch import open_run
 
     run = load(path[0] if isinstance(path, list) else path)
     viewer = napari.current_viewer()

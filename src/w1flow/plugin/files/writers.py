@@ -1,34 +1,35 @@
 """napari's File > Save, for result layers. Its dialog has already asked before a file is replaced."""
 
-from __future__ import annotations
-
 from typing import TYPE_CHECKING, Any
 
+import napari
+
+from w1flow import io
 from w1flow.errors import InputError
+from w1flow.io.exports.stacks import write_maps
+from w1flow.io.writing import report_nothing, whole_file
+from w1flow.plugin.files.image_stack import write_calibrated_image
+from w1flow.plugin.layers.convert import RESULT_KEY
+from w1flow.plugin.layers.handle import ResultHandle
+from w1flow.run import Run
 
 if TYPE_CHECKING:
     from w1flow.plugin.session import Session
-    from w1flow.run import Run
 
 Layers = list[tuple[Any, dict[str, Any], str]]
 
 
 def write_result(path: str, layers: Layers) -> list[str]:
     """Store the whole result that the layers belong to."""
-    from w1flow.io import save
 
     run, session = _run(layers), _session()
-    source = source_file(session) if session is not None and session.movie is run.movie else None
-    save(run, path, overwrite=True, source=source)
+    source = session.source_file if session is not None and session.movie is run.movie else None
+    io.save(run, path, overwrite=True, source=source)
     return [path]
 
 
 def write_stack(path: str, layers: Layers) -> list[str]:
     """Write the numbers behind one result layer as a calibrated TIFF stack, for all computed pairs."""
-    from w1flow.io import export
-    from w1flow.io.exports.stacks import write_maps
-    from w1flow.io.writing import report_nothing, whole_file
-    from w1flow.plugin.files.image_stack import write_calibrated_image
 
     if len(layers) > 1:
         raise InputError("A TIFF stack holds one layer. Select one, or save all as a .zarr result.")
@@ -36,7 +37,8 @@ def write_stack(path: str, layers: Layers) -> list[str]:
     kind = handles[0].kind if handles else None
     if kind in ("arrows", "direction", "mass_change", "prepared"):
         run = _run(layers)
-        export(run, run.settings.arrows if kind in ("arrows", "direction") else kind, path, overwrite=True)
+        quantity = run.settings.arrows if kind in ("arrows", "direction") else kind
+        io.export(run, quantity, path, overwrite=True)
         return [path]
     if handles and handles[0].content is not None:
         run = _run(layers)
@@ -56,25 +58,15 @@ def write_stack(path: str, layers: Layers) -> list[str]:
 
 def write_table(path: str, layers: Layers) -> list[str]:
     """Write the arrows of all computed pairs as CSV."""
-    from w1flow.io import export
 
-    export(_run(layers), "vectors", path, overwrite=True)
+    io.export(_run(layers), "vectors", path, overwrite=True)
     return [path]
 
 
-def source_file(session: Session) -> str | None:
-    """The file that another plugin's reader made the analysed layer from."""
-    from w1flow.io import is_result
-
-    path = None if session.source is None or session.second is not None else session.source.source.path
-    return path if path and "://" not in path and not is_result(path) else None
-
-
-def _handles(layers: Layers) -> list[Any]:
-    from w1flow.plugin.layers.convert import RESULT_KEY
+def _handles(layers: Layers) -> list[ResultHandle]:
 
     handles = (attributes.get("metadata", {}).get(RESULT_KEY) for _, attributes, _ in layers)
-    return [handle for handle in handles if hasattr(handle, "snapshot")]
+    return [handle for handle in handles if isinstance(handle, ResultHandle)]
 
 
 def _run(layers: Layers) -> Run:
@@ -94,10 +86,8 @@ def _run(layers: Layers) -> Run:
     return runs[key]
 
 
-def _session() -> Session | None:
-    import napari
-
-    from w1flow.plugin.session import Session
+def _session() -> "Session | None":
+    from w1flow.plugin.session import Session  # It needs Qt, which saving a plain image must not.
 
     viewer = napari.current_viewer()
     return None if viewer is None else Session.existing(viewer)

@@ -1,1 +1,1 @@
-"""Results as napari layers. `convert`, `placement` and `style` do not import napari."""
+"""Layers as movies, and results as layers. `convert` and `style` do not import napari."""

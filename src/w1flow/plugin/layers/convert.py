@@ -1,7 +1,5 @@
 """Results as the arrays that napari's layers take."""
 
-from __future__ import annotations
-
 from math import prod
 from typing import Any
 
@@ -12,8 +10,8 @@ from numpy.typing import NDArray
 from w1flow.analysis import Movie, PairResult
 from w1flow.analysis.pair_result import PairRow
 from w1flow.measure.arrows import SHORTEST_ARROW, block_vectors
-from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.layers.style import direction_colours
+from w1flow.plugin.results.placement import Placement
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -23,14 +21,14 @@ RESULT_KEY = "w1flow"
 #: On a layer that stands in for a stored result's movie, which was not found.
 MISSING_MOVIE_KEY = "w1flow_missing_movie"
 
-_MOST_SAMPLED = 2**24
+_MOST_SAMPLED = 2**24  # voxels; chosen by hand, since a larger volume would hold up the opening
 
 
 def movie_layer(movie: Movie) -> LayerData:
     """A movie as one image layer, with its axes and calibration."""
     shape, calibration = tuple(movie.data.shape), movie.calibration
     rgb = movie.axes.endswith("S") and shape[-1] in (3, 4)
-    axes = movie.axes[: len(shape) - rgb]
+    axes = movie.axes[:-1] if rgb else movie.axes
     if axes.count("?") == 1 and "T" not in axes:
         axes = axes.replace("?", "T")
     sizes = dict(zip("XYZ", reversed(calibration.spacing or ()), strict=False))
@@ -53,8 +51,9 @@ def movie_contrast(movie: Movie, channel: int = 0) -> tuple[float, float] | None
     """Contrast limits for one channel, from the middle frame; None if that is blank."""
     sizes = list(zip(movie.axes, movie.data.shape, strict=True))
     whole = "ZYX" if prod(size for letter, size in sizes if letter in "ZYX") <= _MOST_SAMPLED else "YX"
-    middle = (slice(None) if a in whole else channel if a == "C" else size // 2 for a, size in sizes)
-    sample = np.asarray(movie.data[tuple(middle)], np.float32)
+    chosen = {"C": channel, **dict.fromkeys(whole, slice(None))}
+    middle = tuple(chosen.get(letter, size // 2) for letter, size in sizes)
+    sample = np.asarray(movie.data[middle], np.float32)
     finite = sample[np.isfinite(sample)]
     low, high = np.percentile(finite, (0.1, 99.95)) if finite.size else (0, 0)
     return (float(low), float(high)) if high > low else None

@@ -1,20 +1,15 @@
-"""The colours and first display settings of result layers, shared with the key."""
+"""The colours and first display settings of result layers, shared with the key. All are chosen by eye."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-#: RGBA stops, evenly spaced. Blue against orange-red stays apart for colour-blind readers, and zero is clear
-#: so that the movie shows through.
-DIVERGING = (
-    (0.10, 0.45, 1.00, 1.0),
-    (0.15, 0.50, 1.00, 0.55),
-    (0.15, 0.50, 1.00, 0.0),
-    (1.00, 0.35, 0.10, 0.0),
-    (1.00, 0.35, 0.10, 0.55),
-    (1.00, 0.30, 0.05, 1.0),
-)
+from w1flow.measure.registry import Map
+from w1flow.plots.colours import GAIN, LOSS
+
+#: RGBA stops. Zero is clear, so that the movie shows through.
+DIVERGING = ((*LOSS, 1.0), (*LOSS, 0.55), (*LOSS, 0.0), (*GAIN, 0.0), (*GAIN, 0.55), (*GAIN, 1.0))
 DIVERGING_STOPS = (0.0, 0.25, 0.47, 0.53, 0.75, 1.0)
 #: Rises in lightness, and shares no hue with the mass change.
 ARROW_COLOURS = ((0.15, 0.65, 0.45, 1.0), (0.55, 0.88, 0.30, 1.0), (1.00, 0.97, 0.25, 1.0))
@@ -30,6 +25,9 @@ ARROW_LENGTH = 1.3
 # They read on a black and on a white canvas.
 CAPTION_COLOUR = "#8a94a0"
 WARNING_COLOUR = "#f06a20"
+
+#: The blending that draws a layer over the movie, also in the 3D view.
+ON_TOP = "translucent_no_depth"
 
 _HUES = 256
 _WHEEL = np.clip(np.abs((np.arange(_HUES)[:, None] * 6 / _HUES + (0, 4, 2)) % 6 - 3) - 1, 0, 1)
@@ -50,6 +48,11 @@ def colormap(name: str) -> Any:
     return {"name": "arrow length", "colors": np.array(ARROW_COLOURS)} if name == "arrows" else name
 
 
+def map_colours(chosen: Map) -> str:
+    """The name of the colour map that suits a map's values."""
+    return "diverging" if chosen.plot == "signed" else "magma"
+
+
 def direction_colours(down: NDArray[Any], right: NDArray[Any], strength: NDArray[Any]) -> NDArray[np.uint8]:
     """RGBA for vectors: red is the image's +x, and the hue turns towards +y; ``strength`` 1 is opaque."""
     hue = np.rint(np.arctan2(down, right) * (_HUES / (2 * np.pi))).astype(np.intp)
@@ -60,25 +63,12 @@ def direction_colours(down: NDArray[Any], right: NDArray[Any], strength: NDArray
 
 def arrow_style() -> dict[str, Any]:
     """The arrows' layer."""
-    return {
-        "edge_color": "magnitude",
-        "edge_colormap": colormap("arrows"),
-        "edge_contrast_limits": (0, 1),
-        "length": ARROW_LENGTH,
-        "vector_style": "arrow",
-        "blending": "translucent_no_depth",
-        "opacity": 1,
-    }
+    colours = {"edge_color": "magnitude", "edge_colormap": colormap("arrows"), "edge_contrast_limits": (0, 1)}
+    return {**colours, "length": ARROW_LENGTH, "vector_style": "arrow", "blending": ON_TOP, "opacity": 1}
 
 
 def caption_style() -> dict[str, Any]:
     """The discrepancy layer: only its text shows."""
+    unseen = {"size": 1, "face_color": "transparent", "border_color": "transparent", "border_width": 0}
     text = {"string": "caption", "anchor": "upper_left", "color": CAPTION_COLOUR, "size": 9}
-    return {
-        "size": 1,
-        "face_color": "transparent",
-        "border_color": "transparent",
-        "border_width": 0,
-        "blending": "translucent_no_depth",
-        "text": text,
-    }
+    return {**unseen, "blending": ON_TOP, "text": text}

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
+from napari.layers import Layer
 from numpy.typing import NDArray
 
 from w1flow.measure.arrows import arrow_spacing
 from w1flow.plugin.layers import convert, style
-from w1flow.plugin.layers.placement import Placement
 from w1flow.plugin.layers.quick import Points, Vectors
-from w1flow.plugin.source import layer_transform
-
-if TYPE_CHECKING:
-    from w1flow.plugin.session.results import Showing
+from w1flow.plugin.layers.source_layer import layer_transform
+from w1flow.plugin.results.movie_results import ShownResults
+from w1flow.plugin.results.placement import Placement
 
 Index = tuple[int, ...]
 
@@ -45,18 +45,16 @@ class View:
         """Go on with the layer of the view that this one replaces."""
         self.layer, self._suggested = old.layer, old._suggested
 
-    def create(self, showing: Showing, **options: Any) -> Any:
+    def create(self, shown: ShownResults, **options: Any) -> Layer:
         """Make the layer, without adding it to the viewer."""
-        self.layer = self._create(
-            showing, visible=self.visible, **options, **self.transform(showing.placement)
-        )
-        self._placed = showing.placement
+        self.layer = self._create(shown, visible=self.visible, **options, **self.transform(shown.placement))
+        self._placed = shown.placement
         return self.layer
 
-    def _create(self, showing: Showing, **options: Any) -> Any:
+    def _create(self, shown: ShownResults, **options: Any) -> Layer:
         raise NotImplementedError
 
-    def draw(self, showing: Showing, index: Index, displayed: Index) -> None:
+    def draw(self, shown: ShownResults, index: Index, displayed: Index) -> None:
         """Update the layer for these results and sliders."""
 
     def transform(self, placement: Placement) -> dict[str, Any]:
@@ -71,7 +69,7 @@ class View:
                 if not np.array_equal(value, present[name]):
                     setattr(self.layer, name, value)
 
-    def rename(self, suffix: str, showing: Showing | None = None) -> None:
+    def rename(self, suffix: str, shown: ShownResults | None = None) -> None:
         self._suggest("name", self.name + suffix)
 
     def _suggest(self, attribute: str, value: Any) -> None:
@@ -92,21 +90,20 @@ class Arrows(View):
 
     name = "flux"
 
-    def _create(self, showing: Showing, **options: Any) -> Any:
-        return Vectors(showing.placement.shape, **options)
+    def _create(self, shown: ShownResults, **options: Any) -> Layer:
+        return Vectors(shown.placement.shape, **options)
 
-    def rename(self, suffix: str, showing: Showing | None = None) -> None:
-        self.name = showing.settings.arrows if showing else self.name
+    def rename(self, suffix: str, shown: ShownResults | None = None) -> None:
+        self.name = shown.settings.arrows if shown else self.name
         super().rename(suffix)
 
-    def draw(self, showing: Showing, index: Index, displayed: Index) -> None:
-        placement, quantity, scale = showing.placement, showing.settings.arrows, showing.scale
+    def draw(self, shown: ShownResults, index: Index, displayed: Index) -> None:
+        placement, quantity, scale = shown.placement, shown.settings.arrows, shown.scale
         is_inside = all(0 <= at < placement.shape[a] for a, at in enumerate(index) if a not in displayed)
-        record = showing.record(placement.frame_at(index)) if is_inside and placement.covers(index) else None
-        spacing = arrow_spacing(placement.grid, showing.settings.arrow_spacing)
-        if not self._is_new(
-            record and record.serial, index, displayed, quantity, spacing, scale, placement.space_axes
-        ):
+        record = shown.record(placement.frame_at(index)) if is_inside and placement.covers(index) else None
+        spacing = arrow_spacing(placement.grid, shown.settings.arrow_spacing)
+        serial = record and record.serial
+        if not self._is_new(serial, index, displayed, quantity, spacing, scale, placement.space_axes):
             return
         if record is None or scale is None:
             self.layer.refill(np.empty((0, 2, placement.ndim)), np.empty(0))
@@ -117,33 +114,33 @@ class Arrows(View):
         self.layer.refill(*convert.arrow_data(record.read(), placement, index, displayed, **options))
 
 
-class Discrepancy(View):
+class Captions(View):
     """A point for each pair, with the table as features and the value as text."""
 
     name = "discrepancy"
     _is_warning = False
 
-    def _create(self, showing: Showing, **options: Any) -> Any:
-        return Points(*self._content(showing, (0,) * showing.placement.ndim), **options)
+    def _create(self, shown: ShownResults, **options: Any) -> Layer:
+        return Points(*self._content(shown, (0,) * shown.placement.ndim), **options)
 
-    def _content(self, showing: Showing, index: Index) -> tuple[NDArray[Any], Any]:
-        records = {**showing.records, **({showing.preview.frame: showing.preview} if showing.preview else {})}
+    def _content(self, shown: ShownResults, index: Index) -> tuple[NDArray[np.float64], pd.DataFrame]:
+        records = dict(shown.records)
+        if shown.preview:
+            records[shown.preview.frame] = shown.preview
         rows = [record.row for record in records.values()]
-        notes = [showing.note(record) for record in records.values()]
-        return convert.discrepancy_points(rows, notes, showing.label, showing.placement, index)
+        notes = [shown.note(record) for record in records.values()]
+        return convert.discrepancy_points(rows, notes, shown.label, shown.placement, index)
 
-    def draw(self, showing: Showing, index: Index, displayed: Index) -> None:
-        placement = showing.placement
-        others = tuple(
-            0
-            if axis in displayed or axis == placement.time_axis
-            else min(max(at, 0), placement.shape[axis] - 1)
-            for axis, at in enumerate(index)
-        )
-        others = tuple(placement.fixed.get(axis, at) for axis, at in enumerate(others))
-        record = showing.record(placement.frame_at(index))
-        if record is not None and self._is_warning != bool(showing.note(record)):
+    def draw(self, shown: ShownResults, index: Index, displayed: Index) -> None:
+        placement = shown.placement
+        corner = np.clip(index, 0, np.subtract(placement.shape, 1)).tolist()
+        for axis in range(placement.ndim):
+            if axis in displayed or axis == placement.time_axis:
+                corner[axis] = 0
+        others = tuple(placement.fixed.get(axis, at) for axis, at in enumerate(corner))
+        record = shown.record(placement.frame_at(index))
+        if record is not None and self._is_warning != bool(shown.note(record)):
             self._is_warning = not self._is_warning
             self.layer.text.color = style.WARNING_COLOUR if self._is_warning else style.CAPTION_COLOUR
-        if self._is_new(showing, others):
-            self.layer.refill(*self._content(showing, others))
+        if self._is_new(shown, others):
+            self.layer.refill(*self._content(shown, others))

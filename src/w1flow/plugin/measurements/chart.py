@@ -1,20 +1,17 @@
 """Curves over time, kymographs and direction histograms in one plot."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import napari
 import numpy as np
 import pandas as pd
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from qtpy.QtCore import QSize
+from qtpy.QtGui import QColor
 
-from w1flow.plugin.widgets.plot import SERIES_COLOURS, ThemedPlot
+from w1flow.plots.colours import GAIN, LOSS
+from w1flow.plugin.widgets.plot import MOST_MARKERS, SERIES_COLOURS, ThemedPlot
 
-_BLUE_TO_ORANGE = ((33, 102, 172), (247, 247, 247), (214, 96, 20))
-_MOST_SYMBOLS = 60
+_LOSS_TO_GAIN = [QColor.fromRgbF(*colour) for colour in (LOSS, (1.0, 1.0, 1.0), GAIN)]
 
 
 class Chart(ThemedPlot):
@@ -59,7 +56,7 @@ class Chart(ThemedPlot):
                 rows[value].to_numpy(float),
                 connect=joined,
                 pen=pg.mkPen(colours[str(label)], width=1),
-                symbol="o" if len(rows) <= _MOST_SYMBOLS or not joined[:-1].all() else None,
+                symbol="o" if len(rows) <= MOST_MARKERS or not joined[:-1].all() else None,
                 symbolSize=4,
                 symbolPen=None,
                 symbolBrush=colours[str(label)],
@@ -75,7 +72,7 @@ class Chart(ThemedPlot):
         step = table.columns[-1] / (len(table.columns) - 1) if len(table.columns) > 1 else 1.0
         if sizes.size:
             image = pg.ImageItem(values, axisOrder="row-major", levels=(-top, top))
-            image.setColorMap(pg.ColorMap(None, _BLUE_TO_ORANGE))
+            image.setColorMap(pg.ColorMap(None, _LOSS_TO_GAIN))
             image.setRect(-step / 2, first - 0.5, step * len(table.columns), len(values))
             self.addItem(image)
         self.getPlotItem().invertY(True)
@@ -84,7 +81,7 @@ class Chart(ThemedPlot):
     def show_rose(self, flux: pd.Series, turn: NDArray[np.float64]) -> None:
         """Draw a wedge for each direction, as long as its share of the flux, and turned by a `screen_turn`."""
 
-        def turned(points: Any) -> Any:
+        def turned(points: NDArray[np.complex128]) -> NDArray[np.complex128]:
             down, right = turn @ [-points.imag, points.real]
             return right - 1j * down
 
@@ -99,13 +96,8 @@ class Chart(ThemedPlot):
             self.addItem(label, ignoreBounds=True)
         self.getPlotItem().setRange(xRange=(-1.25, 1.25), yRange=(-1.25, 1.25), padding=0)
         reach = flux.to_numpy() / (flux.max() or 1)
-        edges = np.exp(
-            1j * np.radians(np.add.outer(flux.index.to_numpy(), np.array([-180, 180]) / len(flux)))
-        )
+        edges = np.exp(1j * np.radians(flux.index.to_numpy()[:, None] + np.array([-180, 180]) / len(flux)))
         wedges = turned(np.append(np.column_stack([np.zeros(len(flux)), reach[:, None] * edges]).ravel(), 0))
         fill = pg.mkColor(SERIES_COLOURS[0] + "90")
-        self.addItem(
-            pg.PlotCurveItem(
-                wedges.real, wedges.imag, pen=SERIES_COLOURS[0], brush=fill, fillLevel="enclosed"
-            )
-        )
+        look = {"pen": SERIES_COLOURS[0], "brush": fill, "fillLevel": "enclosed"}
+        self.addItem(pg.PlotCurveItem(wedges.real, wedges.imag, **look))

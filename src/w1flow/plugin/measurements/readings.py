@@ -1,15 +1,12 @@
 """One measurement over all up-to-date pairs, kept current in the background."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from w1flow.analysis import PairResult, Settings
-from w1flow.errors import InputError
 from w1flow.measure.registry import Measurement, NothingToMeasureError
 from w1flow.measure.selection import Selection
 from w1flow.plugin.jobs import Job
@@ -49,7 +46,7 @@ class Readings:
         self._session, self._on_answer = session, on_answer
         self._question: Question | None = None
         self._known: dict[int, object] = {}
-        self._versions: dict[int, Hashable] = {}
+        self._versions: dict[int, int] = {}
         self.is_complete = False  # whether the last answer covers all up-to-date pairs
 
     def stop(self) -> None:
@@ -64,8 +61,8 @@ class Readings:
         if run is None:
             self.stop()
             return False
-        versions = {t: session.version(t) for t in session.fresh}
-        holds = question == self._question and self._versions.items() <= versions.items()
+        versions = session.versions
+        holds = question == self._question and session.still_has(self._versions)
         # Pairs that merely arrive do not interrupt the work, or a long run would never show anything.
         if holds and (session.jobs.running("measure") or (self.is_complete and versions == self._versions)):
             return True
@@ -75,8 +72,7 @@ class Readings:
 
         def work(job: Job) -> Answer:
             def read(t: int) -> PairResult:
-                if job.cancelled():
-                    raise InputError("Cancelled.")  # A cancelled job reports nothing.
+                job.stop_if_cancelled()
                 return run[t]
 
             pairs = replace(run.select(), read=read, known=known)

@@ -1,12 +1,10 @@
 """A read-only view of a table of numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import pandas as pd
-from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QSize, Qt
+from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, QSize, Qt
 from qtpy.QtGui import QColor, QPixmap
 from qtpy.QtWidgets import QHeaderView, QTableView, QWidget
 
@@ -22,27 +20,23 @@ class _Numbers(QAbstractTableModel):
         self.colours: dict[str, str] = {}
         self.meanings: Sequence[str] = ()
 
-    def rowCount(self, parent: Any = None) -> int:
+    def rowCount(self, parent: QModelIndex | None = None) -> int:
         return len(self.frame)
 
-    def columnCount(self, parent: Any = None) -> int:
+    def columnCount(self, parent: QModelIndex | None = None) -> int:
         return len(self.frame.columns)
 
-    def data(self, index: Any, role: int = _Role.DisplayRole) -> Any:
+    def data(self, index: QModelIndex, role: int = _Role.DisplayRole) -> object:
         if role == _Role.TextAlignmentRole:
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role != _Role.DisplayRole:
             return None
         value = self.frame.iat[index.row(), index.column()]
-        return (
-            "–"
-            if pd.isna(value)
-            else f"{value:,.0f}".replace(",", " ")
-            if 1e3 <= abs(value) < 1e8
-            else f"{value:.3g}"
-        )
+        if pd.isna(value):
+            return "–"
+        return f"{value:,.0f}".replace(",", " ") if 1e3 <= abs(value) < 1e8 else f"{value:.3g}"
 
-    def headerData(self, section: int, orientation: Any, role: int = _Role.DisplayRole) -> Any:
+    def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> object:
         is_column = orientation == Qt.Orientation.Horizontal
         labels = self.frame.columns if is_column else self.frame.index
         if not 0 <= section < len(labels):
@@ -65,10 +59,8 @@ class NumberTable(QTableView):
         self.setModel(self._numbers)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectColumns)
         self.setStyleSheet("QHeaderView::section { padding: 0 3px; } QTableView::item { padding: 0 2px; }")
-        self._rows, self._columns = (
-            cast(QHeaderView, self.verticalHeader()),
-            cast(QHeaderView, self.horizontalHeader()),
-        )
+        self._rows = cast(QHeaderView, self.verticalHeader())
+        self._columns = cast(QHeaderView, self.horizontalHeader())
         self.selection = cast(QItemSelectionModel, self.selectionModel())
         self._rows.setMinimumSectionSize(17)
         self._rows.setDefaultSectionSize(17)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from w1flow.errors import InputError
-from w1flow.plugin.layers.placement import Placement, linear_part
+from w1flow.plugin.results.placement import Placement, to_world
 
 
 def tracks_layer(table: pd.DataFrame, placement: Placement) -> tuple[NDArray[np.float64], dict[str, Any]]:
@@ -25,9 +25,7 @@ def tracks_layer(table: pd.DataFrame, placement: Placement) -> tuple[NDArray[np.
         raise InputError(
             "napari draws tracks only if time comes before y and x; save the paths as CSV instead."
         )
-    matrix = np.eye(placement.ndim + 1)
-    matrix[:-1, :-1], matrix[:-1, -1] = linear_part(transform), transform["translate"]
-    matrix = np.asarray(getattr(transform["affine"], "affine_matrix", transform["affine"])) @ matrix
+    matrix = to_world(transform)
     if first is None:
         matrix = np.pad(matrix, (1, 0))
         matrix[0, 0] = 1

@@ -1,7 +1,5 @@
 """Bringing a stored run back into a session."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,11 +12,10 @@ from numpy.typing import NDArray
 from w1flow import io
 from w1flow.analysis import Analysis, Calibration, Movie
 from w1flow.errors import InputError
-from w1flow.plugin.launch import open_movie_layer
 from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY, movie_layer
-from w1flow.plugin.layers.placement import LazyField, Placement
+from w1flow.plugin.layers.source_layer import input_layers, movie_from_layer, open_movie_layer
+from w1flow.plugin.results.placement import LazyField, Placement
 from w1flow.plugin.session.session import Session
-from w1flow.plugin.source import input_layers, movie_from_layer
 from w1flow.run import Run
 
 
@@ -55,10 +52,8 @@ def restore_run(session: Session, run: Run) -> None:
     if isinstance(analysis.movie.data, _MissingPixels):
         session.results.stored_notes = run.notes
     for row in run.rows:
-        t = row["frame"]
-        session.results.add(
-            session.shelf.refer(analysis.pair_key(t), run.grid, row, partial(run.__getitem__, t))
-        )
+        key, load = analysis.pair_key(row["frame"]), partial(run.__getitem__, row["frame"])
+        session.results.add(session.store.refer(key, run.grid, row, load))
     if session.fresh and session.frame not in session.results.fresh:
         session.go_to(session.fresh[0])
     session.layers.request_defaults()
@@ -85,9 +80,8 @@ def _fits(run: Run, movie: Movie | None) -> bool:
 def _calibration(run: Run) -> Calibration:
     grid, recorded = run.grid, _recorded(run)
     spacing = tuple(np.divide(grid.spacing, grid.binning))
-    return Calibration(
-        spacing, recorded.get("interval"), recorded.get("times"), relative=grid.length_unit == "px"
-    )
+    is_relative = grid.length_unit == "px"
+    return Calibration(spacing, recorded.get("interval"), recorded.get("times"), relative=is_relative)
 
 
 def _source_layer(session: Session, run: Run) -> Image:
@@ -98,9 +92,9 @@ def _source_layer(session: Session, run: Run) -> Image:
     movie = io.find_source(run)
     if movie is None:
         return _stand_in(session, run)
-    return open_movie_layer(
-        session.viewer, movie if _fits(run, movie) else replace(movie, calibration=_calibration(run))
-    )
+    if not _fits(run, movie):
+        movie = replace(movie, calibration=_calibration(run))
+    return open_movie_layer(session.viewer, movie)
 
 
 def _stand_in(session: Session, run: Run) -> Image:
@@ -113,16 +107,13 @@ def _stand_in(session: Session, run: Run) -> Image:
     names = (settings.channel,) if isinstance(settings.channel, str) else ()
     pixels = _MissingPixels(run.name, recorded)
     movie = Movie(pixels, recorded["axes"], _calibration(run), f"{run.name} (prepared)", names)
-    shape = pixels.shape[: len(pixels.shape) - movie.axes.endswith("S")]
+    shape = pixels.shape[: len(movie.axes.removesuffix("S"))]
+    bins = np.ix_(*(np.arange(size) // n for size, n in zip(grid.source_shape, grid.binning, strict=True)))
 
     def read(t: int) -> NDArray[Any] | None:
-        image = (
-            run[t].before if t in run else run[t - settings.gap].after if t - settings.gap in run else None
-        )
-        bins = np.ix_(
-            *(np.arange(size) // step for size, step in zip(grid.source_shape, grid.binning, strict=True))
-        )
-        return None if image is None else image[bins]
+        if t in run:
+            return run[t].before[bins]
+        return run[t - settings.gap].after[bins] if t - settings.gap in run else None
 
     frames = LazyField(Placement.of(movie, settings, grid.replace(binning=(1,) * grid.ndim), shape), read)
     _, options, _ = movie_layer(replace(movie, data=frames, axes=movie.axes[: len(shape)]))

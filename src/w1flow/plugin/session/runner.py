@@ -1,29 +1,33 @@
 """Which pairs are solved when: whole runs, the live pair and its neighbours, refining and compiling."""
 
-from __future__ import annotations
-
 import time
-from collections import deque
 from collections.abc import Callable, Hashable, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import count
 from math import prod
 from typing import Any
 
+from psygnal import Signal
+
 from w1flow.analysis import Analysis, Settings
 from w1flow.errors import InputError
+from w1flow.pipeline.scheduling import open_scheduler
 from w1flow.plugin.jobs import Job, Jobs
-from w1flow.plugin.session.records import Record, Shelf
-from w1flow.plugin.session.results import Results
-from w1flow.solver.threads import available_threads
+from w1flow.plugin.results.movie_results import MovieResults
+from w1flow.plugin.results.pair_store import PairRecord, PairStore
+from w1flow.solver import warm_up
 
-_PREVIEW_SECONDS = 0.5
-_NEIGHBOURS = (0, 1, -1, 2)
-_SMALL_FRAME = 1100**2  # up to this many pixels, several pairs at once beat several threads on one
-_MOST_LANES = 4
-_MOST_FAILURES_IN_A_ROW = 3
-_REFINE_FACTOR = 4
-_FINEST_GAP = 1e-4
+# All chosen by hand.
+_PREVIEW_SECONDS = 0.5  # more often looks livelier, and slows the solve
+_SOLVING_PER_PREVIEW = 4  # so that previews of large frames take at most a fifth of the time
+_NEIGHBOURS = (0, 1, -1, 2)  # the steps that a user is likely to take next
+_MOST_PIXELS_AHEAD = 2200**2  # larger pairs are too dear to solve on a guess
+_MOST_FAILURES_IN_A_ROW = 3  # one bad frame spoils two pairs; more points to the settings
+_REFINE_FACTOR = 4  # a gain that shows, at a wait like that of the first solve
+_COARSEST_GAP, _FINEST_GAP = 0.01, 1e-4  # what Refine aims at, at least and at most
+
+#: A task's number in its run, and what came of it.
+Outcome = tuple[int, PairRecord | InputError | None]
 
 
 @dataclass(frozen=True)
@@ -33,56 +37,50 @@ class _Task:
     analysis: Analysis
     t: int
     key: Hashable
-    previous: Record | None
-    shelf: Shelf
+    previous: PairRecord | None
+    store: PairStore
+    is_converged: bool = False  # whether an earlier answer to the same problem was
 
-    def solve(self, job: Job, *, previews: bool, threads: int | None = None) -> Record | None:
+    def solve(
+        self, job: Job, threads: int | None = None, stopped: Callable[[], bool] = lambda: False
+    ) -> PairRecord | None:
         quantity = self.analysis.settings.arrows
         due = time.monotonic() + _PREVIEW_SECONDS
 
+        def cancelled() -> bool:
+            return job.cancelled() or stopped()
+
         def send_preview(progress: Any) -> None:
             nonlocal due
-            if (began := time.monotonic()) >= due:
+            if (began := time.monotonic()) >= due and self.t == self.store.frame_on_screen:
                 pair = progress.snapshot()
-                preview = Record(self.key, pair.grid, pair.row, lambda: pair)
+                preview = PairRecord(self.key, pair.grid, pair.row, lambda: pair)
                 preview.measure_scale(quantity)
                 job.send((preview, False))
-                due = time.monotonic() + max(_PREVIEW_SECONDS, 4 * (time.monotonic() - began))
+                now = time.monotonic()
+                due = now + max(_PREVIEW_SECONDS, _SOLVING_PER_PREVIEW * (now - began))
 
-        if job.cancelled():
+        if cancelled():
             return None
-        pair = self.analysis.solve_pair(
-            self.t,
-            start=self.previous.read_state() if self.previous else None,
-            progress=send_preview if previews else None,
-            cancel=job.cancelled,
-            threads=threads,
-        )
-        if job.cancelled():
+        start = self.store.warm_start(self.previous)
+        pair = self.analysis.solve_pair(self.t, start, send_preview, cancelled, threads)
+        if cancelled():
             return None
-        record = self.shelf.keep(self.key, pair)
+        pair.row["converged"] |= self.is_converged
+        record = self.store.keep(self.key, pair)
         record.measure_scale(quantity)
         return record
 
 
 class Runner:
-    """Starts the solves, and files what they return.
+    """Starts the solves, and files what they return."""
 
-    Parameters
-    ----------
-    changed
-        Called with the pair that arrived, or with None when a job has ended.
-    """
+    #: With the pair that has arrived, or with None when a run has ended.
+    changed = Signal(object)
 
-    def __init__(
-        self,
-        jobs: Jobs,
-        shelf: Shelf,
-        changed: Callable[[int | None], None],
-        report: Callable[[Exception], None],
-    ) -> None:
-        self.results = Results()
-        self._jobs, self._shelf, self._changed, self._report = jobs, shelf, changed, report
+    def __init__(self, jobs: Jobs, store: PairStore) -> None:
+        self.results = MovieResults()
+        self._jobs, self._store = jobs, store
         self._batch: dict[int, Hashable] = {}
         self._batch_job: Job | None = None
         self._live: _Task | None = None
@@ -101,27 +99,16 @@ class Runner:
         self._jobs.cancel("run")
         if tasks:
             self._batch_job = self._jobs.start(
-                lambda job: _solve_all(tasks, job), title=self._batch_title, key="run", on_item=self._receive
+                lambda job: _run_tasks(tasks, job), title=self._batch_title, key="run", on_item=self._receive
             )
 
     def follow(self, frame: int | None) -> None:
         """Solve the pair at ``frame`` and then its neighbours, and drop live work that is not wanted."""
-        analysis, wanted = self.results.analysis, []
-        if analysis is not None and frame is not None:
-            is_small = prod(analysis.grid.shape) <= 4 * _SMALL_FRAME
-            steps = _NEIGHBOURS if is_small and not self._jobs.running("run") else (0,)
-            near = [frame + step for step in steps if frame + step in analysis.pairs]
-            wanted = [
-                t
-                for t in near
-                if t not in self.results.fresh and (t, analysis.pair_key(t)) not in self._failed
-            ]
+        analysis = self.results.analysis
+        wanted = [] if analysis is None or frame is None else self._unsolved_near(analysis, frame)
+        may_go_on = [frame] if frame in wanted else wanted
         live = self._live if self._jobs.running("live") else None
-        if (
-            live
-            and self.results.is_current(live.t, live.key)
-            and live.t in (wanted[:1] if frame in wanted else wanted)
-        ):
+        if live and live.t in may_go_on and self.results.is_current(live.t, live.key):
             return
         if live:
             self._jobs.cancel("live")
@@ -132,16 +119,22 @@ class Runner:
 
         def fail(error: Exception) -> None:
             if not is_ahead:
-                self._report(error)
+                self._jobs.failed.emit(error)
             self._failed.add((task.t, task.key))
 
         self._jobs.start(
-            lambda job: task.solve(job, previews=True, threads=1 if is_ahead else None),
+            lambda job: task.solve(job, threads=1 if is_ahead else None),
             key="live",
             on_item=self._receive,
             on_done=lambda record: self._receive((record, True)),
             on_error=fail,
         )
+
+    def _unsolved_near(self, analysis: Analysis, frame: int) -> list[int]:
+        looks_ahead = prod(analysis.grid.shape) <= _MOST_PIXELS_AHEAD and not self._jobs.running("run")
+        near = [frame + step for step in _NEIGHBOURS] if looks_ahead else [frame]
+        unsolved = [t for t in near if t in analysis.pairs and t not in self.results.fresh]
+        return [t for t in unsolved if (t, analysis.pair_key(t)) not in self._failed]
 
     def retry(self) -> None:
         """Let live mode try again the pairs that failed, so that their message is shown again."""
@@ -164,18 +157,17 @@ class Runner:
         if analysis is None or not self.can_refine(t):
             return
         record = self.results.fresh[t]
-        tol = max(min(record.gap / _REFINE_FACTOR, 0.01), _FINEST_GAP)
+        tol = max(min(record.gap / _REFINE_FACTOR, _COARSEST_GAP), _FINEST_GAP)
         finer = analysis.with_settings(analysis.settings.replace(tol=tol))
         # A closer answer to the same problem, so it keeps the key.
-        task = self._refining = _Task(finer, t, record.key, record, self._shelf)
+        task = self._refining = _Task(finer, t, record.key, record, self._store, record.row["converged"])
 
-        def receive(refined: Record) -> None:
+        def receive(refined: PairRecord) -> None:
             if refined.gap < record.gap:
-                refined.row["converged"] |= record.row["converged"]
                 self._receive((refined, True))
 
         self._jobs.start(
-            lambda job: task.solve(job, previews=True),
+            task.solve,
             title=f"Refining frame {t}",
             key="refine",
             on_item=self._receive,
@@ -187,9 +179,8 @@ class Runner:
         self.retry()
         if self._refining and not self.results.is_current(self._refining.t, self._refining.key):
             self._jobs.cancel("refine")
-        if self._jobs.running("run") and not all(
-            self.results.is_current(*pair) for pair in self._batch.items()
-        ):
+        are_current = (self.results.is_current(t, key) for t, key in self._batch.items())
+        if self._jobs.running("run") and not all(are_current):
             self._jobs.cancel("run")
             self.run(list(self._batch))
 
@@ -200,8 +191,6 @@ class Runner:
             self._compiled.add(signature)
 
             def work(_job: Job) -> None:
-                from w1flow.solver import warm_up
-
                 warm_up(model=settings.model, stencil=settings.stencil, ndim=ndim)
 
             # Settings that the solver refuses are reported by the solve itself.
@@ -212,50 +201,52 @@ class Runner:
         return "Compiling" if self._jobs.running("compile") else "Solving"
 
     def _task(self, analysis: Analysis, t: int) -> _Task:
-        return _Task(analysis, t, analysis.pair_key(t), self.results.latest(t), self._shelf)
+        return _Task(analysis, t, analysis.pair_key(t), self.results.latest(t), self._store)
 
-    def _receive(self, item: tuple[Record, bool]) -> None:
+    def _receive(self, item: tuple[PairRecord, bool]) -> None:
         record, is_finished = item
         if is_finished:
             self.results.add(record)
         elif self.results.is_current(record.frame, record.key) and self.is_solving(record.frame):
             self.results.preview = record
-        self._changed(record.frame)
+        self.changed.emit(record.frame)
 
     def _notice_endings(self) -> None:
         preview = self.results.preview
         if preview and not self.is_solving(preview.frame):
             self.results.preview = None
-            self._changed(preview.frame)
+            self.changed.emit(preview.frame)
         if self._batch_job and not self._jobs.running("run"):
             self._batch_job = None
-            self._changed(None)
+            self.changed.emit(None)
         elif self._batch_job:
             self._batch_job.title = self._batch_title
 
 
-def _solve_all(tasks: list[_Task], job: Job) -> None:
-    """Solve in order, a few at a time. A bad frame does not stop the others, and is reported at the end."""
-    is_small = prod(tasks[0].analysis.grid.shape) <= _SMALL_FRAME
-    lanes = min(len(tasks), available_threads(), _MOST_LANES) if is_small else 1
-    waiting, errors, in_a_row = iter(tasks), [], 0
-    running: deque[Future[Record | None]] = deque()
+def _run_tasks(tasks: list[_Task], job: Job) -> None:
+    """Solve in order. A bad frame does not stop the others, and is reported at the end."""
+    errors: dict[int, InputError] = {}
+    done = count(1)
+
+    def solve(_shared: None, number: int, stopped: Callable[[], bool], threads: int) -> Outcome:
+        try:
+            return number, tasks[number].solve(job, threads, stopped)
+        except InputError as error:
+            return number, error
+
+    def collect(outcome: Outcome) -> None:
+        number, found = outcome
+        job.stop_if_cancelled()
+        if isinstance(found, InputError):
+            errors[number] = found
+            if any(errors.keys() >= {*range(first, first + _MOST_FAILURES_IN_A_ROW)} for first in errors):
+                raise errors[min(errors)]
+        else:
+            job.send((found, True))
+        job.progress(next(done), len(tasks))
+
     job.progress(0, len(tasks))
-    with ThreadPoolExecutor(lanes, thread_name_prefix="w1flow") as pool:
-        for done in range(1, len(tasks) + 1):
-            while len(running) <= lanes and (task := next(waiting, None)):
-                running.append(
-                    pool.submit(task.solve, job, previews=lanes == 1, threads=1 if lanes > 1 else None)
-                )
-            try:
-                job.send((running.popleft().result(), True))
-                in_a_row = 0
-            except InputError as error:
-                errors.append(error)
-                in_a_row += 1
-            if job.cancelled() or in_a_row == _MOST_FAILURES_IN_A_ROW:
-                pool.shutdown(cancel_futures=True)
-                break
-            job.progress(done, len(tasks))
+    with open_scheduler() as scheduler:
+        scheduler.map(solve, None, range(len(tasks)), collect, tasks[0].analysis.memory_per_pair)
     if errors:
-        raise errors[0]
+        raise errors[min(errors)]

@@ -1,93 +1,54 @@
-"""The state of the analysis in one viewer."""
+"""The commands of the analysis in one viewer, and how it follows the layers and sliders."""
 
 from __future__ import annotations
 
 import weakref
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import napari
-from napari.layers import Image
-from psygnal import Signal
+from napari.layers import Image, Layer
+from napari.utils.events import Event, EventEmitter
+from psygnal import SignalInstance
 
-from w1flow.analysis import Analysis, Movie, PairResult, Settings
+from w1flow.analysis import Analysis, Settings
 from w1flow.errors import InputError
-from w1flow.measure.arrows import DisplayScale
-from w1flow.plugin.jobs import Jobs
+from w1flow.plugin.layers import source_layer
 from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY
-from w1flow.plugin.layers.placement import Placement
-from w1flow.plugin.layers.presenter import ResultLayers
+from w1flow.plugin.layers.orientation import camera_of
 from w1flow.plugin.layers.quick import guard_removal
+from w1flow.plugin.layers.result_layers import ResultLayers
+from w1flow.plugin.results.movie_results import MovieResults
+from w1flow.plugin.results.placement import Placement
 from w1flow.plugin.session.display import Display
-from w1flow.plugin.session.records import Shelf
-from w1flow.plugin.session.results import Results
-from w1flow.plugin.session.runner import Runner
-from w1flow.plugin.session.starting import for_another_movie, with_open_choices, with_usable_weights
-from w1flow.plugin.source import (
-    input_layers,
-    layer_shape,
-    layer_transform,
-    move_sliders,
-    movie_from_layer,
-    selection_on_screen,
-    show_selection,
-    slider_index,
-)
-from w1flow.run import Run
+from w1flow.plugin.session.session_state import SessionState
+from w1flow.plugin.session.starting_settings import for_another_movie, with_open_choices, with_usable_weights
 
 _sessions: weakref.WeakValueDictionary[int, Session] = weakref.WeakValueDictionary()
-_SOURCE_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels", "data")
+_SOURCE_EVENTS = (*source_layer.TRANSFORM_EVENTS, "axis_labels", "data")
 
 
-class Session:
-    """Holds the source, the settings and the results. Widgets edit it, and redraw on its signals.
+class Session(SessionState):
+    """Changes the source and the settings, and starts the work. Widgets call it, and redraw on its signals.
 
     It lives as long as its viewer, so closing the dock loses nothing. Use it on the Qt thread only.
-
-    Attributes
-    ----------
-    source, second
-        The analysed layer and, for two separate frames, the later one.
-    analysis, placement
-        None while there is no source, or the settings do not fit it.
-    problem
-        The last error that the user should see.
     """
 
-    source_changed = Signal()
-    settings_changed = Signal()
-    results_changed = Signal()
-    frame_changed = Signal()
-    problem_changed = Signal()
-    closing = Signal()
-
     def __init__(self, viewer: napari.Viewer) -> None:
-        self.viewer = viewer
-        self.source: Image | None = None
-        self.second: Image | None = None
-        self.movie: Movie | None = None
-        self.settings = Settings()
-        self.placement: Placement | None = None
-        self.problem: Exception | None = None
-        self.frame = 0
-        self.live = False
-        self.jobs = Jobs()
-        self.shelf = Shelf()
-        self.runner = Runner(self.jobs, self.shelf, lambda t: self.display.pair_arrived(t), self.report)
+        super().__init__(viewer)
         self.display = Display(self)
-        self._parked: dict[Image, tuple[Image | None, Settings, Results, ResultLayers]] = {}
+        self._parked: dict[Image, tuple[Image | None, Settings, MovieResults, ResultLayers]] = {}
         self._is_moving_sliders = False
-        self._listeners: list[tuple[Any, Callable[..., object]]] = []
+        self._listeners: list[tuple[EventEmitter | SignalInstance, Callable[..., object]]] = []
         guard_removal(viewer)
         self.jobs.failed.connect(self.report)
         viewer.dims.events.point.connect(self._on_sliders)
         viewer.layers.events.removed.connect(self._on_removed)
         # napari holds bound methods weakly and functions strongly: this ties our life to the viewer's.
         viewer.layers.events.inserted.connect(lambda event: self._on_inserted(event.value))
-        if layers := input_layers(viewer):
-            self.set_source(
-                viewer.layers.selection.active if viewer.layers.selection.active in layers else layers[-1]
-            )
+        if layers := source_layer.input_layers(viewer):
+            active = viewer.layers.selection.active
+            self.set_source(active if active in layers else layers[-1])
 
     @classmethod
     def of(cls, viewer: napari.Viewer) -> Session:
@@ -108,45 +69,9 @@ class Session:
         return not (self.jobs.busy or self.display.pending)
 
     @property
-    def results(self) -> Results:
-        """The records of the present source."""
-        return self.runner.results
-
-    @property
-    def analysis(self) -> Analysis | None:
-        return self.results.analysis
-
-    @property
     def layers(self) -> ResultLayers:
         """The layers that show the results."""
         return self.display.layers
-
-    @property
-    def fresh(self) -> list[int]:
-        """The pairs that are up to date."""
-        return sorted(self.results.fresh)
-
-    @property
-    def stale(self) -> list[int]:
-        """The pairs that an edit has put out of date."""
-        return sorted(self.results.stale)
-
-    @property
-    def scale(self) -> DisplayScale | None:
-        """The top of the movie's arrow and colour scales."""
-        return self.results.scale
-
-    def result(self, t: int) -> PairResult | None:
-        """The pair that starts at frame ``t``, if it is up to date."""
-        return self.results.fresh[t].read() if t in self.results.fresh else None
-
-    def version(self, t: int) -> Hashable:
-        """A value that changes whenever `result` would; None where that is None."""
-        return self.results.fresh[t].serial if t in self.results.fresh else None
-
-    def snapshot(self) -> Run | None:
-        """The up-to-date pairs as a lazy run that later edits do not change; safe in a worker."""
-        return self.results.snapshot()
 
     def set_source(self, layer: Image | None, second: Image | None = None) -> None:
         """Analyse this layer, or these two. An earlier source's results wait until it is chosen again."""
@@ -154,26 +79,28 @@ class Session:
             return
         if layer is not None and layer is self.source and second is not None:
             try:  # before the present results are discarded
-                movie_from_layer(layer, second)
+                source_layer.movie_from_layer(layer, second)
             except InputError as error:
                 self._refuse(error)
                 return
         self.cancel()
         if self.source is not None and self.source is not layer and self.source in self.viewer.layers:
             self._parked[self.source] = (self.second, self.settings, self.results, self.layers)
-        self._watch_sources("disconnect")
+        for emitter in self._source_events():
+            emitter.disconnect(self._on_source_edited)
         parked = self._parked.pop(layer) if layer in self._parked else None
         if parked is not None and (parked[0] is None or parked[0] in self.viewer.layers):
             second, self.settings, self.runner.results, layers = parked
         else:
-            layers, self.runner.results = None, Results()
+            layers, self.runner.results = None, MovieResults()
             if layer is self.source:
                 self.settings = self.settings.replace(axes=None)
             elif self.source is not None:  # What was set while there was no movie is meant for this one.
                 self.settings = for_another_movie(self.settings)
         self.display.switch(layers, discard=layer is self.source)
         self.source, self.second = layer, second
-        self._watch_sources("connect")
+        for emitter in self._source_events():
+            emitter.connect(self._on_source_edited)
         self._load_movie()
         if layers is None and self.movie is not None:
             self.settings = with_usable_weights(self.settings, self.movie)
@@ -209,7 +136,7 @@ class Session:
     def go_to(self, t: int) -> None:
         """Move napari's time slider."""
         if self.placement is not None and self.placement.time_axis is not None:
-            move_sliders(self.viewer, self.placement.transform, {self.placement.time_axis: t})
+            source_layer.move_sliders(self.viewer, self.placement.transform, {self.placement.time_axis: t})
 
     def set_live(self, live: bool) -> None:
         """In live mode the current pair is solved whenever it is missing or out of date."""
@@ -225,20 +152,19 @@ class Session:
             self.report(None)
             self._show_selection()
             self.layers.request_defaults()
-            self.runner.run(
-                sorted(self.analysis.pairs if pairs is None else pairs, key=lambda t: (t < self.frame, t))
-            )
+            wanted = self.analysis.pairs if pairs is None else pairs
+            self.runner.run(sorted(wanted, key=lambda t: (t < self.frame, t)))
             self.display.update()
 
     def run_current(self) -> None:
         """Solve the pair on screen, or the nearest one if this frame starts none."""
         if self.analysis is not None:
-            t = min(self.analysis.pairs, key=lambda t: abs(t - self.frame))
+            t = self.nearest(self.analysis.pairs)
             self.go_to(t)
             self.run_pairs([t])
 
     def rerun(self) -> None:
-        """Solve the out-of-date pairs, starting from their last state."""
+        """Solve the out-of-date pairs. Recent ones start from their last state."""
         self.run_pairs(self.stale)
 
     def refine(self) -> None:
@@ -254,10 +180,17 @@ class Session:
         for key in ("run", "live", "refine"):
             self.jobs.cancel(key)
 
-    def listen(self, emitter: Any, callback: Callable[..., object]) -> None:
+    def listen(self, emitter: EventEmitter | SignalInstance, callback: Callable[..., object]) -> None:
         """Connect a widget to a napari event until the dock closes."""
         emitter.connect(callback)
         self._listeners.append((emitter, callback))
+
+    def on_turn(self, callback: Callable[..., object]) -> None:
+        """Call back whenever `screen_turn` may have changed."""
+        dims = self.viewer.dims.events
+        for emitter in (camera_of(self.viewer).events.orientation, dims.order, dims.ndisplay):
+            self.listen(emitter, callback)
+        self.settings_changed.connect(callback)  # which moving the layer emits too
 
     def release_views(self) -> None:
         """Stop all work and let go of the dock's widgets. Results and layers stay."""
@@ -279,7 +212,9 @@ class Session:
         self.movie, self.placement = None, None
         self.results.set_analysis(None)
         try:
-            self.movie = None if self.source is None else movie_from_layer(self.source, self.second)
+            self.movie = (
+                None if self.source is None else source_layer.movie_from_layer(self.source, self.second)
+            )
             self.report(None)
         except InputError as error:
             self.report(error)
@@ -288,8 +223,11 @@ class Session:
         analysis, before, self.placement = None, self.placement, None
         if self.movie is not None and self.source is not None:
             try:
-                shape, transform = layer_shape(self.source), layer_transform(self.source)
-                index = slider_index(self.viewer, transform)
+                shape, transform = (
+                    source_layer.layer_shape(self.source),
+                    source_layer.layer_transform(self.source),
+                )
+                index = source_layer.slider_index(self.viewer, transform)
                 settings = with_open_choices(settings, self.movie, index)
                 old = self.analysis
                 planned = Analysis(self.movie, settings) if old is None else old.with_settings(settings)
@@ -312,7 +250,7 @@ class Session:
         if self.source is not None and self.placement is not None:
             self._is_moving_sliders = True
             try:
-                show_selection(self.viewer, self.source, self.placement)
+                source_layer.show_selection(self.viewer, self.source, self.placement)
             finally:
                 self._is_moving_sliders = False
 
@@ -324,24 +262,23 @@ class Session:
         # A look at another channel must not end a run, and a stand-in for a lost movie has no other.
         if self.jobs.running("run") or MISSING_MOVIE_KEY in source.metadata:
             return
-        if changes := selection_on_screen(self.viewer, source, placement):
+        if changes := source_layer.selection_on_screen(self.viewer, source, placement):
             self.update(**changes)
 
     def _read_slider(self) -> None:
         if self.placement is not None and self.viewer.dims.ndim >= self.placement.ndim:
-            frame = self.placement.frame_at(slider_index(self.viewer, self.placement.transform))
+            frame = self.placement.frame_at(source_layer.slider_index(self.viewer, self.placement.transform))
             if frame != self.frame:
-                self.frame = frame
+                self.frame = self.store.frame_on_screen = frame
                 self.runner.retry()
                 self.display.frame_changed()
                 self.frame_changed.emit()
 
-    def _watch_sources(self, action: str) -> None:
-        for layer in (self.source, self.second):
-            for name in _SOURCE_EVENTS if layer is not None else ():
-                getattr(getattr(layer.events, name), action)(self._on_source_edited)  # type: ignore[union-attr]
+    def _source_events(self) -> list[EventEmitter]:
+        layers = [layer for layer in (self.source, self.second) if layer is not None]
+        return [getattr(layer.events, name) for layer in layers for name in _SOURCE_EVENTS]
 
-    def _on_source_edited(self, event: Any) -> None:
+    def _on_source_edited(self, event: Event) -> None:
         before, analysis = self.movie, self.analysis
         if event.type == "data":
             self.cancel()
@@ -351,28 +288,22 @@ class Session:
         # Data of another shape are another movie in the same layer.
         if before and now and tuple(before.data.shape) != tuple(now.data.shape):
             self.settings = with_usable_weights(for_another_movie(self.settings), now)
-        if (
-            before
-            and now
-            and event.type != "data"
-            and (before.axes, before.calibration) == (now.axes, now.calibration)
-        ):
+        is_alike = before and now and (before.axes, before.calibration) == (now.axes, now.calibration)
+        if is_alike and event.type != "data":
             self.movie = before
             self.results.set_analysis(analysis)  # only moved: its estimates still hold
         else:
             self.source_changed.emit()
         self._apply(self.settings)
 
-    def _on_inserted(self, layer: Any) -> None:
-        is_opened = (
-            bool(layer.source.path or layer.source.sample) and not self.results and not self.jobs.shown
-        )
-        if layer in input_layers(self.viewer) and (
-            self.source is None or (is_opened and self.movie is not None)
-        ):
+    def _on_inserted(self, layer: Layer) -> None:
+        is_from_file = layer.source.path or layer.source.sample
+        is_unused = self.movie is not None and not self.results and not self.jobs.shown
+        is_wanted = self.source is None or (is_from_file and is_unused)
+        if is_wanted and layer in source_layer.input_layers(self.viewer):
             self.set_source(layer)
 
-    def _on_removed(self, event: Any) -> None:
+    def _on_removed(self, event: Event) -> None:
         self._parked.pop(event.value, None)
         if event.value is self.source:
             self.set_source(None)

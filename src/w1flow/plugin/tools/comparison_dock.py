@@ -1,7 +1,5 @@
 """The dock that compares every frame with every other."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -9,27 +7,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Image
+from napari.utils.events import Event
 from napari.viewer import Viewer
 from numpy.typing import NDArray
-from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QCheckBox, QTabWidget
+from qtpy.QtWidgets import QCheckBox, QPushButton, QTabWidget
 
+from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.pipeline.comparison import Comparison, Entry, laplacian_eigenmap
 from w1flow.plugin.files.dialogs import save_table
-from w1flow.plugin.jobs import Job
-from w1flow.plugin.tools.base import ToolDock
+from w1flow.plugin.jobs import Job, single_shot
 from w1flow.plugin.tools.comparison_plots import EmbeddingPlot, HeatMap
 from w1flow.plugin.tools.image_sets import ImageSet
-from w1flow.plugin.widgets.basics import choice_box, column, fold, labelled, note, number_box, tooltip
+from w1flow.plugin.tools.tool_dock import ToolDock
+from w1flow.plugin.widgets.basics import Fold, Note, check_box, choice_box, column, labelled
+from w1flow.plugin.widgets.number_box import number_box
 
-_REDRAW_MS = 200
+_REDRAW_MILLISECONDS = 200  # chosen by hand: drawing more often would take time from the solves
 _PLANES = {"Whole volume": "volume", "Maximum projection": "max", "Plane in view": "plane"}
 _PREPARE_TIP = "As the flow analysis does by default. Otherwise a camera's offset counts as mass."
 _CLICK_HINT = "Click a plot to go to that frame."
 
 
-class _Outcome:
+class _GrowingMatrix:
     """One comparison so far. The matrix holds NaN where a pair is missing."""
 
     def __init__(self, images: ImageSet) -> None:
@@ -52,7 +52,7 @@ class _Outcome:
 
     def summary(self) -> str:
         images, analysis = self.images, self.images.analysis
-        unit = analysis.grid.units["discrepancy"]
+        unit = analysis.grid.unit(Unit.FLUX)
         text = f"{len(images)} {images.noun}s under {analysis.model}, in {unit}."
         if np.isnan(self.matrix).any():
             text += " Incomplete, so there is no embedding."
@@ -66,48 +66,35 @@ class ComparisonDock(ToolDock):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer)
-        self._outcomes: dict[Image | None, _Outcome] = {}
+        self._outcomes: dict[Image | None, _GrowingMatrix] = {}
         self.use_selection = QCheckBox("Compare the selected layers instead")
-        self.prepare = QCheckBox("Subtract background and smooth")
-        self.prepare.setChecked(True)
-        self.prepare.setToolTip(tooltip(_PREPARE_TIP))
+        self.prepare = check_box("Subtract background and smooth", _PREPARE_TIP, checked=True)
         self.every = number_box(1, 1, 1e6, decimals=0, suffix=" frames", tip="2 takes a quarter of the time.")
         self.binning = number_box(1, 1, 64, decimals=0, suffix=" px", tip="Sum blocks of pixels, for speed.")
         self.planes = choice_box(_PLANES, "What to compare when the frames are volumes.")
         for widget in (self.choice, self.every, self.planes):
             self.use_selection.toggled.connect(widget.setDisabled)
-        rows = [
-            labelled("Every", self.every),
-            labelled("Binning", self.binning),
-            labelled("In 3D", self.planes),
-        ]
+        rows = map(labelled, ("Every", "Binning", "In 3D"), (self.every, self.binning, self.planes))
+        options = Fold("Images", column(self.use_selection, self.prepare, *rows))
         self.run_button = self.action("Compare all pairs", "At the channel and position in view.", self._run)
 
         self.heat_map, self.embedding = HeatMap(self.viewer), EmbeddingPlot(self.viewer)
-        self.save_matrix = self.action("Export matrix…", "Save as CSV.", lambda: self._export("matrix"))
-        self.save_embedding = self.action(
-            "Export embedding…", "Save as CSV.", lambda: self._export("embedding")
-        )
-        self.picked = note(_CLICK_HINT)
+        self.save_matrix, self.save_embedding = map(self._export_button, ("matrix", "embedding"))
+        self.picked = Note(_CLICK_HINT)
         self.tabs = QTabWidget()
         self.tabs.addTab(column(self.heat_map, self.save_matrix), "Matrix")
         self.tabs.addTab(column(self.embedding, self.save_embedding), "Embedding")
         results = column(self.tabs, self.picked)
         results.layout().setStretch(0, 1)
-        self.arrange(
-            [fold("Images", column(self.use_selection, self.prepare, *rows))], [self.run_button], results
-        )
+        self.arrange([options], [self.run_button], results)
 
-        self._redraw = QTimer(self)
-        self._redraw.setSingleShot(True)
-        self._redraw.setInterval(_REDRAW_MS)
-        self._redraw.timeout.connect(self.show_outcome)
+        self._redraw = single_shot(self.show_outcome, self)
         self.heat_map.picked.connect(self._pick_entry)
         self.embedding.picked.connect(self._go_to)
         self.use_selection.toggled.connect(lambda _: self.turn_to_choice())
         removed = self.viewer.layers.events.removed
         removed.connect(self._forget)
-        self._cleanup.callback(removed.disconnect, self._forget)
+        self.cleanup.callback(removed.disconnect, self._forget)
 
     @property
     def matrix(self) -> NDArray[np.float64]:
@@ -120,7 +107,7 @@ class ComparisonDock(ToolDock):
         return None if self.use_selection.isChecked() else self.choice.layer
 
     @property
-    def _outcome(self) -> _Outcome | None:
+    def _outcome(self) -> _GrowingMatrix | None:
         has_subject = self.use_selection.isChecked() or self.choice.layer is not None
         return self._outcomes.get(self._subject) if has_subject else None
 
@@ -137,7 +124,7 @@ class ComparisonDock(ToolDock):
             self.embedding.show_points(outcome.points, images.time_axis is not None)
             self.status.setText(outcome.summary())
 
-    def _forget(self, event: Any) -> None:
+    def _forget(self, event: Event) -> None:
         self._outcomes.pop(event.value, None)
 
     def _chosen_images(self) -> ImageSet:
@@ -151,21 +138,20 @@ class ComparisonDock(ToolDock):
 
     def _run(self) -> None:
         images, subject = self._chosen_images(), self._subject
-        outcome = _Outcome(images)
+        outcome = _GrowingMatrix(images)
 
-        def work(job: Job) -> Any:
+        def work(job: Job) -> NDArray[np.float64]:
             analysis, solved = images.analysis, count(1)
-            comparison = Comparison.build(
-                images, analysis.model, spacing=analysis.grid.steps, cancel=job.cancelled
-            )
-            total = comparison.pair_count
+            steps = analysis.grid.steps
+            comparison = Comparison.build(images, analysis.model, spacing=steps, cancel=job.cancelled)
 
             def report(entry: Entry) -> None:
                 job.send(entry)
-                job.progress(next(solved), total)
+                job.progress(next(solved), comparison.pair_count)
 
             entries = comparison.run("threads", report, job.cancelled)
-            return None if job.cancelled() else laplacian_eigenmap(comparison.matrix(entries))
+            job.stop_if_cancelled()
+            return laplacian_eigenmap(comparison.matrix(entries))
 
         def add(entry: Entry) -> None:
             if subject is not None and subject not in self.viewer.layers:
@@ -174,7 +160,7 @@ class ComparisonDock(ToolDock):
             outcome.add(entry)
             self._outcomes[subject] = outcome  # The last result stays until there is something to replace it.
             if outcome is self._outcome and not self._redraw.isActive():
-                self._redraw.start()
+                self._redraw.start(_REDRAW_MILLISECONDS)
 
         def finish(points: NDArray[np.float64]) -> None:
             outcome.points = points
@@ -204,13 +190,16 @@ class ComparisonDock(ToolDock):
         images = self._compared()
         if what == "matrix":
             table = pd.DataFrame(self.matrix, columns=[f"to {name}" for name in images.names])
-            table.attrs["units"] = dict.fromkeys(table.columns, images.analysis.grid.units["discrepancy"])
+            table.attrs["units"] = dict.fromkeys(table.columns, images.analysis.grid.unit(Unit.FLUX))
         elif len(self.embedding.points):
             table = pd.DataFrame(self.embedding.points, columns=["axis_1", "axis_2"])
         else:
             raise InputError("The embedding needs the whole matrix; let the comparison finish.")
         table.insert(0, images.noun, images.names)
         return table
+
+    def _export_button(self, what: str) -> QPushButton:
+        return self.action(f"Export {what}…", "Save as CSV.", lambda: self._export(what))
 
     def _export(self, what: str) -> None:
         save_table(self, self.jobs, self._table(what), f"{self._compared().analysis.movie.name} {what}")

@@ -1,6 +1,6 @@
 """The heat map of a discrepancy matrix, and its embedding. Clicking either picks an image."""
 
-from __future__ import annotations
+import math
 
 import numpy as np
 import pyqtgraph as pg
@@ -51,7 +51,7 @@ class HeatMap(_Plot):
         side = (-every / 2, (len(matrix) - 0.5) * every)
         self.image.setRect(side[0], side[0], len(matrix) * every, len(matrix) * every)
         self.setRange(xRange=side, yRange=side, padding=0)
-        ticks = [(at, str(at)) for at in range(0, len(matrix) * every, every * -(-len(matrix) // 6))]
+        ticks = [(at, str(at)) for at in range(0, len(matrix) * every, every * math.ceil(len(matrix) / 6))]
         for axis in ("left", "bottom"):
             self.getAxis(axis).setTicks([ticks])
         self.set_labels(f"to {noun}", f"from {noun}")

@@ -13,14 +13,7 @@ from numpy.typing import NDArray
 
 from w1flow.analysis import Analysis, Movie, Settings
 from w1flow.errors import InputError
-from w1flow.plugin.source import (
-    full_data,
-    guess_axes,
-    input_layers,
-    layer_transform,
-    move_sliders,
-    movie_from_layer,
-)
+from w1flow.plugin.layers import source_layer
 from w1flow.plugin.tools.planes import index_in_view
 
 
@@ -49,7 +42,7 @@ class ImageSet:
             raise InputError(
                 f"“{layer.name}” is a single image; choose a stack, or compare the selected layers."
             )
-        movie = movie_from_layer(layer)
+        movie = source_layer.movie_from_layer(layer)
         axes = stack_axes(movie)
         index = dict(zip(axes, index_in_view(viewer, layer), strict=False))
         settings |= {"channel": index.get("C"), "position": index.get("P")}
@@ -63,13 +56,17 @@ class ImageSet:
     @classmethod
     def of_selection(cls, viewer: Viewer, **settings: Any) -> ImageSet:
         """The selected image layers, from the bottom of the list up."""
-        layers = [layer for layer in input_layers(viewer) if layer in viewer.layers.selection]
-        kinds = {(tuple(full_data(layer).shape), layer.rgb) for layer in layers}
+        layers = [layer for layer in source_layer.input_layers(viewer) if layer in viewer.layers.selection]
+        kinds = {(tuple(source_layer.full_data(layer).shape), layer.rgb) for layer in layers}
         if len(layers) < 2 or len(kinds) > 1 or layers[0].ndim > 3:
             raise InputError("Select two or more 2D or 3D images of one size in the layer list.")
-        stack = dask.array.stack([dask.array.asarray(full_data(layer), name=False) for layer in layers])
-        movie = Movie(stack, "T" + "ZYX"[-layers[0].ndim :] + "S" * layers[0].rgb, name="layers")
-        analysis = Analysis(movie, Settings(**settings))
+        stack = dask.array.stack(
+            [dask.array.asarray(source_layer.full_data(layer), name=False) for layer in layers]
+        )
+        axes = "T" + "ZYX"[-layers[0].ndim :]
+        if layers[0].rgb:
+            axes += "S"
+        analysis = Analysis(Movie(stack, axes, name="layers"), Settings(**settings))
         return cls(analysis, range(len(layers)), layers, None, [layer.name for layer in layers])
 
     def __len__(self) -> int:
@@ -86,7 +83,9 @@ class ImageSet:
     def show(self, viewer: Viewer, number: int) -> None:
         """Bring an image into view."""
         if self.time_axis is not None:
-            move_sliders(viewer, layer_transform(self.layers[0]), {self.time_axis: self.frames[number]})
+            source_layer.move_sliders(
+                viewer, source_layer.layer_transform(self.layers[0]), {self.time_axis: self.frames[number]}
+            )
         elif self.layers[number] in viewer.layers:
             for layer in self.layers:
                 layer.visible = layer is self.layers[number]
@@ -94,7 +93,7 @@ class ImageSet:
 
 def stack_axes(movie: Movie) -> str:
     """The movie's axes. Where it has no time, its planes, positions or channels take that place."""
-    axes = guess_axes(movie)
+    axes = source_layer.guess_axes(movie)
     sizes = dict(zip(axes, movie.data.shape, strict=True))
     letter = next((letter for letter in "TZPC" if sizes.get(letter, 1) > 1), "T")
     return axes.translate(str.maketrans(f"{letter}T", f"T{letter}"))

@@ -1,7 +1,5 @@
 """The y–x planes of an image layer, and result arrays that lie over them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -14,8 +12,14 @@ from numpy.typing import NDArray
 from w1flow.analysis import Movie
 from w1flow.errors import InputError
 from w1flow.plugin.layers.convert import MOVIE_KEY
-from w1flow.plugin.layers.placement import linear_part
-from w1flow.plugin.source import full_data, layer_shape, layer_transform, movie_from_layer, slider_index
+from w1flow.plugin.layers.source_layer import (
+    full_data,
+    layer_shape,
+    layer_transform,
+    movie_from_layer,
+    slider_index,
+)
+from w1flow.plugin.results.placement import linear_part
 from w1flow.solver.memory import available_memory
 
 Index = tuple[int, ...]
@@ -46,10 +50,8 @@ class Planes:
         in_view = np.zeros(layer.ndim, int)
         in_view[self._others] = np.take(index_in_view(viewer, layer), self._others)
         self._first = np.zeros_like(in_view) if everything else in_view
-        self.shape = tuple(
-            size if everything or axis not in self._others else 1
-            for axis, size in enumerate(layer_shape(layer))
-        )
+        single = [] if everything else self._others
+        self.shape = tuple(1 if axis in single else size for axis, size in enumerate(layer_shape(layer)))
         stack = [size if axis in self._others else 1 for axis, size in enumerate(self.shape)]
         self.places: list[Index] = sorted(np.ndindex(*stack), key=lambda at: at != tuple(in_view))
         self.options = layer_transform(layer)

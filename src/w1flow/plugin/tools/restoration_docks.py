@@ -1,7 +1,5 @@
 """The docks that restore a frame or a stack, and show its parts as layers."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,27 +9,24 @@ import numpy as np
 from napari.layers import Image
 from napari.viewer import Viewer
 from numpy.typing import NDArray
-from qtpy.QtWidgets import QCheckBox, QWidget
+from qtpy.QtWidgets import QWidget
 
+from w1flow.plots.colours import GAIN, LOSS
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers import quick
-from w1flow.plugin.tools.base import ToolDock
 from w1flow.plugin.tools.planes import Index, Planes, index_in_view
-from w1flow.plugin.widgets.basics import labelled, number_box, tooltip
+from w1flow.plugin.tools.tool_dock import ToolDock
+from w1flow.plugin.widgets.basics import check_box, labelled
+from w1flow.plugin.widgets.number_box import number_box
+from w1flow.restoration import _restore as defaults
 from w1flow.restoration import decompose, enhance_lines
-from w1flow.restoration._restore import (
-    DEFAULT_CORNER_WEIGHT,
-    DEFAULT_FIDELITY,
-    DEFAULT_LENGTH_WEIGHT,
-    DEFAULT_TV_WEIGHT,
-)
 from w1flow.solver.checks import real_array
 
 #: In ``layer.metadata``: the source's identity and the part's name, by which a rerun finds its layers.
 PART_KEY = "w1flow_part"
 
-# Opaque, since a remainder is looked at alone; blue and orange as in the flow's mass change.
-_SIGNED = {"name": "below and above", "colors": [(0.3, 0.65, 1, 1), (0, 0, 0, 1), (1, 0.55, 0.2, 1)]}
+# Opaque, since a remainder is looked at alone.
+_SIGNED = {"name": "below and above", "colors": [(*LOSS, 1), (0, 0, 0, 1), (*GAIN, 1)]}
 _HINT = "Try the weights on one frame. A lower model weight removes more as noise."
 
 
@@ -50,11 +45,7 @@ class _Output:
         self._viewer, self._planes = viewer, planes
         self._names = [f"{source.name} {part}" for part in parts]
         self._tags = [(str(source.unique_id), part) for part in parts]
-        self._look = {
-            "colormap": source.colormap,
-            "contrast_limits": source.contrast_limits,
-            "gamma": source.gamma,
-        }
+        self._look = {name: getattr(source, name) for name in ("colormap", "contrast_limits", "gamma")}
         self.arrays: list[NDArray[np.float32]] = []
         self._layers: list[Image] = []
         self._done = self._unfinished = self._clipped = 0
@@ -85,9 +76,9 @@ class _Output:
 
     def _redraw(self, place: Index, is_last: bool) -> None:
         for layer, array in zip(self._layers, reversed(self.arrays), strict=True):
-            if layer in self._viewer.layers and (
-                is_last or self._planes.key(index_in_view(self._viewer, layer)) == self._planes.key(place)
-            ):
+            if layer not in self._viewer.layers:
+                continue
+            if is_last or self._planes.key(index_in_view(self._viewer, layer)) == self._planes.key(place):
                 layer.data = array  # Unlike a refresh, this also tells a flow analysis of the layer.
 
     def _show(self, number: int, sample: NDArray[Any]) -> Image:
@@ -118,11 +109,10 @@ class _RestorationDock(ToolDock):
 
     def __init__(self, napari_viewer: Viewer, controls: list[QWidget]) -> None:
         super().__init__(napari_viewer)
-        self.model.value = DEFAULT_FIDELITY
+        self.model.value = defaults.DEFAULT_FIDELITY
         self.frame_button = self.action("This frame", "Do the plane in view.", lambda: self._run(False))
-        self.stack_button = self.action(
-            "Whole stack", "Do every plane. The flow analysis takes the result.", lambda: self._run(True)
-        )
+        stack_tip = "Do every plane. The flow analysis takes the result."
+        self.stack_button = self.action("Whole stack", stack_tip, lambda: self._run(True))
         self._statuses: WeakKeyDictionary[Image, str] = WeakKeyDictionary()
         self.show_outcome()
         self.arrange(controls, [self.frame_button, self.stack_button])
@@ -147,8 +137,7 @@ class _RestorationDock(ToolDock):
                 plane = real_array(planes.read(place), "The image")
                 masses = np.maximum(plane, 0)
                 result = method(masses, cancel=job.cancelled)
-                if job.cancelled():
-                    return
+                job.stop_if_cancelled()
                 below = np.subtract(plane, masses, dtype=np.float64)
                 arrays = [getattr(result, part) + (below if part == "noise" else 0) for part in parts]
                 job.send(_Plane(place, arrays, result.converged, bool(below.any()), result.value))
@@ -168,11 +157,9 @@ class DecompositionDock(_RestorationDock):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         tip = "The weight of the cartoon's total variation. Raise it to flatten larger features."
-        tv_weight, transport = number_box(DEFAULT_TV_WEIGHT, tip=tip), QCheckBox("Transport")
-        transport.setChecked(True)
-        transport.setToolTip(
-            tooltip("Without transport there is no texture, and a TV step gives plain L1-TV.")
-        )
+        transport_tip = "Without transport there is no texture, and a TV step gives plain L1-TV."
+        tv_weight = number_box(defaults.DEFAULT_TV_WEIGHT, tip=tip)
+        transport = check_box("Transport", transport_tip, checked=True)
         super().__init__(napari_viewer, [labelled("Flatness", tv_weight), labelled("", transport)])
         self.tv_weight, self.transport = tv_weight, transport
 
@@ -190,8 +177,8 @@ class LinesDock(_RestorationDock):
     def __init__(self, napari_viewer: Viewer) -> None:
         length_tip = "The cost of each pixel of outline. Raising it removes clutter, and broadens lines."
         corner_tip = "The cost of each corner. Raising it closes longer gaps, and straightens lines."
-        length = number_box(DEFAULT_LENGTH_WEIGHT, tip=length_tip)
-        corner = number_box(DEFAULT_CORNER_WEIGHT, tip=corner_tip)
+        length = number_box(defaults.DEFAULT_LENGTH_WEIGHT, tip=length_tip)
+        corner = number_box(defaults.DEFAULT_CORNER_WEIGHT, tip=corner_tip)
         super().__init__(napari_viewer, [labelled("Outline", length), labelled("Corners", corner)])
         self.length_weight, self.corner_weight = length, corner
 

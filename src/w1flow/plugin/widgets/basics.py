@@ -1,30 +1,23 @@
 """Small widgets and layouts that give every panel the same look."""
 
-from __future__ import annotations
-
 import html
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, cast
+from typing import Any
 
-from qtpy.QtCore import QEvent, QLocale, QObject, QSize, Qt
-from qtpy.QtGui import QValidator
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QBoxLayout,
+    QCheckBox,
     QComboBox,
-    QDoubleSpinBox,
     QFormLayout,
     QHBoxLayout,
     QLabel,
-    QLineEdit,
     QPushButton,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
 )
-
-from w1flow.errors import InputError
-from w1flow.plugin.widgets.number_text import check_range, read_number
 
 SPACING = 4
 
@@ -34,26 +27,22 @@ def tooltip(text: str) -> str:
     return f"<p>{html.escape(text)}</p>".replace("\n", "<br>") if text else ""
 
 
-def note(text: str = "") -> QLabel:
+class Note(QLabel):
     """A label of plain text that wraps, and never widens the dock."""
-    label = QLabel()
-    _make_note(label)
-    label.setText(text)
-    return label
+
+    def __init__(self, text: str = "") -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)
+        self.setText(text)
 
 
-def _make_note(label: QLabel) -> None:
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setWordWrap(True)
-    label.setMinimumWidth(1)
-
-
-class Message(QLabel):
+class Message(Note):
     """A problem, shown beside the control concerned. It takes no room while there is none."""
 
     def __init__(self) -> None:
         super().__init__()
-        _make_note(self)
         self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.setStyleSheet("background: rgba(230, 97, 0, 60); border-left: 3px solid #e66100; padding: 3px;")
         self.hide()
@@ -104,11 +93,8 @@ class RowLabel(QLabel):
     widest = "Background"
 
     def sizeHint(self) -> QSize:
-        size = super().sizeHint()
-        extra = self.fontMetrics().horizontalAdvance(self.widest) - self.fontMetrics().horizontalAdvance(
-            self.text()
-        )
-        return QSize(size.width() + max(extra, 0), size.height())
+        size, width_of = super().sizeHint(), self.fontMetrics().horizontalAdvance
+        return size + QSize(max(width_of(self.widest) - width_of(self.text()), 0), 0)
 
     minimumSizeHint = sizeHint
 
@@ -133,14 +119,14 @@ def _fill(layout: QBoxLayout, widgets: Iterable[QWidget], shares: Iterable[int] 
 class Fold(QWidget):
     """A heading that shows or hides a widget, whose height stays free to change."""
 
-    def __init__(self, title: str, widget: QWidget) -> None:
+    def __init__(self, title: str, widget: QWidget, *, shown: bool = False) -> None:
         super().__init__()
         self._title = title
         self._content = widget
         self._heading = button("", slot=lambda: self.set_open(widget.isHidden()))
         self._heading.setStyleSheet("text-align: left; background: none; font-weight: bold; padding: 3px 0;")
         stack(self, self._heading, widget)
-        self.set_open(False)
+        self.set_open(shown)
 
     def set_open(self, shown: bool) -> None:
         """Show or hide the content."""
@@ -148,11 +134,12 @@ class Fold(QWidget):
         self._content.setVisible(shown)
 
 
-def fold(title: str, widget: QWidget, *, shown: bool = False) -> Fold:
-    """Put a widget under a heading that folds it away."""
-    folded = Fold(title, widget)
-    folded.set_open(shown)
-    return folded
+def check_box(text: str, tip: str, *, checked: bool = False) -> QCheckBox:
+    """A checkbox with a tooltip."""
+    box = QCheckBox(text)
+    box.setToolTip(tooltip(tip))
+    box.setChecked(checked)
+    return box
 
 
 def button(text: str, tip: str = "", slot: Callable[[], object] | None = None) -> QPushButton:
@@ -174,7 +161,7 @@ class _WheelGuard(QObject):
         return False
 
 
-def tame(widget: QWidget, tip: str = "") -> None:
+def fit_to_dock(widget: QWidget, tip: str = "") -> None:
     """Make a choice or number box narrow, deaf to a passing wheel and silent while one types."""
     widget.setToolTip(tooltip(tip))
     widget.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -187,133 +174,10 @@ def tame(widget: QWidget, tip: str = "") -> None:
         widget.setKeyboardTracking(False)
 
 
-class NumberBox(QDoubleSpinBox):
-    """Reads what `read_number` does in any locale, and says below itself why it cannot use a text.
-
-    Attributes
-    ----------
-    message
-        Where it says so. Unless one is given, it is put under the box's row when first needed.
-    pixel_size
-        The movie's, in µm, if lengths can be converted.
-    """
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.message: Message | None = None
-        self.pixel_size: float | None = None
-        self._refusal = ""
-        self._edit = cast(QLineEdit, self.lineEdit())
-        self._edit.textEdited.connect(self.clear_refusal)
-        self.valueChanged.connect(self.clear_refusal)
-
-    def clear_refusal(self, _signal: object = None) -> None:
-        """Take back what the box has said about a text."""
-        if self.message is not None and self._refusal and self.message.text() == self._refusal:
-            self.message.clear()
-        self._refusal = ""
-
-    def setValue(self, value: float) -> None:
-        # Arriving results refresh the dock, which must not wipe out what is being typed.
-        if value != self.value() or not self._edit.isModified():
-            super().setValue(value)
-
-    def textFromValue(self, value: float) -> str:
-        return f"{value:.6g}" if self.decimals() else f"{value:.0f}"
-
-    def valueFromText(self, text: str | None) -> float:
-        try:
-            return self._read(text or "")
-        except InputError:
-            return self.value()
-
-    def validate(self, text: str | None, position: int) -> tuple[QValidator.State, str, int]:
-        try:
-            self._read(text or "")
-        except InputError:
-            return QValidator.State.Intermediate, text or "", position
-        return QValidator.State.Acceptable, text or "", position
-
-    def fixup(self, text: str | None) -> str:
-        """Qt calls this when an edit ends with a text that is not acceptable, before it puts the value back."""
-        try:
-            self._read(text or "")
-        except InputError as error:
-            is_special = bool(self.specialValueText()) and self.value() == self.minimum()
-            kept = self.specialValueText() if is_special else self.textFromValue(self.value()) + self.suffix()
-            self._refusal = f"{error} It is still {kept}."
-            self.message = self.message or _message_below(self)
-            self.message.show_error(self._refusal)
-        return text or ""
-
-    def _read(self, text: str) -> float:
-        typed = text.removeprefix(self.prefix()).removesuffix(self.suffix()).strip()
-        if self.specialValueText() and typed in ("", self.specialValueText()):
-            return self.minimum()
-        # Leaving the box must not round a value that has more digits than it shows.
-        if typed == self.textFromValue(self.value()):
-            return self.value()
-        unit = self.suffix().strip()
-        number = read_number(typed, unit, self.pixel_size)
-        check_range(number, self.minimum(), self.maximum(), self.decimals(), unit)
-        return number
-
-    def minimumSizeHint(self) -> Any:
-        size = super().minimumSizeHint()
-        size.setWidth(min(size.width(), 70))
-        return size
-
-    sizeHint = minimumSizeHint
-
-
-def _message_below(widget: QWidget) -> Message:
-    """Add a message under the row that holds a widget."""
-    message = Message()
-    while (parent := widget.parentWidget()) is not None:
-        layout = parent.layout()
-        if isinstance(layout, QVBoxLayout):
-            layout.insertWidget(layout.indexOf(widget) + 1, message)
-            return message
-        if isinstance(layout, QFormLayout):
-            layout.insertRow(cast(int, layout.getWidgetPosition(widget)[0]) + 1, message)
-            return message
-        widget = parent
-    return message
-
-
-def number_box(
-    value: float = 0,
-    minimum: float = 0,
-    maximum: float = 1e9,
-    *,
-    step: float | None = None,
-    decimals: int = 9,
-    suffix: str = "",
-    special: str = "",
-    tip: str = "",
-) -> NumberBox:
-    """A box for a number. Without ``step`` the steps follow its size; ``special`` names the minimum."""
-    box = NumberBox()
-    box.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 60px;}")
-    box.setLocale(QLocale.c())
-    box.setDecimals(decimals)
-    box.setRange(minimum, maximum)
-    if step is None and decimals:
-        box.setStepType(QAbstractSpinBox.StepType.AdaptiveDecimalStepType)
-    else:
-        box.setSingleStep(step or 1)
-    box.setSuffix(suffix)
-    box.setSpecialValueText(special)
-    box.setValue(value)
-    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    tame(box, tip)
-    return box
-
-
 def choice_box(choices: Mapping[str, Any] | Iterable[str] = (), tip: str = "") -> QComboBox:
     """A drop-down list of labels, or of labels with the values that ``currentData()`` gives."""
     box = QComboBox()
     for label in choices:
         box.addItem(label, choices[label] if isinstance(choices, Mapping) else label)
-    tame(box, tip)
+    fit_to_dock(box, tip)
     return box

@@ -1,15 +1,15 @@
 """Rows that each edit one setting, and show the problems that concern it."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox
-from qtpy.QtWidgets import QVBoxLayout, QWidget
+from qtpy.QtWidgets import QWidget
 
+from w1flow.analysis import Settings
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Message, labelled, number_box, tame, tooltip
+from w1flow.plugin.widgets.basics import Message, fit_to_dock, labelled, stack, tooltip
+from w1flow.plugin.widgets.number_box import number_box
 
 
 class Control(QWidget):
@@ -20,7 +20,7 @@ class Control(QWidget):
     display
         Puts the session's state into the editor.
     applies
-        Whether the row makes sense now; it is hidden otherwise.
+        Whether the row makes sense for this movie. It is hidden otherwise, and while its setting has no effect.
     """
 
     def __init__(
@@ -33,17 +33,18 @@ class Control(QWidget):
         applies: Callable[[], object] = lambda: True,
     ) -> None:
         super().__init__()
-        self.key, self.editor, self.applies = key, editor, applies
+        self.key, self.editor, self._suits_movie = key, editor, applies
         self.message = Message()
         self._session, self._display = session, display
         self.is_refreshing = False
-        layout = QVBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2)
-        layout.addWidget(editor if label is None else labelled(label, editor))
-        layout.addWidget(self.message)
+        stack(self, editor if label is None else labelled(label, editor), self.message).setSpacing(2)
 
-    def submit(self, value: Any) -> None:
+    def applies(self) -> bool:
+        """Whether the row is needed now."""
+        has_effect = self.key not in Settings.model_fields or self._session.settings.applies(self.key)
+        return has_effect and bool(self._suits_movie())
+
+    def submit(self, value: object) -> None:
         """Pass the user's edit on to the session."""
         if not self.is_refreshing:
             self._session.update(**{self.key: value})
@@ -56,16 +57,23 @@ class Control(QWidget):
             self._display()
         finally:
             self.is_refreshing = False
-        self.setVisible(bool(self.applies()) or not self.message.isHidden())
+        self.setVisible(self.applies() or not self.message.isHidden())
 
 
-def switch(session: Session, key: str, text: str, tip: str) -> Control:
+def setting_tip(key: str, hint: str = "") -> str:
+    """What a setting means, and perhaps a hint that only holds in the dock."""
+    return f"{Settings.about(key).meaning} {hint}".strip()
+
+
+def switch(session: Session, key: str, text: str, hint: str = "") -> Control:
     """A checkbox."""
     box = CheckBox(text=text)
-    box.native.setToolTip(tooltip(tip))
-    control = Control(
-        session, key, None, box.native, lambda: setattr(box, "value", getattr(session.settings, key))
-    )
+    box.native.setToolTip(tooltip(setting_tip(key, hint)))
+
+    def display() -> None:
+        box.value = getattr(session.settings, key)
+
+    control = Control(session, key, None, box.native, display)
     box.changed.connect(lambda value: control.submit(value))
     return control
 
@@ -74,16 +82,15 @@ def choice(
     session: Session,
     key: str,
     label: str | None,
-    choices: Mapping[str, Any] | Callable[[], Mapping[str, Any]],
-    tip: str,
+    choices: Mapping[str, object] | Callable[[], Mapping[str, object]],
     *,
-    current: Callable[[], Any] | None = None,
+    current: Callable[[], object] | None = None,
     applies: Callable[[], object] = lambda: True,
 ) -> Control:
     """A drop-down list of labels and values. A value that it lacks, as from a file, is added to it."""
     box = ComboBox(choices=[], nullable=False)
-    tame(box.native, tip)
-    values: list[Any] = []
+    fit_to_dock(box.native, setting_tip(key))
+    values: list[object] = []
 
     def display() -> None:
         value = current() if current else getattr(session.settings, key)
@@ -105,24 +112,26 @@ def number(
     session: Session,
     key: str,
     label: str | None,
-    tip: str,
     minimum: float,
     maximum: float,
     *,
+    hint: str = "",
     current: Callable[[], float | None] | None = None,
     applies: Callable[[], object] = lambda: True,
     **options: Any,
 ) -> Control:
     """A number box. With ``special``, its minimum stands for None."""
-    box = number_box(minimum, minimum, maximum, tip=tip, **options)
+    box = number_box(minimum, minimum, maximum, tip=setting_tip(key, hint), **options)
 
     def display() -> None:
         value = current() if current else getattr(session.settings, key)
         box.setValue(value if isinstance(value, int | float) else minimum)
 
     def submit(value: float) -> None:
-        is_none = value == minimum and "special" in options
-        control.submit(None if is_none else value if box.decimals() else int(value))
+        if value == minimum and "special" in options:
+            control.submit(None)
+        else:
+            control.submit(value if box.decimals() else int(value))
 
     control = Control(session, key, label, box, display, applies)
     box.message = control.message

@@ -1,13 +1,14 @@
 """The progress bar and Cancel button of a dock."""
 
-from qtpy.QtCore import Qt, QTimer
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 from superqt import QElidingLabel
 
-from w1flow.plugin.jobs import Job, Jobs
+from w1flow.plugin.jobs import Job, Jobs, single_shot
 from w1flow.plugin.widgets.basics import SPACING, button
 
 # Each repaint recomposes the whole window, which without a graphics card costs as much as a small solve.
+# The pause between them is chosen by hand.
 _PAUSE_MILLISECONDS = 400
 
 
@@ -30,9 +31,7 @@ class JobBar(QWidget):
         layout.addWidget(self.bar)
         layout.addWidget(self.cancel)
         self._job: Job | None = None
-        self._pause = QTimer(self)
-        self._pause.setSingleShot(True)
-        self._pause.timeout.connect(self._show_progress)
+        self._pause = single_shot(self._show_progress, self)
         jobs.changed.connect(self._show_job)
         self.hide()
 
@@ -55,9 +54,8 @@ class JobBar(QWidget):
 
     def _show_progress(self) -> None:
         if (job := self._job) is not None:
-            self.title.setText(
-                f"{job.title}: {job.done} of {job.total}" if job.total > 1 else f"{job.title}…"
-            )
+            progress = f": {job.done} of {job.total}" if job.total > 1 else "…"
+            self.title.setText(job.title + progress)
             self.bar.setRange(0, max(job.total, 1))
             self.bar.setValue(job.done)
             self.bar.setVisible(job.total > 1)

@@ -1,29 +1,31 @@
 """The key to the arrows, the mass change and the direction colours."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from napari.utils import Colormap
+from napari.utils.events import Event
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QPointF, QRectF, Qt
-from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter, QPen, QTransform
+from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter, QPaintEvent, QPen, QTransform
 from qtpy.QtWidgets import QWidget
 
+from w1flow.measure import MAPS
 from w1flow.measure.arrows import arrow_spacing
 from w1flow.plugin.layers import style
-from w1flow.plugin.layers.orientation import on_turn, screen_turn
+from w1flow.plugin.layers.orientation import camera_of, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import tooltip
 
+# Sizes in screen pixels, chosen by eye.
 _WHEEL = 32
 _SIDE = 56
 _BAR = 8
-_LEFT, _CENTRE, _RIGHT = (
-    Qt.AlignmentFlag.AlignLeft,
-    Qt.AlignmentFlag.AlignHCenter,
-    Qt.AlignmentFlag.AlignRight,
+_Align = Qt.AlignmentFlag
+_SEEN_IN_KEY = ("inserted", "removed", "visible", "length", "contrast_limits", "colormap", "edge_color")
+_TIP = (
+    "One scale serves the whole movie. The arrow is as long as it would be on screen. Red on the "
+    "colour wheel is the image's +x; in the 2D view, the wheel is turned and mirrored with the image."
 )
 
 
@@ -41,81 +43,61 @@ class Key(QWidget):
         font.setPointSize(8)
         self.setFont(font)
         self.setFixedHeight(2 * (self.fontMetrics().height() + _BAR + 7))
-        self.setToolTip(
-            tooltip(
-                "One scale serves the whole movie. The arrow is as long as it would be on screen. Red on the "
-                "colour wheel is the image's +x; in the 2D view, the wheel is turned and mirrored with the image."
-            )
-        )
+        self.setToolTip(tooltip(_TIP))
         y, x = np.indices((2 * _WHEEL, 2 * _WHEEL)) - (_WHEEL - 0.5)
         radius = np.hypot(y, x) / _WHEEL
         self._wheel = style.direction_colours(y, x, radius * np.clip((1 - radius) * _WHEEL, 0, 1)).tobytes()
-        self._camera = getattr(session.viewer, "scene", session.viewer).camera
+        self._camera = camera_of(session.viewer)
         session.results_changed.connect(self._repaint)
         session.listen(self._camera.events.zoom, self._repaint)
-        on_turn(session, self._repaint)
-        events = session.viewer.layers.events
-        session.listen(events, self._on_layer_event)
+        session.on_turn(self._repaint)
+        session.listen(session.viewer.layers.events, self._on_layer_event)
 
     def _repaint(self, _event: object = None) -> None:
         self.update()
 
-    def _on_layer_event(self, event: Any) -> None:
-        if event.type in (
-            "inserted",
-            "removed",
-            "visible",
-            "length",
-            "contrast_limits",
-            "colormap",
-            "edge_color",
-        ):
+    def _on_layer_event(self, event: Event) -> None:
+        if event.type in _SEEN_IN_KEY:
             self.update()
 
     def reference_arrow(self, room: float) -> tuple[float, float] | None:
         """A round magnitude whose arrow fits ``room`` screen pixels at the present zoom, and that length."""
-        showing, layer = self._session.display.showing, self._session.layers.get("arrows")
-        if showing is None or showing.scale is None or layer is None:
+        shown, layer = self._session.display.shown, self._session.layers.get("arrows")
+        if shown is None or shown.scale is None or layer is None:
             return None
-        placement = showing.placement
+        placement = shown.placement
         pixel = layer.extent.step[placement.space_axes[-1]] * self._camera.zoom
-        per_unit = (
-            layer.length
-            * arrow_spacing(placement.grid, showing.settings.arrow_spacing)
-            * pixel
-            / showing.scale.arrows
-        )
-        most = min(room / per_unit, 5 * showing.scale.arrows)
+        spacing = arrow_spacing(placement.grid, shown.settings.arrow_spacing)
+        per_unit = layer.length * spacing * pixel / shown.scale.arrows
+        most = min(room / per_unit, 5 * shown.scale.arrows)
         decade = 10 ** np.floor(np.log10(most))
         magnitude = decade * max(step for step in (1, 2, 5) if step * decade <= most * (1 + 1e-9))
         return magnitude, magnitude * per_unit
 
-    def paintEvent(self, _event: Any) -> None:
-        showing, layers = self._session.display.showing, self._session.layers
-        if showing is None or showing.scale is None:
+    def paintEvent(self, _event: QPaintEvent | None) -> None:
+        shown, layers = self._session.display.shown, self._session.layers
+        if shown is None or shown.scale is None:
             return
         painter = QPainter(self)
         painter.setRenderHints(QPainter.RenderHint.Antialiasing | QPainter.RenderHint.SmoothPixmapTransform)
         painter.setPen(QColor(get_theme(self._session.viewer.theme).text.as_hex()))
         upper = QRectF(0, 0, self.width() - _SIDE - 10, self.height() / 2 - 3)
-        quantity, units = showing.settings.arrows, showing.placement.grid.units
+        quantity, unit = shown.settings.arrows, shown.placement.grid.unit
         if (arrows := layers.get("arrows")) is not None:
-            is_least = quantity == "velocity" and not showing.settings.follow_motion
-            title = f"{'least velocity' if is_least else quantity} ({units[quantity]})"
-            low, high = arrows.edge_contrast_limits or (0, showing.scale.arrows)
+            is_least = quantity == "velocity" and not shown.settings.follow_motion
+            title = f"{'least velocity' if is_least else quantity} ({unit(MAPS[quantity].unit)})"
+            low, high = arrows.edge_contrast_limits or (0, shown.scale.arrows)
             self._bar(painter, upper, arrows.edge_colormap, (_number(low), title, _number(high)))
         if (change := layers.get("mass_change")) is not None:
             low, high = change.contrast_limits
-            lower = upper.translated(0, self.height() / 2)
-            self._bar(
-                painter, lower, change.colormap, (_number(low), "loss | gain (intensity)", _number(high))
-            )
+            labels = (_number(low), f"loss | gain ({unit(MAPS['mass_change'].unit)})", _number(high))
+            self._bar(painter, upper.translated(0, self.height() / 2), change.colormap, labels)
         side = QRectF(self.width() - _SIDE, 0, _SIDE, self.height())
         if layers.is_visible("direction"):
             size = self.height() / 2 + 3
             self._draw_wheel(painter, QPointF(side.center().x(), side.bottom() - size / 2), size)
         if reference := self.reference_arrow(_SIDE - 4):
-            painter.drawText(side.adjusted(0, _BAR + 1, 0, 0), _CENTRE, _number(reference[0]))
+            painter.drawText(side.adjusted(0, _BAR + 1, 0, 0), _Align.AlignHCenter, _number(reference[0]))
             tip = QPointF(side.center().x() + reference[1] / 2, _BAR / 2)
             painter.setPen(QPen(painter.pen().color(), 1.5))
             for tail in (QPointF(reference[1], 0), QPointF(4, 3), QPointF(4, -3)):
@@ -133,12 +115,14 @@ class Key(QWidget):
         if turn is None:  # The wheel cannot lie as the image does, so it names its own axis.
             painter.drawText(centre + QPointF(size / 2 + 1, 3), "x")
 
-    def _bar(self, painter: QPainter, area: QRectF, colormap: Any, labels: Sequence[str]) -> None:
+    def _bar(self, painter: QPainter, area: QRectF, colormap: Colormap, labels: Sequence[str]) -> None:
         bar = QRectF(area.left(), area.top(), area.width(), _BAR)
         gradient = QLinearGradient(bar.topLeft(), bar.topRight())
         stops = np.linspace(0, 1, 33)
         for stop, colour in zip(stops, colormap.map(stops), strict=True):
             gradient.setColorAt(float(stop), QColor.fromRgbF(*np.clip(colour, 0, 1).tolist()))
         painter.fillRect(bar, gradient)
-        for alignment, label in zip((_LEFT, _CENTRE, _RIGHT), labels, strict=True):
+        for alignment, label in zip(
+            (_Align.AlignLeft, _Align.AlignHCenter, _Align.AlignRight), labels, strict=True
+        ):
             painter.drawText(area.adjusted(0, _BAR + 1, 0, 2), alignment, label)

@@ -6,8 +6,8 @@ from napari.layers import Image
 from qtpy.QtCore import QSignalBlocker, Signal
 from qtpy.QtWidgets import QComboBox
 
-from w1flow.plugin.source import input_layers
-from w1flow.plugin.widgets.basics import tame
+from w1flow.plugin.layers.source_layer import input_layers
+from w1flow.plugin.widgets.basics import fit_to_dock
 
 _SEE_THROUGH = ("additive", "minimum", "multiplicative")  # as the channels of one movie are blended
 
@@ -41,7 +41,7 @@ class LayerChoice(QComboBox):
         self._viewer = getattr(viewer, "__wrapped__", viewer)
         self._optional = optional
         self._layers: list[Image | None] = []
-        tame(self)
+        fit_to_dock(self)
         self.setPlaceholderText("no movie chosen")
         events = self._viewer.layers.events
         self._emitters = (events.inserted, events.removed, events.reordered, events.renamed)

@@ -1,7 +1,5 @@
 """Choosing the triple: by a preset and one weight, or step by step."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 
@@ -11,17 +9,8 @@ from qtpy.QtWidgets import QWidget
 from w1flow.analysis.advice.weights import main_weight, with_weight
 from w1flow.errors import InputError
 from w1flow.model import DEFAULT_MODEL, KINDS, PRESETS, Model, parse_discrepancy
-from w1flow.plugin.widgets.basics import (
-    Message,
-    choice_box,
-    column,
-    fold,
-    labelled,
-    number_box,
-    row,
-    stack,
-    tooltip,
-)
+from w1flow.plugin.widgets.basics import Fold, Message, choice_box, column, labelled, row, stack, tooltip
+from w1flow.plugin.widgets.number_box import number_box
 
 Triple = tuple[str, str, str]
 
@@ -64,6 +53,9 @@ class TripleWidget(QWidget):
     def _show(self, model: Model) -> None:
         raise NotImplementedError
 
+    def _show_again(self) -> None:
+        self.value = self._model.text
+
     def _edit(self, value: Triple) -> None:
         if not self._is_showing:
             self.value = value
@@ -83,7 +75,7 @@ class PresetEditor(TripleWidget):
         self.weight = number_box(40, 1e-6, 1e9, suffix=" px")
         self.box.addWidget(labelled("Model", self.preset))
         self.box.addWidget(labelled("Weight", row(self.weight, *beside)))
-        self.value = self.value
+        self._show_again()
         self.preset.currentIndexChanged.connect(lambda number: self._edit(PRESETS[number].model.text))
         self.weight.valueChanged.connect(self._set_weight)
 
@@ -95,9 +87,8 @@ class PresetEditor(TripleWidget):
         shape, weight = _proportions(model), main_weight(model)
         number = next((i for i, preset in enumerate(PRESETS) if _proportions(preset.model) == shape), -1)
         self.preset.setCurrentIndex(number)
-        self.preset.setToolTip(
-            tooltip(f"{PRESETS[number].description if number >= 0 else ''}\n{model}".strip())
-        )
+        description = PRESETS[number].description if number >= 0 else ""
+        self.preset.setToolTip(tooltip(f"{description}\n{model}".strip()))
         self.weight.setEnabled(weight is not None)
         self.weight.setSpecialValueText("" if weight else "none")
         self.weight.setValue(weight or 0)
@@ -110,9 +101,8 @@ class StepsEditor(TripleWidget):
 
     def __init__(self) -> None:
         super().__init__()
-        self.kinds = [
-            choice_box({kind.label: name for name, kind in KINDS.items()}, tip) for tip in _PLACES.values()
-        ]
+        kinds = {kind.label: name for name, kind in KINDS.items()}
+        self.kinds = [choice_box(kinds, tip) for tip in _PLACES.values()]
         self.numbers = [[number_box(), number_box()] for _ in _PLACES]
         self._rows = []
         self.message = Message()
@@ -123,7 +113,7 @@ class StepsEditor(TripleWidget):
             for which, box in enumerate(self.numbers[place]):
                 box.valueChanged.connect(partial(self._set_number, place, which))
         self.box.addWidget(self.message)
-        self.value = self.value
+        self._show_again()
 
     def _show(self, model: Model) -> None:
         self.message.clear()
@@ -136,28 +126,29 @@ class StepsEditor(TripleWidget):
                 box.setPrefix(f"{'p' if name == 'exponent' else name} ")
                 box.setRange(-50 if name == "exponent" else 0, math.inf if is_price else 1e9)
                 box.setValue(number)
-                box.setToolTip(tooltip(step.meaning + " Type inf to forbid it." * is_price))
+                box.setToolTip(
+                    tooltip(f"{step.meaning} Type inf to forbid it." if is_price else step.meaning)
+                )
 
     def _choose_kind(self, place: int) -> None:
         if not self._is_showing:
             kind, weight = self.kinds[place].currentData(), main_weight(self._model) or 40.0
-            self._set_step(
-                place, kind, [1 if name == "exponent" else weight for name in KINDS[kind].parameter_names]
-            )
+            numbers = [1 if name == "exponent" else weight for name in KINDS[kind].parameter_names]
+            self._set_step(place, kind, numbers)
 
     def _set_number(self, place: int, which: int, number: float) -> None:
         if not self._is_showing:
             step = list(self._model)[place]
-            self._set_step(
-                place, step.kind, [number if i == which else old for i, old in enumerate(step.parameters)]
-            )
+            numbers = list(step.parameters)
+            numbers[which] = number
+            self._set_step(place, step.kind, numbers)
 
     def _set_step(self, place: int, kind: str, numbers: list[float]) -> None:
         steps = list(self._model)
         try:
             steps[place] = parse_discrepancy(f"{kind}:{','.join(map(str, numbers))}".rstrip(":"))
         except InputError as error:
-            self.value = self.value
+            self._show_again()
             self.message.show_error(error)
         else:
             self._edit(Model(*steps).text)
@@ -170,7 +161,7 @@ class ModelEditor(TripleWidget):
         super().__init__()
         self.presets, self.steps = PresetEditor(), StepsEditor()
         self.box.addWidget(self.presets)
-        self.box.addWidget(fold("All three steps", self.steps))
+        self.box.addWidget(Fold("All three steps", self.steps))
         self.presets.changed.connect(lambda: self._edit(self.presets.value))
         self.steps.changed.connect(lambda: self._edit(self.steps.value))
 

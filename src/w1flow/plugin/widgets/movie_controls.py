@@ -1,18 +1,18 @@
 """The controls that say what the movie is: its axes, channel, planes, frames and calibration."""
 
-from __future__ import annotations
-
+from collections.abc import Callable
+from functools import partial
 from itertools import permutations
-from typing import Any
 
 from qtpy.QtWidgets import QLabel
 
 from w1flow.analysis import Calibration
+from w1flow.plugin.layers.source_layer import guess_axes
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import guess_axes
-from w1flow.plugin.widgets.basics import number_box, row, tooltip
-from w1flow.plugin.widgets.controls import Control, choice, number
+from w1flow.plugin.widgets.basics import row, tooltip
+from w1flow.plugin.widgets.controls import Control, choice, number, setting_tip
 from w1flow.plugin.widgets.layer_choice import LayerChoice
+from w1flow.plugin.widgets.number_box import number_box
 
 _AXIS_WORDS = {"T": "time", "Z": "z", "C": "channel", "P": "position"}
 
@@ -71,58 +71,44 @@ def axes_control(session: Session, *, only_if_guessed: bool) -> Control:
     def applies() -> bool:
         return session.movie is not None and (not only_if_guessed or session.settings.axes is not None)
 
-    tip = "What the layer's sliders stand for, from the first axis to the last."
-    return choice(
-        session, "axes", "Axes", readings, tip, current=lambda: _axes(session) or None, applies=applies
-    )
+    return choice(session, "axes", "Axes", readings, current=lambda: _axes(session) or None, applies=applies)
 
 
 def selection_controls(session: Session) -> list[Control]:
     """Channel, position and planes, each shown only if the movie has several."""
 
-    def channels() -> dict[str, Any]:
+    def channels() -> dict[str, int | None]:
         if _size(session, "C") == 1 and _size(session, "S") > 1:
             return {"mean of the colours": None, "red": 0, "green": 1, "blue": 2}
         names = session.movie.channel_names if session.movie else ()
         return {f"{c}: {names[c]}" if c < len(names) else str(c): c for c in range(_size(session, "C"))}
 
-    def channel() -> Any:
+    def channel() -> int | str | None:
         picks = session.analysis.frames.picks if session.analysis else {}
         chosen = session.settings.channel
         return picks.get("S", picks.get("C", chosen)) if isinstance(chosen, str) else chosen
 
-    def planes() -> dict[str, Any]:
-        whole = {
-            "whole volume (3D)": "volume",
-            **{f"{way} projection": way for way in ("sum", "mean", "max")},
-        }
-        return {**whole, **{f"plane {z}": z for z in range(_size(session, "Z"))}}
+    def planes() -> dict[str, str | int]:
+        projections = {f"{way} projection": way for way in ("sum", "mean", "max")}
+        single = {f"plane {z}": z for z in range(_size(session, "Z"))}
+        return {"whole volume (3D)": "volume", **projections, **single}
 
     def positions() -> dict[str, int]:
         return {str(position): position for position in range(_size(session, "P"))}
 
-    def several(letters: str) -> Any:
+    def several(letters: str) -> Callable[[], bool]:
         return lambda: any(_size(session, letter) > 1 for letter in letters)
 
-    z_tip = "Solve in 3D, or in 2D on one plane or a projection. A sum projection conserves mass."
     return [
-        choice(
-            session,
-            "channel",
-            "Channel",
-            channels,
-            "The channel to follow.",
-            current=channel,
-            applies=several("CS"),
-        ),
-        choice(session, "position", "Position", positions, "The stage position.", applies=several("P")),
-        choice(session, "z", "Planes", planes, z_tip, applies=several("Z")),
+        choice(session, "channel", "Channel", channels, current=channel, applies=several("CS")),
+        choice(session, "position", "Position", positions, applies=several("P")),
+        choice(session, "z", "Planes", planes, applies=several("Z")),
     ]
 
 
 def range_control(session: Session) -> Control:
     """The first and the last frame of a run."""
-    first, last = (number_box(decimals=0, tip="Run only these frames, counted from 0.") for _ in range(2))
+    first, last = (number_box(decimals=0, tip=setting_tip("frames", "The first is 0.")) for _ in range(2))
 
     def display() -> None:
         end = max(_size(session, "T") - 1, 1)
@@ -144,32 +130,27 @@ def range_control(session: Session) -> Control:
 def calibration_controls(session: Session) -> list[Control]:
     """Sizes in µm and s. They show the layer's until the user types others."""
 
-    def length(axis: int) -> float | None:
-        calibration, typed = (
-            _calibration(session),
-            (session.settings.z_step, None, session.settings.pixel_size)[axis],
-        )
+    def length(typed: object, axis: int) -> float | None:
         if isinstance(typed, float):
             return typed
+        calibration = _calibration(session)
         spacing = () if calibration.relative else calibration.spacing or ()
         return spacing[axis] if len(spacing) >= -axis else None
 
-    def size(key: str, label: str, unit: str, current: Any, **options: Any) -> Control:
-        tip = f"Taken from the layer or its file. Type another value in {unit}, or 0 to go back to theirs."
-        return number(
-            session, key, label, tip, 0, 1e9, current=current, suffix=f" {unit}", special="unknown", **options
-        )
+    def interval() -> float | None:
+        return session.settings.frame_interval or _calibration(session).interval
 
     def is_volume() -> bool:
         return _size(session, "Z") > 1 and session.settings.z == "volume"
 
+    size = partial(
+        number, session, minimum=0, maximum=1e9, special="unknown", hint="Type 0 to go back to that."
+    )
+    in_space = partial(size, suffix=" µm")
     return [
-        size("pixel_size", "Pixel size", "µm", lambda: length(-1)),
-        size("z_step", "Plane step", "µm", lambda: length(-3), applies=is_volume),
-        size(
-            "frame_interval",
-            "Interval",
-            "s",
-            lambda: session.settings.frame_interval or _calibration(session).interval,
+        in_space("pixel_size", "Pixel size", current=lambda: length(session.settings.pixel_size, -1)),
+        in_space(
+            "z_step", "Plane step", current=lambda: length(session.settings.z_step, -3), applies=is_volume
         ),
+        size("frame_interval", "Interval", suffix=" s", current=interval),
     ]

@@ -1,17 +1,16 @@
 """The notes on the movie and its results."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
-from typing import Any, cast
+from typing import cast
 
 from qtpy.QtCore import Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QFrame, QScrollArea, QWidget
 
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import note, tooltip
+from w1flow.plugin.widgets.basics import Note, tooltip
 
-_MOST_LINES = 4
+_MOST_LINES = 4  # chosen by eye: more would push the plot off a small screen
 
 
 class NotesList(QScrollArea):
@@ -22,7 +21,7 @@ class NotesList(QScrollArea):
         self._session = session
         self._asked: Hashable = None
         self.notes: list[str] = []
-        self.label = note()
+        self.label = Note()
         self.label.setAlignment(Qt.AlignmentFlag.AlignTop)
         self.label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
         self.label.setStyleSheet(
@@ -45,7 +44,7 @@ class NotesList(QScrollArea):
 
     def _ask(self) -> None:
         session, analysis = self._session, self._session.analysis
-        question = (analysis, *map(session.version, session.fresh))
+        question = (analysis, *session.versions.values())
         # One job at a time: the first reads frames, and cannot be interrupted.
         if question == self._asked or session.jobs.running("notes"):
             return
@@ -54,11 +53,9 @@ class NotesList(QScrollArea):
             self._show([])
             return
         run = session.results.as_run(analysis)
+        # A movie that cannot be read is reported by the solve.
         session.jobs.start(
-            lambda _job: run.notes,
-            key="notes",
-            on_done=self._take,
-            on_error=lambda _error: self._take([]),  # A movie that cannot be read is reported by the solve.
+            lambda _: run.notes, key="notes", on_done=self._take, on_error=lambda _: self._take([])
         )
 
     def _take(self, notes: list[str]) -> None:
@@ -79,6 +76,6 @@ class NotesList(QScrollArea):
         needed = self.label.heightForWidth(cast(QWidget, self.viewport()).width())
         self.setFixedHeight(min(needed, _MOST_LINES * self.label.fontMetrics().lineSpacing() + 4))
 
-    def resizeEvent(self, event: Any) -> None:
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         self._fit()

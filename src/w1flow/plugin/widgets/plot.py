@@ -8,9 +8,11 @@ import napari
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize, Qt, Signal
+from qtpy.QtGui import QWheelEvent
 
 #: Okabe and Ito's palette, which colour-blind readers can tell apart, without its black and yellow.
 SERIES_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2")
+MOST_MARKERS = 60  # chosen by eye: more of them on a curve run into each other
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -39,7 +41,7 @@ class ThemedPlot(pg.PlotWidget):
     def sizeHint(self) -> QSize:
         return QSize(260, 150)
 
-    def wheelEvent(self, event: Any) -> None:
+    def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()  # the wheel scrolls the panel
 
     def set_labels(self, x: str, y: str) -> None:

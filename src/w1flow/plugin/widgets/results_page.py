@@ -1,17 +1,18 @@
 """The Results tab: the current pair, the plot, the key and what to show."""
 
-from __future__ import annotations
-
 from decimal import ROUND_CEILING, Context
-from typing import Any
 
-from qtpy.QtWidgets import QCheckBox, QGridLayout, QLabel, QWidget
+from napari.utils.events import Event
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
 
+from w1flow.analysis.units import Unit
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import SPACING, button, note, number_box, row, stack, tooltip
+from w1flow.plugin.widgets.basics import SPACING, Note, button, check_box, row, stack, tooltip
 from w1flow.plugin.widgets.controls import choice, number, switch
 from w1flow.plugin.widgets.key import Key
 from w1flow.plugin.widgets.notes_list import NotesList
+from w1flow.plugin.widgets.number_box import number_box
 from w1flow.plugin.widgets.time_plot import TimePlot
 
 _LAYERS = {
@@ -21,11 +22,7 @@ _LAYERS = {
     "prepared": ("Prepared frames", "The frames as the solver sees them, after background and smoothing."),
 }
 _TIPS = {
-    "arrows": "Flux is mass × distance moved, so bright things get long arrows. Velocity is distance "
-    "over time. Without Follow motion it is only the least motion that explains the frames.",
     "gap": "The exact discrepancy is proven to lie between {lower:.6g} and {upper:.6g} {unit}.",
-    "spacing": "The distance between arrows.",
-    "noise": "Hide arrows and mass change that noise alone would give. Solved pairs need a rerun.",
     "refine": "Go on solving this pair from where it stopped, to narrow the proven gap.",
     "keep": "Freeze these results beside the movie, then change the settings and run again.",
 }
@@ -46,32 +43,21 @@ class ResultsPage(QWidget):
         self.frame.setPrefix("frame ")
         self.frame.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 125px;}")
         self.frame.valueChanged.connect(lambda t: session.go_to(int(t)))
-        self.gap = note()
+        self.gap = Note()
         self.refine = button("Refine", _TIPS["refine"], session.refine)
         self.keep = button("Keep for comparison", _TIPS["keep"], self._toggle_kept)
         self.notes = NotesList(session)
         self.plot, self.key = TimePlot(session), Key(session)
-        self.shown = {kind: QCheckBox(text) for kind, (text, _) in _LAYERS.items()}
+        self.shown = {kind: check_box(text, tip) for kind, (text, tip) in _LAYERS.items()}
         boxes = QGridLayout()
         boxes.setSpacing(SPACING)
         for place, (kind, box) in enumerate(self.shown.items()):
-            box.setToolTip(tooltip(_LAYERS[kind][1]))
             box.clicked.connect(lambda visible, kind=kind: self._show_layer(kind, visible))
             boxes.addWidget(box, *divmod(place, 2))
-        boxes.addWidget(switch(session, "noise_floor", "Hide noise", _TIPS["noise"]), 2, 0)
+        boxes.addWidget(switch(session, "noise_floor", "Hide noise", "Solved pairs need a rerun."), 2, 0)
         boxes.addWidget(self.keep, 2, 1)
-        quantity = choice(session, "arrows", None, {"flux": "flux", "velocity": "velocity"}, _TIPS["arrows"])
-        spacing = number(
-            session,
-            "arrow_spacing",
-            None,
-            _TIPS["spacing"],
-            0,
-            4096,
-            decimals=0,
-            suffix=" px",
-            special="auto",
-        )
+        quantity = choice(session, "arrows", None, {"flux": "flux", "velocity": "velocity"})
+        spacing = number(session, "arrow_spacing", None, 0, 4096, decimals=0, suffix=" px", special="auto")
 
         layout = stack(self, self.notes, row(self.frame, self.gap, self.refine, shares=(0, 1, 0)))
         layout.addWidget(self.plot, 1)
@@ -88,23 +74,22 @@ class ResultsPage(QWidget):
 
     def _show_pair(self) -> None:
         session, t = self._session, self._session.frame
-        analysis, showing = session.analysis, session.display.showing
-        self.frame.blockSignals(True)
-        self.frame.setMaximum(len(analysis.frames) - 1 if analysis and session.second is None else 0)
-        self.frame.setValue(t)
-        self.frame.blockSignals(False)
+        analysis, shown = session.analysis, session.display.shown
+        with QSignalBlocker(self.frame):
+            self.frame.setMaximum(len(analysis.frames) - 1 if analysis and session.second is None else 0)
+            self.frame.setValue(t)
         self.refine.setEnabled(session.runner.can_refine(t))
-        record = showing.record(t) if showing else None
+        record = shown.record(t) if shown else None
         text = tip = ""
-        if showing and record:
-            remark = showing.note(record)
+        if shown and record:
+            remark = shown.note(record)
             if record.is_skipped:
                 text, tip = remark, record.row["note"]
             else:
-                is_stale = t in showing.stale and record is not showing.preview
+                is_stale = t in shown.stale and record is not shown.preview
                 parts = [remark] if is_stale else [f"proven gap {_percent(record.gap)}", remark]
                 text = ", ".join(filter(None, parts))
-                tip = _TIPS["gap"].format(unit=record.grid.units["discrepancy"], **record.row)
+                tip = _TIPS["gap"].format(unit=record.grid.unit(Unit.FLUX), **record.row)
         elif analysis:
             text = "not solved yet" if t in analysis.pairs else "starts no pair"
         self.gap.setText(text)
@@ -119,7 +104,7 @@ class ResultsPage(QWidget):
         self.keep.setText("Discard comparison" if is_kept else "Keep for comparison")
         self.keep.setEnabled(is_kept or bool(session.results.fresh))
 
-    def _on_layer_event(self, event: Any) -> None:
+    def _on_layer_event(self, event: Event) -> None:
         if event.type in ("inserted", "removed", "visible"):
             self._show_choices()
 

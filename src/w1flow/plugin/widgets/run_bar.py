@@ -1,13 +1,11 @@
 """The buttons that start work, and the line that says where it stands."""
 
-from __future__ import annotations
-
-from qtpy.QtWidgets import QCheckBox, QStackedWidget, QWidget
+from qtpy.QtWidgets import QStackedWidget, QWidget
 
 from w1flow.analysis import Analysis
+from w1flow.plugin.layers.source_layer import input_layers
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import input_layers
-from w1flow.plugin.widgets.basics import button, note, row, stack, tooltip
+from w1flow.plugin.widgets.basics import Note, button, check_box, row, stack
 from w1flow.plugin.widgets.job_bar import JobBar
 
 _PRIMARY = (
@@ -38,15 +36,12 @@ class RunBar(QWidget):
         self.run = button("Run movie", "Solve every pair that is missing or out of date.", session.run_pairs)
         self.run.setStyleSheet(_PRIMARY)
         self.this_pair = button("This pair", "Solve only the pair on screen.", session.run_current)
-        self.live = QCheckBox("Live")
-        self.live.setToolTip(
-            tooltip("Solve the pair on screen whenever you scrub, draw or change a setting.")
+        self.live = check_box(
+            "Live", "Solve the pair on screen whenever you scrub, draw or change a setting."
         )
         self.live.toggled.connect(session.set_live)
-        self.status = note()
-        self.rerun = button(
-            "Rerun", "Solve the out-of-date pairs again, from where they stopped.", session.rerun
-        )
+        self.status = Note()
+        self.rerun = button("Rerun", "Solve the out-of-date pairs again.", session.rerun)
         self.rerun.setStyleSheet(_ATTENTION)
         self.progress = JobBar(session.jobs)
         session.closing.connect(self.progress.release)

@@ -1,7 +1,5 @@
 """The discrepancy over time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,26 +8,23 @@ import pyqtgraph as pg
 from numpy.typing import NDArray
 from qtpy.QtCore import Qt
 
+from w1flow.analysis.units import Unit
 from w1flow.plugin.layers.style import CHANGE_COLOUR, TRANSPORT_COLOUR, WARNING_COLOUR
+from w1flow.plugin.results.pair_store import PairRecord
 from w1flow.plugin.session import Session
-from w1flow.plugin.session.records import Record
 from w1flow.plugin.widgets.basics import tooltip
-from w1flow.plugin.widgets.plot import ThemedPlot
+from w1flow.plugin.widgets.plot import MOST_MARKERS, ThemedPlot
 
 _STALE_COLOUR = "#909090"
 _KEPT_COLOUR = "#cc79a7"
-_MOST_MARKERS = 60
 
 
 def _series(
-    records: Iterable[Record], column: str, pixel: float | None
+    records: Iterable[PairRecord], column: str, pixel: float | None
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
     """Frames, values, and whether each point is joined to the next: lines do not bridge missing pairs."""
-    points = [
-        (record.frame, dict(record.row)[column], record.grid.pixel_size)
-        for record in records
-        if not record.is_skipped
-    ]
+    solved = (record for record in records if not record.is_skipped)
+    points = [(record.frame, dict(record.row)[column], record.grid.pixel_size) for record in solved]
     frames, values, pixels = np.array(points).reshape(-1, 3).T
     if pixel is not None:  # older results may have been made with another pixel size than the axis has
         values = values * (pixel / pixels)
@@ -43,22 +38,18 @@ class TimePlot(ThemedPlot):
         super().__init__(session.viewer)
         self._session = session
         self.setToolTip(tooltip("How different each frame is from its partner. Click to go to a frame."))
-        self.legend = self.getPlotItem().addLegend(
-            offset=None, colCount=3, labelTextSize="8pt", verSpacing=-6
-        )
-        self.legend.setParentItem(self.getPlotItem())
+        item = self.getPlotItem()
+        self.legend = item.addLegend(offset=None, colCount=3, labelTextSize="8pt", verSpacing=-6)
+        self.legend.setParentItem(item)
         self.legend.anchor((1, 0), (1, 0), (0, -8))
-        self.curves = {
-            name: self.plot(antialias=True)
-            for name in ("kept", "stale", "transport", "change", "discrepancy")
-        }
-        self.curves["skipped"] = self.plot(
-            pen=None, symbol="t1", symbolSize=9, symbolPen=None, symbolBrush=WARNING_COLOUR
-        )
+        from_below = ("kept", "stale", "transport", "change", "discrepancy")
+        self.curves = {name: self.plot(antialias=True) for name in from_below}
+        triangles = {"symbol": "t1", "symbolSize": 9, "symbolPen": None, "symbolBrush": WARNING_COLOUR}
+        self.curves["skipped"] = self.plot(pen=None, **triangles)
         self.marker = self.frame_marker()
         self.addItem(self.marker, ignoreBounds=True)
         self._legend_state: object = None
-        self.clicked.connect(self._go_to)
+        self.clicked.connect(lambda frame, _value: session.go_to(round(frame)))
         session.results_changed.connect(self.redraw)
         session.frame_changed.connect(self._move_marker)
         session.listen(session.viewer.events.theme, self.redraw)
@@ -80,15 +71,16 @@ class TimePlot(ThemedPlot):
         for name, (_, records, colour) in styles.items():
             is_aside = name in ("stale", "kept")
             frames, values, joined = _series(records, "discrepancy" if is_aside else name, pixel)
+            symbol, size = ("x", 7) if name == "stale" else ("o", 4)
             is_alone = ~(joined | np.roll(joined, 1))
-            has_markers = len(frames) <= _MOST_MARKERS or is_alone.any()
+            has_markers = len(frames) <= MOST_MARKERS or is_alone.any()
             self.curves[name].setData(
                 frames,
                 values,
                 connect=joined,
                 pen=pg.mkPen(colour, style=Qt.PenStyle.DashLine if is_aside else Qt.PenStyle.SolidLine),
-                symbol=("x" if name == "stale" else "o") if has_markers else None,
-                symbolSize=7 if name == "stale" else 4,
+                symbol=symbol if has_markers else None,
+                symbolSize=size,
                 symbolPen=None,
                 symbolBrush=colour,
             )
@@ -104,7 +96,7 @@ class TimePlot(ThemedPlot):
         self.getPlotItem().getAxis("bottom").setTickSpacing(*((1, 1) if np.ptp(ends) < 8 else ()))
         self.setYRange(0, 1.05 * top or 1, padding=0)
         factor = self.shorten_ticks(top)
-        self.set_labels("frame", factor + analysis.grid.units["discrepancy"] if analysis else "discrepancy")
+        self.set_labels("frame", factor + analysis.grid.unit(Unit.FLUX) if analysis else "discrepancy")
         self._move_marker()
 
     def _update_legend(self, labels: dict[str, str]) -> None:
@@ -118,6 +110,3 @@ class TimePlot(ThemedPlot):
 
     def _move_marker(self) -> None:
         self.marker.setPos(self._session.frame)
-
-    def _go_to(self, frame: float, _value: float) -> None:
-        self._session.go_to(round(frame))

@@ -1,49 +1,41 @@
 """Suggest settings: show the proposal with its reasons, and apply it on request."""
 
-from typing import Any
-
-from qtpy.QtWidgets import QWidget
+from functools import partial
 
 from w1flow.analysis.advice import Suggestion, suggest_settings
+from w1flow.plugin.motion.motion_tool import MotionTool
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Message, button, note, row, stack
+from w1flow.plugin.session.session_state import DISPLAY_SETTINGS
+from w1flow.plugin.widgets.basics import Note, button, row, stack
+
+_TIP = (
+    "Measure noise, structure size and motion in a few pairs, and propose background, smoothing, "
+    "weight and mode. Nothing changes until you apply them."
+)
 
 
-class SuggestionControls(QWidget):
+class SuggestionControls(MotionTool):
     """The proposal is dropped as soon as the movie or a setting that it rests on changes."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session = session
-        self._changes: dict[str, Any] = {}
+        super().__init__(session, "suggestion")
+        self._changes: dict[str, object] = {}
         self._basis: object = None
-        self.suggest = button(
-            "Suggest settings",
-            "Measure noise, structure size and motion in a few pairs, and propose background, smoothing, "
-            "weight and mode. Nothing changes until you apply them.",
-            self._start,
-        )
+        self.suggest = button("Suggest settings", _TIP, self._start)
         self.apply = button("Apply", "Use the proposed settings.", self._apply)
-        self.reasons, self.message = note(), Message()
+        self.reasons = Note()
         stack(self, row(self.suggest, self.apply), self.reasons, self.message)
-        session.settings_changed.connect(self._refresh)
-        session.source_changed.connect(self._forget)
         self._forget()
 
     def _present_basis(self) -> object:
-        ignored = {"arrows", "arrow_spacing", "noise_floor", *self._changes}
+        ignored = {*DISPLAY_SETTINGS, "noise_floor", *self._changes}
         return [item for item in self._session.settings if item[0] not in ignored]
 
     def _start(self) -> None:
         if (analysis := self._session.analysis) is not None:
             self._forget()
-            self._session.jobs.start(
-                lambda job: suggest_settings(analysis, cancel=job.cancelled),
-                title="Looking at the movie",
-                key="suggest",
-                on_done=self._show,
-                on_error=self.message.show_error,
-            )
+            suggest = partial(suggest_settings, analysis)
+            self._run("Looking at the movie", lambda job: suggest(cancel=job.cancelled), self._show)
 
     def _show(self, suggestion: Suggestion) -> None:
         self._changes = suggestion.changes
@@ -55,19 +47,17 @@ class SuggestionControls(QWidget):
     def _apply(self) -> None:
         self._session.update(**self._applicable())
 
-    def _applicable(self) -> dict[str, Any]:
+    def _applicable(self) -> dict[str, object]:
         """The proposal, which never switches off a Follow motion that the user has on."""
         if self._changes and self._session.settings.follow_motion:
             return {**self._changes, "follow_motion": True}
         return self._changes
 
     def _forget(self) -> None:
-        self._session.jobs.cancel("suggest")
         self._changes = {}
         self._basis = self._present_basis()
         self.reasons.hide()
-        self.message.clear()
-        self._refresh()
+        super()._forget()
 
     def _refresh(self) -> None:
         settings = self._session.settings

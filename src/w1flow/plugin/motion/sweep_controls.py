@@ -1,30 +1,30 @@
 """The weight sweep of the pair on screen, as two plots. Clicking one takes that weight."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pyqtgraph as pg
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QWidget
 
 from w1flow.analysis.advice import sweep_weights
 from w1flow.analysis.advice.weights import main_weight, with_weight
-from w1flow.plugin.files.dialogs import save_table
+from w1flow.plugin.motion.motion_tool import MotionTool
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Message, button, column, note, row, stack
+from w1flow.plugin.widgets.basics import Note, button, column, row, stack
 from w1flow.plugin.widgets.plot import SERIES_COLOURS, ThemedPlot
 
+_TITLE = "Sweeping the weight"
 
-class SweepControls(QWidget):
+
+class SweepControls(MotionTool):
     """The curves stay while only the weight changes."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session = session
-        self.table: pd.DataFrame | None = None
+        super().__init__(session, "sweep")
         self._frame, self._basis = 0, ""
         self.start = button("Sweep this pair", "Solve the pair on screen with nine weights.", self._start)
-        self.save = button("CSV…", "Save the sweep as CSV.", self._save)
-        self.message, self._caption = Message(), note()
+        self.save, self._caption = self._save_button(), Note()
         self.plots = ThemedPlot(session.viewer), ThemedPlot(session.viewer)
         self._curves, self._markers = [], []
         for plot, colour in zip(self.plots, SERIES_COLOURS, strict=False):
@@ -36,8 +36,6 @@ class SweepControls(QWidget):
         self.plots[0].set_labels("", "moved, %")
         self._charts = column(*self.plots, self._caption)
         stack(self, row(self.start, self.save), self.message, self._charts)
-        session.settings_changed.connect(self._refresh)
-        session.source_changed.connect(self._forget)
         self._forget()
 
     def _present_basis(self) -> str:
@@ -49,18 +47,12 @@ class SweepControls(QWidget):
         return analysis.with_settings(unweighted).pair_key(self._frame) + settings.weight_unit
 
     def _start(self) -> None:
-        session = self._session
-        if (analysis := session.analysis) is not None:
+        if (analysis := self._session.analysis) is not None:
             self._forget()
-            t = self._frame = min(analysis.pairs, key=lambda t: abs(t - session.frame))
+            self._frame = self._session.nearest(analysis.pairs)
             self._basis = self._present_basis()
-            session.jobs.start(
-                lambda job: sweep_weights(analysis, t, progress=job.progress, cancel=job.cancelled),
-                title="Sweeping the weight",
-                key="sweep",
-                on_done=self._show,
-                on_error=self.message.show_error,
-            )
+            sweep = partial(sweep_weights, analysis, self._frame)
+            self._run(_TITLE, lambda job: sweep(progress=job.progress, cancel=job.cancelled), self._show)
 
     def _show(self, table: pd.DataFrame) -> None:
         self.table = table
@@ -85,15 +77,9 @@ class SweepControls(QWidget):
             weight = min(self.table["weight"], key=lambda weight: abs(np.log2(weight) - place))
             self._session.update(model=with_weight(self._session.settings.model, weight))
 
-    def _save(self) -> None:
-        if self.table is not None and (movie := self._session.movie) is not None:
-            save_table(self, self._session.jobs, self.table, f"{movie.name} sweep")
-
     def _forget(self) -> None:
-        self._session.jobs.cancel("sweep")
-        self.table, self._basis = None, ""
-        self.message.clear()
-        self._refresh()
+        self._basis = ""
+        super()._forget()
 
     def _refresh(self) -> None:
         if self._basis and self._basis != self._present_basis():

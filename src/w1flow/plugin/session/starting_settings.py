@@ -2,7 +2,7 @@
 
 from w1flow.analysis import Movie, Settings
 from w1flow.analysis.advice.weights import main_weight, with_weight
-from w1flow.plugin.source import guess_axes
+from w1flow.plugin.layers.source_layer import guess_axes
 
 # Listed rather than their opposite, so that a new setting stays with its movie unless it is added here.
 _METHOD = (

@@ -1,9 +1,9 @@
 """Any reader's image layer as a movie."""
 
-from __future__ import annotations
-
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from inspect import signature
 from typing import Any
 
 import napari
@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from w1flow.analysis import Calibration, Movie
 from w1flow.analysis.units import to_micrometres, to_seconds
 from w1flow.errors import InputError
-from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY, MOVIE_KEY, RESULT_KEY, movie_contrast
-from w1flow.plugin.layers.placement import Placement, linear_part
+from w1flow.io import open_movie
+from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY, MOVIE_KEY, RESULT_KEY, movie_contrast, movie_layer
+from w1flow.plugin.results.placement import Placement, to_world
 
 _AXIS_NAMES = {
     **dict.fromkeys(("t", "time", "frame", "frames"), "T"),
@@ -26,13 +27,34 @@ _AXIS_NAMES = {
     "x": "X",
 }
 _SETTING_OF_AXIS = {"C": "channel", "S": "channel", "P": "position", "Z": "z"}
-_MOST_CHANNELS = 4
+TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
+_MOST_CHANNELS = 4  # chosen by hand: a longer unlabelled axis is taken for time or depth
 _CONTRAST_KEY = "w1flow_contrast"
 
 
 def input_layers(viewer: napari.Viewer) -> list[Image]:
     """The viewer's images, without the ones that show results."""
     return [layer for layer in viewer.layers if isinstance(layer, Image) and RESULT_KEY not in layer.metadata]
+
+
+def open_movie_layer(viewer: napari.Viewer, movie: Movie) -> Image:
+    """Add a movie to the viewer as one calibrated layer, and look at it."""
+    data, options, _ = movie_layer(movie)
+    layer = viewer.add_image(data, **options)
+    # napari fits the view to its first layer only, and older versions cannot fit it to a chosen one.
+    chosen = {"layers": [layer]} if "layers" in signature(viewer.fit_to_view).parameters else {}
+    viewer.fit_to_view(**chosen)
+    return layer
+
+
+@contextmanager
+def keeping_selection(viewer: napari.Viewer) -> Iterator[None]:
+    """Add layers without taking the selection from the one that the user may be drawing on."""
+    active = viewer.layers.selection.active
+    mode = getattr(active, "mode", None)
+    yield
+    if active in viewer.layers:
+        viewer.layers.selection.active, active.mode = active, mode
 
 
 def full_data(layer: Image) -> Any:
@@ -60,9 +82,7 @@ def to_sliders(viewer: napari.Viewer, transform: dict[str, Any]) -> NDArray[np.f
         1.0 if ours == theirs or not ours.is_compatible_with(theirs) else (1.0 * ours).to(theirs).magnitude
         for ours, theirs in zip(units, shared, strict=True)
     ]
-    matrix = np.eye(len(units) + 1)
-    matrix[:-1] = np.column_stack([linear_part(transform), transform["translate"]])
-    return np.diag([*factors, 1.0]) @ transform["affine"] @ matrix
+    return np.diag([*factors, 1.0]) @ to_world(transform)
 
 
 def slider_index(viewer: napari.Viewer, transform: dict[str, Any]) -> tuple[int, ...]:
@@ -135,14 +155,14 @@ def guess_axes(movie: Movie) -> str:
     axes, shape = list(movie.axes), movie.data.shape
     for axis, letter in enumerate(axes):
         if letter == "?":
-            waiting = [
-                size for other, size in zip(axes[axis + 1 :], shape[axis + 1 :], strict=True) if other == "?"
-            ]
-            is_short = shape[axis] <= _MOST_CHANNELS
-            channel_first = is_short and (
-                "T" in axes or (len(waiting) == 1 and shape[axis] == 2 < waiting[0])
-            )
-            order = "PCZT" if shape[axis] == 1 else "CTZP" if channel_first else "TZCP"
+            waiting = [shape[later] for later in range(axis + 1, len(axes)) if axes[later] == "?"]
+            is_pair_of_movies = len(waiting) == 1 and shape[axis] == 2 < waiting[0]
+            if shape[axis] == 1:
+                order = "PCZT"
+            elif is_pair_of_movies or ("T" in axes and shape[axis] <= _MOST_CHANNELS):
+                order = "CTZP"
+            else:
+                order = "TZCP"
             axes[axis] = next((free for free in order if free not in axes), "?")
     return "".join(axes)
 
@@ -151,8 +171,6 @@ def _known_movie(layer: Image) -> Movie | None:
     """What our reader knows about the layer's file, since napari's own reader drops axes and calibration."""
     movie = layer.metadata.get(MOVIE_KEY)
     if movie is None and layer.source.path and "://" not in layer.source.path:
-        from w1flow.io import open_movie
-
         with suppress(InputError, OSError):
             # Kept in the metadata, which is all that napari passes on when it splits or copies a layer.
             movie = layer.metadata[MOVIE_KEY] = open_movie(layer.source.path)
@@ -194,7 +212,7 @@ def _axes(layer: Image, known: Movie | None) -> str:
         if letter not in letters:
             free = [axis for axis, other in enumerate(letters) if other == "?"]
             letters[free[-1] if free else "YX".index(letter) - 2] = letter
-    return "".join(letters) + "S" * layer.rgb
+    return "".join([*letters, "S"] if layer.rgb else letters)
 
 
 def _calibration(layer: Image, axes: str, known: Movie | None) -> Calibration:
@@ -242,9 +260,8 @@ def _two_frames(layer: Image, second: Image, axes: str, known: Movie | None) -> 
         sizes = " and ".join("×".join(map(str, array.shape)) for array in (data, other))
         raise InputError(f"The two layers differ in size ({sizes}); crop them to one size.", "second")
     if "T" in axes and data.shape[axes.index("T")] > 1:
-        raise InputError(
-            f"“{layer.name}” has its own time axis; compare its frames with each other.", "second"
-        )
+        cure = "compare its frames with each other."
+        raise InputError(f"“{layer.name}” has its own time axis; {cure}", "second")
     frames = _TwoFrames(data, other)
     axes = guess_axes(Movie(frames, "T" + axes.replace("T", "?")))
     calibration = replace(_calibration(layer, axes[1:], known), times=None)

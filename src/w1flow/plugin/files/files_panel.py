@@ -1,7 +1,7 @@
 """The dock's panel for saving, exporting and settings files."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from qtpy.QtWidgets import QWidget
@@ -12,20 +12,19 @@ from w1flow.errors import InputError
 from w1flow.io.exports import all_exports, check_available
 from w1flow.io.provenance import reproducing_settings
 from w1flow.io.writing import Report
-from w1flow.plugin import open_run
 from w1flow.plugin.files.dialogs import ask_open_path, ask_save_path
-from w1flow.plugin.files.writers import source_file
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Message, button, choice_box, form, note, row
+from w1flow.plugin.session.restore import restore_run
+from w1flow.plugin.widgets.basics import Message, Note, button, choice_box, form, row
 from w1flow.run import Run
 
+_RESULT_FILTER = "W1 Flow result (*.zarr)"
 _SETTINGS_FILTER = "W1 Flow settings (*.toml)"
+_SAVE_TIP = "Store the results, annotations and settings as one OME-Zarr folder."
+_SAVE_SETTINGS_TIP = "Write all settings and annotations as text, for w1flow run --settings."
+_LOAD_SETTINGS_TIP = "Replace all settings and annotations."
 _FORMAT_NAMES = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF"}
-
-
-class _CancelledError(Exception):
-    """Unwinds a write, so that its temporary file is removed."""
 
 
 class FilesPanel(QWidget):
@@ -34,22 +33,14 @@ class FilesPanel(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.save_button = button(
-            "Save…", "Store the results, annotations and settings as one OME-Zarr folder.", self._save
-        )
+        self.save_button = button("Save…", _SAVE_TIP, self._save)
         self.open_button = button("Open…", "Open a stored result, ready to edit and rerun.", self._open)
         self.export_choice = choice_box({export.label: what for what, export in all_exports().items()})
         self.export_choice.setMaxVisibleItems(len(all_exports()))
         self.export_button = button("Export…", "Write this for another program.", self._export)
-        self.save_settings_button = button(
-            "Save…",
-            "Write all settings and annotations as text, for w1flow run --settings.",
-            self._save_settings,
-        )
-        self.load_settings_button = button(
-            "Load…", "Replace all settings and annotations.", self._load_settings
-        )
-        self.contents, self.status, self.message = note(), note(), Message()
+        self.save_settings_button = button("Save…", _SAVE_SETTINGS_TIP, self._save_settings)
+        self.load_settings_button = button("Load…", _LOAD_SETTINGS_TIP, self._load_settings)
+        self.contents, self.status, self.message = Note(), Note(), Message()
 
         layout = form(self)
         layout.addRow(self.contents)
@@ -67,18 +58,18 @@ class FilesPanel(QWidget):
         session = self._session
         fresh, stale = len(session.fresh), len(session.stale)
         total = len(session.analysis.pairs) if session.analysis else fresh
-        text = (
-            f"{fresh} of {total} pairs will be written." if fresh else "Run a pair to have something to save."
-        )
-        self.contents.setText(text + f" {stale} are out of date and left out until rerun." * bool(stale))
+        text = "Run a pair to have something to save."
+        if fresh:
+            text = f"{fresh} of {total} pairs will be written."
+        if stale:
+            text += f" {stale} are out of date and left out until rerun."
+        self.contents.setText(text)
         for widget in (self.save_button, self.export_button):
             widget.setEnabled(bool(fresh))
 
     def _save(self) -> None:
-        run, source = self._session.snapshot(), source_file(self._session)
-        if run and (
-            path := ask_save_path(self, "Save result", f"{run.name}_flow.zarr", "W1 Flow result (*.zarr)")
-        ):
+        run, source = self._session.snapshot(), self._session.source_file
+        if run and (path := ask_save_path(self, "Save result", f"{run.name}_flow.zarr", _RESULT_FILTER)):
             self._write(path, lambda report: io.save(run, path, overwrite=True, source=source, report=report))
 
     def _export(self) -> None:
@@ -94,21 +85,15 @@ class FilesPanel(QWidget):
             self._fail(error)
             return
         suffixes = [suffix for suffix in all_exports()[what].suffixes if suffix != ".tiff"]
-        filters = ";;".join(
-            f"{_FORMAT_NAMES.get(suffix, suffix[1:].upper())} (*{suffix})" for suffix in suffixes
-        )
+        filters = [f"{_FORMAT_NAMES.get(suffix, suffix[1:].upper())} (*{suffix})" for suffix in suffixes]
         part = f"frame{frame}" if what == "figure" else what
-        if path := ask_save_path(self, "Export", f"{run.name}_{part}{suffixes[0]}", filters):
-            self._write(
-                path, lambda report: io.export(run, what, path, frame=frame, overwrite=True, report=report)
-            )
+        if path := ask_save_path(self, "Export", f"{run.name}_{part}{suffixes[0]}", ";;".join(filters)):
+            export = partial(io.export, run, what, path, frame=frame, overwrite=True)
+            self._write(path, lambda report: export(report=report))
 
     def _save_settings(self) -> None:
-        settings, analysis, source = (
-            self._session.settings,
-            self._session.analysis,
-            source_file(self._session),
-        )
+        session = self._session
+        settings, analysis, source = session.settings, session.analysis, session.source_file
 
         def write(path: Path) -> None:
             complete = reproducing_settings(analysis.movie, settings, source) if analysis else settings
@@ -128,7 +113,7 @@ class FilesPanel(QWidget):
     def _open(self) -> None:
         def restore(run: Run) -> None:
             try:
-                open_run(self._session.viewer, run)
+                restore_run(self._session, run)
             except InputError as error:
                 self._fail(error)
 
@@ -136,16 +121,8 @@ class FilesPanel(QWidget):
             self._start("Opening", lambda _: io.load(path), restore)
 
     def _write(self, path: Path, write: Callable[[Report], None]) -> None:
-        def work(job: Job) -> None:
-            def report(done: int, total: int) -> None:
-                if job.cancelled():
-                    raise _CancelledError
-                job.progress(done, total)
-
-            with suppress(_CancelledError):
-                write(report)
-
-        self._start(f"Writing {path.name}", work, lambda _: self.status.setText(f"Wrote {path.name}"))
+        title, done = f"Writing {path.name}", f"Wrote {path.name}"
+        self._start(title, lambda job: write(job.step), lambda _: self.status.setText(done))
 
     def _start(self, title: str, work: Callable[[Job], object], on_done: Callable[..., object]) -> None:
         self._clear_messages()

@@ -1,12 +1,11 @@
 """Choose a measurement, and see it as a plot and a table. The registry says what there is, and how it is drawn."""
 
-from __future__ import annotations
-
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from qtpy.QtCore import QSignalBlocker
+from qtpy.QtGui import QShowEvent
 from qtpy.QtWidgets import QComboBox, QWidget
 
 from w1flow.analysis.units import Unit
@@ -15,17 +14,17 @@ from w1flow.measure import MEASUREMENTS
 from w1flow.measure.measurer import with_names
 from w1flow.measure.registry import Measurement
 from w1flow.plugin.files.dialogs import save_table
-from w1flow.plugin.layers.orientation import ANGLES, on_turn, screen_turn
+from w1flow.plugin.layers.orientation import ANGLES, screen_turn
 from w1flow.plugin.measurements.chart import Chart
-from w1flow.plugin.measurements.maps import MapControls
+from w1flow.plugin.measurements.map_controls import MapControls
 from w1flow.plugin.measurements.readings import Answer, Question, Readings
 from w1flow.plugin.measurements.table import NumberTable
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import button, choice_box, fold, note, row, stack
+from w1flow.plugin.widgets.basics import Fold, Note, button, choice_box, row, stack
 from w1flow.plugin.widgets.plot import SERIES_COLOURS
 
 _WHOLE_DOMAIN = "Everywhere"
-_ROSE_BINS = 24
+_ROSE_BINS = 24  # chosen by eye for a small plot
 _SUMS = ("matrix", "rose")  # the plots that can show all pairs, or the one on screen
 _DIRECTION_AXES = "image: 0 deg is +x and 90 deg is -y"
 
@@ -34,11 +33,10 @@ def _list(box: QComboBox, items: list[str]) -> None:
     """Offer these items, keeping the choice if it is among them."""
     if items != [box.itemText(index) for index in range(box.count())]:
         chosen = box.currentText()
-        box.blockSignals(True)
-        box.clear()
-        box.addItems(items)
-        box.setCurrentText(chosen)
-        box.blockSignals(False)
+        with QSignalBlocker(box):
+            box.clear()
+            box.addItems(items)
+            box.setCurrentText(chosen)
     box.setVisible(bool(items))
 
 
@@ -52,19 +50,18 @@ class MeasurementPanel(QWidget):
         self._is_open = True
         self._colours: dict[str, str] = {}
         self.answer: Answer | None = None
-        self.topic = choice_box(
-            {one.title: name for name, one in MEASUREMENTS.items() if one.plot != "geometry"}
-        )
+        topics = {one.title: name for name, one in MEASUREMENTS.items() if one.plot != "geometry"}
+        self.topic = choice_box(topics)
         self.quantity, self.subject = choice_box(), choice_box()
         self.span = choice_box({"All pairs": False, "This pair": True})
         self.save = button("CSV…", "Save this measurement as a table.", self._save)
         self.chart = Chart(session.viewer)
         self.table = NumberTable()
-        self.caption = note()
+        self.caption = Note()
         self.maps = MapControls(session)
 
         choices = row(self.topic, self.quantity, self.save, shares=(3, 2, 0))
-        maps = fold("Maps and streamlines", self.maps)
+        maps = Fold("Maps and streamlines", self.maps)
         stack(self, choices, row(self.span, self.subject), self.chart, self.caption, self.table, maps)
 
         for box in (self.topic, self.subject):
@@ -77,7 +74,7 @@ class MeasurementPanel(QWidget):
         session.results_changed.connect(self._update)
         session.frame_changed.connect(self._draw_frame)
         session.closing.connect(self._close)
-        on_turn(session, self._turn_rose)
+        session.on_turn(self._turn_rose)
         self._draw()
 
     @property
@@ -85,7 +82,7 @@ class MeasurementPanel(QWidget):
         """The chosen one."""
         return MEASUREMENTS[self.topic.currentData()]
 
-    def showEvent(self, event: Any) -> None:
+    def showEvent(self, event: QShowEvent | None) -> None:
         super().showEvent(event)
         self._update()
 
@@ -221,9 +218,8 @@ class MeasurementPanel(QWidget):
             self.caption.setText(f"Frame {t} {'was skipped' if is_skipped else 'has nothing to measure'}.")
         else:
             shown = rows.set_index("curve")[quantities].T
-            self.caption.setText(
-                f"Frame {t} to {t + self._session.settings.gap}. Select columns to plot them."
-            )
+            last = t + self._session.settings.gap
+            self.caption.setText(f"Frame {t} to {last}. Select columns to plot them.")
         self.chart.mark(None if rows.empty else rows["time"].iloc[0])
         meanings = [measurement.column(name).meaning for name in quantities]
         self.table.show_frame(shown.rename(index=self._heading), self._colours, meanings)

@@ -1,28 +1,34 @@
 """The buttons that start a drawing, and the role of the selected layer."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
+from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QGridLayout, QLineEdit, QWidget
 
 from w1flow.errors import InputError
 from w1flow.measure import Measurer
-from w1flow.plugin.annotations.controller import AnnotationLayers
+from w1flow.plugin.annotations.annotation_layers import AnnotationLayers
 from w1flow.plugin.annotations.link import KINDS, Kind, kind_of
-from w1flow.plugin.annotations.overlay import Overlay
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import SPACING, button, choice_box, form, note, number_box, row, tooltip
+from w1flow.plugin.widgets.basics import SPACING, Note, button, choice_box, form, row, tooltip
 from w1flow.plugin.widgets.controls import switch
+from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.overlay import Overlay
 
 _FINISHING = {
     "add_polygon": "Click each corner and double-click the last.",
     "add_polyline": "Click along it and double-click its end.",
     "paint": "Paint with the brush.",
+}
+_TIPS = {
+    "scope": "Which frames a new drawing holds for.",
+    "tool": "Draw on a Shapes layer, or paint a Labels layer.",
+    "threshold": "Make a domain from the bright parts: one for all frames, or with “This frame” one for each.",
+    "role": "What the Labels or Shapes layer that is selected in napari means, such as an existing segmentation.",
 }
 
 
@@ -36,31 +42,18 @@ class AnnotationPanel(QWidget):
         self._sides = Overlay(session, "positive side", kind_of("line").colour, "arrow")
         self._shapes: Shapes | None = None
 
-        self.scope = choice_box(
-            {"All frames": True, "This frame": False}, "Which frames a new drawing holds for."
-        )
-        self.tool = choice_box(
-            {"Shapes": False, "Brush": True}, "Draw on a Shapes layer, or paint a Labels layer."
-        )
+        self.scope = choice_box({"All frames": True, "This frame": False}, _TIPS["scope"])
+        self.tool = choice_box({"Shapes": False, "Brush": True}, _TIPS["tool"])
         self.buttons = {kind.label: button(kind.label, kind.tip, partial(self._draw, kind)) for kind in KINDS}
-        self.buttons["Threshold"] = button(
-            "Threshold",
-            "Make a domain from the bright parts: one for all frames, or with “This frame” one for each.",
-            self._threshold,
-        )
-        self.open_edges = switch(
-            session, "open_edges", "Open image edges", "Material may enter and leave the field at no cost."
-        )
-        self.role = choice_box(
-            {"Not used": None} | {kind.label: kind for kind in KINDS},
-            "What the Labels or Shapes layer that is selected in napari means, such as an existing segmentation.",
-        )
+        self.buttons["Threshold"] = button("Threshold", _TIPS["threshold"], self._threshold)
+        self.open_edges = switch(session, "open_edges", "Open image edges")
+        self.role = choice_box({"Not used": None} | {kind.label: kind for kind in KINDS}, _TIPS["role"])
         self.factor = number_box(1, 1e-6, 1e6, suffix=" ×", tip="The factor on the cost of mass change.")
         self.name = QLineEdit()
         self.name.setPlaceholderText("name")
         self.name.setToolTip(tooltip("The name of the selected region or line."))
-        self.hint = note()
-        self._reading = note()
+        self.hint = Note()
+        self._reading = Note()
 
         layout = form(self)
         layout.addRow("Draw for", row(self.scope, self.tool))
@@ -105,12 +98,10 @@ class AnnotationPanel(QWidget):
 
     def _threshold(self) -> None:
         def explain(level: float | None) -> None:
-            fixed = (
-                ""
-                if level is None
-                else f" The background is now fixed at {level:.5g}, since it lies outside."
-            )
-            self.hint.setText(f"Paint or erase on the new layer to correct it.{fixed}")
+            hint = "Paint or erase on the new layer to correct it."
+            if level is not None:
+                hint += f" The background is now fixed at {level:.5g}, since it lies outside."
+            self.hint.setText(hint)
 
         self.layers.threshold(every_frame=self.scope.currentData(), on_done=explain)
 
@@ -149,9 +140,8 @@ class AnnotationPanel(QWidget):
         has_factor = link is not None and link.role == "weight" and 0 < link.factor < math.inf
         self.factor.setVisible(has_factor)
         if link and has_factor:
-            self.factor.blockSignals(True)
-            self.factor.setValue(link.factor)
-            self.factor.blockSignals(False)
+            with QSignalBlocker(self.factor):
+                self.factor.setValue(link.factor)
         named = layer if isinstance(layer, Shapes) and link and link.role in MEASURED_ROLES else None
         self._follow_selection(named)
         chosen = [] if named is None else list(named.selected_data)

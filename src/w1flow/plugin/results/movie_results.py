@@ -8,33 +8,35 @@ from dataclasses import dataclass, replace
 
 from w1flow.analysis import Analysis, Settings
 from w1flow.measure.arrows import DisplayScale, common_scale, scale_sample
-from w1flow.plugin.layers.placement import Placement
-from w1flow.plugin.session.levels import BackgroundLevels
-from w1flow.plugin.session.records import Record, RecordedPairs
+from w1flow.plugin.results.background_levels import BackgroundLevels
+from w1flow.plugin.results.pair_store import PairRecord, RecordedPairs
+from w1flow.plugin.results.placement import Placement
 from w1flow.run import Run
 
-_REMEMBERED = 32  # replaced pairs, so that undoing an edit is instant
+# Chosen by hand.
+_REMEMBERED = 32  # replaced pairs: more makes undoing a wider edit instant, and takes disk space
+_STEADY_ARROWS, _STEADY_CHANGE = 2, 2.5  # a scale stays while it is off by less than this factor
 
 
 @dataclass(frozen=True, eq=False)
-class Showing:
+class ShownResults:
     """A frozen view of the results: all that layers and plots need to draw them."""
 
     settings: Settings
     placement: Placement
-    records: Mapping[int, Record]
+    records: Mapping[int, PairRecord]
     stale: frozenset[int]
-    preview: Record | None
+    preview: PairRecord | None
     scale: DisplayScale | None
     run: Run | None
     label: str = ""
 
-    def record(self, t: int) -> Record | None:
+    def record(self, t: int) -> PairRecord | None:
         """What to draw at frame ``t``. Other pixels or units than the key's are not drawn."""
         record = self.preview if self.preview and self.preview.frame == t else self.records.get(t)
         return record if record and record.grid == self.placement.grid else None
 
-    def note(self, record: Record) -> str:
+    def note(self, record: PairRecord) -> str:
         """Why the record is not a finished result of the present settings; empty if it is."""
         if record is self.preview:
             return "solving"
@@ -46,16 +48,14 @@ class Showing:
             return "not converged"
         return "blank frame" if record.has_blank_frame else ""
 
-    def kept(self, label: str) -> Showing:
+    def kept(self, label: str) -> ShownResults:
         """The up-to-date part, to stand beside the movie."""
         records = {t: record for t, record in self.records.items() if t not in self.stale}
         placement = self.placement.beside()
-        return replace(
-            self, records=records, stale=frozenset(), preview=None, placement=placement, label=label
-        )
+        return ShownResults(self.settings, placement, records, frozenset(), None, self.scale, self.run, label)
 
 
-class Results:
+class MovieResults:
     """The records of one source. A record is fresh while the analysis gives its pair the same key.
 
     Each channel, position and plane has records of its own, which wait while another one is chosen.
@@ -65,15 +65,15 @@ class Results:
         self.levels = BackgroundLevels()
         self.stored_notes: list[str] | None = None  # of a result whose movie is missing
         self.analysis: Analysis | None = None
-        self.fresh: dict[int, Record] = {}
-        self.stale: dict[int, Record] = {}
-        self.preview: Record | None = None
+        self.fresh: dict[int, PairRecord] = {}
+        self.stale: dict[int, PairRecord] = {}
+        self.preview: PairRecord | None = None
         self.scale: DisplayScale | None = None
         self._scaled_quantity = ""
-        self._latest: dict[int, Record] = {}
+        self._latest: dict[int, PairRecord] = {}
         self._selection: Hashable = None
-        self._waiting: dict[Hashable, dict[int, Record]] = {}
-        self._replaced: OrderedDict[tuple[int, Hashable], Record] = OrderedDict()
+        self._waiting: dict[Hashable, dict[int, PairRecord]] = {}
+        self._replaced: OrderedDict[tuple[int, Hashable], PairRecord] = OrderedDict()
 
     def __bool__(self) -> bool:
         return bool(self._latest) or any(self._waiting.values())
@@ -82,7 +82,7 @@ class Results:
         """Whether a result with this key is the one that the settings ask for."""
         return self.analysis is not None and t in self.analysis.pairs and self.analysis.pair_key(t) == key
 
-    def latest(self, t: int) -> Record | None:
+    def latest(self, t: int) -> PairRecord | None:
         """The pair's last result under any settings, to start from."""
         return self._latest.get(t)
 
@@ -118,14 +118,14 @@ class Results:
         self._waiting.clear()
         self.preview = None
 
-    def add(self, record: Record) -> None:
+    def add(self, record: PairRecord) -> None:
         """Take a finished pair, unless the settings have moved on."""
         if self.is_current(record.frame, record.key):
             self._install(record)
             if self.preview and self.preview.frame == record.frame:
                 self.preview = None
 
-    def _install(self, record: Record) -> None:
+    def _install(self, record: PairRecord) -> None:
         t = record.frame
         if (old := self._latest.get(t)) and old.key != record.key:
             self._replaced[t, old.key] = old
@@ -134,7 +134,7 @@ class Results:
         self._latest[t] = self.fresh[t] = record
         self.stale.pop(t, None)
 
-    def scale_records(self) -> list[Record]:
+    def scale_records(self) -> list[PairRecord]:
         """The records that the scale is taken from."""
         records = self.fresh or self.stale
         if self.preview and not self.fresh:
@@ -151,15 +151,14 @@ class Results:
         if quantity != self._scaled_quantity:
             self.scale, self._scaled_quantity = None, quantity
         known = [record.scales[quantity] for record in self.scale_records() if quantity in record.scales]
-        if known:
-            old, new = self.scale, common_scale(known)
-            if (
-                exact
-                or old is None
-                or not 0.5 < new.arrows / old.arrows < 2
-                or not 0.4 < new.change / old.change < 2.5
-            ):
-                self.scale = new
+        if not known:
+            return
+        old, new = self.scale, common_scale(known)
+        if old is not None and not exact:
+            arrows, change = new.arrows / old.arrows, new.change / old.change
+            if 1 / _STEADY_ARROWS < arrows < _STEADY_ARROWS and 1 / _STEADY_CHANGE < change < _STEADY_CHANGE:
+                return
+        self.scale = new
 
     def snapshot(self) -> Run | None:
         """The fresh pairs, as a run that later edits do not change."""
@@ -172,9 +171,9 @@ class Results:
         notes = analysis.notes if self.stored_notes is None else self.stored_notes
         return Run(analysis.settings, analysis.grid, RecordedPairs(records), rows, movie.name, movie, notes)
 
-    def showing(self, settings: Settings, placement: Placement) -> Showing:
+    def shown(self, settings: Settings, placement: Placement) -> ShownResults:
         """Freeze the present state for the views."""
         records = dict(sorted({**self.stale, **self.fresh}.items()))
-        return Showing(
+        return ShownResults(
             settings, placement, records, frozenset(self.stale), self.preview, self.scale, self.snapshot()
         )

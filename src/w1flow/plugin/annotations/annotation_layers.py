@@ -1,15 +1,15 @@
 """Keeps the linked layers and the settings' annotations equal, whichever of them changes."""
 
-from __future__ import annotations
-
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
+from napari.utils.events import Event, EventEmitter
+from numpy.typing import NDArray
 from psygnal import Signal
 
 from w1flow.analysis import Annotation, threshold_domain
@@ -20,10 +20,20 @@ from w1flow.plugin.annotations.geometry import Alignment, trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_of, show_only_drawings_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE, read_labels, read_shapes
 from w1flow.plugin.jobs import Job
+from w1flow.plugin.layers.source_layer import (
+    TRANSFORM_EVENTS,
+    full_data,
+    input_layers,
+    layer_transform,
+    to_sliders,
+)
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import full_data, input_layers, layer_transform, to_sliders
 
-_TRANSFORM_EVENTS = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+class _Place(NamedTuple):
+    movie: int
+    matrix: list[list[float]]
+    axes: tuple[object, ...]
 
 
 class AnnotationLayers:
@@ -34,10 +44,10 @@ class AnnotationLayers:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._layers = session.viewer.layers
-        self._watched: dict[Layer, list[tuple[Any, Callable[..., None]]]] = {}
+        self._watched: dict[Layer, list[tuple[EventEmitter, Callable[..., None]]]] = {}
         self._edited: set[Layer] = set()
         self._in_settings: tuple[Annotation, ...] | None = None
-        self._place: Any = None
+        self._place: _Place | None = None
         session.source_changed.connect(self._on_source)
         session.settings_changed.connect(self._on_settings)
         session.closing.connect(self._close)
@@ -50,9 +60,8 @@ class AnnotationLayers:
     def links(self) -> dict[Layer, Link]:
         """The layers that count for the present movie, oldest first."""
         source = self._session.source
-        found = [
-            (layer, link) for layer in self._layers if (link := link_of(layer)) and link.movie() is source
-        ]
+        linked = ((layer, link_of(layer)) for layer in self._layers)
+        found = [(layer, link) for layer, link in linked if link and link.movie() is source]
         return dict(sorted(found, key=lambda item: item[1].serial)) if source is not None else {}
 
     @property
@@ -97,9 +106,8 @@ class AnnotationLayers:
                 "A line needs a direction, which labels lack; use a Shapes layer.", "annotations"
             )
         link = old or self._named(self._new_link(kind), layer.name)
-        layer.metadata[LINK_KEY] = replace(
-            link, role=kind.role, factor=kind.factor if factor is None else factor
-        )
+        factor = kind.factor if factor is None else factor
+        layer.metadata[LINK_KEY] = replace(link, role=kind.role, factor=factor)
         self._watch(layer)
         self._mark(layer)
         self.changed.emit()
@@ -122,14 +130,14 @@ class AnnotationLayers:
         every_frame = every_frame or placement.time_axis is None
         link = self._new_link(kind_of("domain"), is_ours=True, every_frame=every_frame)
 
-        def work(job: Job) -> tuple[Any, float | None]:
+        def work(job: Job) -> tuple[NDArray[Any], float | None]:
             link.annotations = threshold_domain(
                 analysis, per_frame=not every_frame, progress=job.progress, cancel=job.cancelled
             )
             data = building.label_array(link.annotations, placement, timed=not every_frame, deep=True)
             return data, analysis.estimate() if analysis.settings.background == "auto" else None
 
-        def finish(outcome: tuple[Any, float | None]) -> None:
+        def finish(outcome: tuple[NDArray[Any], float | None]) -> None:
             if session.source is source and session.placement is not None:
                 self._add(building.labels_layer(link, placement, outcome[0])).name = "domain by threshold"
                 self._publish(**({} if outcome[1] is None else {"background": outcome[1]}))
@@ -156,23 +164,21 @@ class AnnotationLayers:
     def _watch(self, layer: Layer) -> None:
         if layer in self._watched:
             return
-        undone = [0]
+        undone = 0
 
-        def on_edit(event: Any) -> None:
+        def on_edit(event: Event) -> None:
             if not str(getattr(event, "action", "")).endswith("ing"):  # adding, changing, removing
                 self._mark(layer)
 
-        def on_refresh(_event: Any) -> None:
+        def on_refresh(_event: Event) -> None:
+            nonlocal undone
             # Undo and redo send no event of their own.
-            if undone[0] != (depth := len(getattr(layer, "_redo_history", ()))):
-                undone[0] = depth
+            if undone != (depth := len(getattr(layer, "_redo_history", ()))):
+                undone = depth
                 self._mark(layer)
 
-        names = (
-            *_TRANSFORM_EVENTS,
-            "data",
-            *(["paint"] if isinstance(layer, Labels) else ["features", "edge_width"]),
-        )
+        own = ["paint"] if isinstance(layer, Labels) else ["features", "edge_width"]
+        names = (*TRANSFORM_EVENTS, "data", *own)
         self._watched[layer] = [(getattr(layer.events, name), on_edit) for name in names]
         self._watched[layer].append((layer.events.set_data, on_refresh))
         for emitter, callback in self._watched[layer]:
@@ -212,9 +218,8 @@ class AnnotationLayers:
     def _read(self, layer: Layer, link: Link) -> None:
         session, placement = self._session, self._session.placement
         assert placement is not None
-        ours, theirs = [
-            to_sliders(session.viewer, each) for each in (placement.transform, layer_transform(layer))
-        ]
+        ours = to_sliders(session.viewer, placement.transform)
+        theirs = to_sliders(session.viewer, layer_transform(layer))
         if isinstance(layer, Labels):
             data, frame = full_data(layer), session.frame
             alignment = Alignment(placement, ours, theirs, shape=tuple(data.shape))
@@ -287,24 +292,18 @@ class AnnotationLayers:
         placement, source = self._session.placement, self._session.source
         assert placement is not None
         matrix = to_sliders(self._session.viewer, placement.transform)
-        place = (
-            id(source),
-            matrix.tolist(),
-            placement.time_axis,
-            placement.space_axes,
-            dict(placement.fixed),
-        )
-        before, self._place = self._place, place
+        axes = (placement.time_axis, placement.space_axes, dict(placement.fixed))
+        before, self._place = self._place, _Place(id(source), matrix.tolist(), axes)
+        is_changed = before is not None and before.movie == id(source) and before != self._place
+        is_moved = is_changed and before is not None and before.matrix != self._place.matrix
         for layer, link in self.links.items():
-            if before is not None and before[0] == place[0] and before != place:
-                if link.is_ours and before[1] != place[1] and layer.ndim <= placement.ndim:
-                    for name, value in trailing_transform(placement, layer.ndim).items():
-                        setattr(layer, name, value)
-                self._mark(layer)
-            elif layer in self._edited:
+            if is_moved and link.is_ours and layer.ndim <= placement.ndim:
+                for name, value in trailing_transform(placement, layer.ndim).items():
+                    setattr(layer, name, value)
+            if is_changed or layer in self._edited:
                 self._mark(layer)
 
-    def _on_removed(self, event: Any) -> None:
+    def _on_removed(self, event: Event) -> None:
         if event.value in self._watched:
             self._unlink(event.value)
             self._publish()

@@ -1,17 +1,21 @@
 """The Motion tab, and its turnover map and drift read-out."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
 
 from w1flow.analysis import PairResult
-from w1flow.plugin.motion.paths import PathControls
-from w1flow.plugin.motion.suggestion import SuggestionControls
-from w1flow.plugin.motion.sweep import SweepControls
+from w1flow.measure import MAPS
+from w1flow.plugin.motion.path_controls import PathControls
+from w1flow.plugin.motion.suggestion_controls import SuggestionControls
+from w1flow.plugin.motion.sweep_controls import SweepControls
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import button, fold, note, stack
+from w1flow.plugin.widgets.basics import Fold, Note, button, stack
 
-_FAINTEST = 0.1  # of the bright level; a ratio of fainter masses is noise, and would fill the picture
+# Of the bright level, and chosen by eye: a ratio of fainter masses is noise, and would fill the picture.
+_FAINTEST = 0.1
 
 
 class MotionPanel(QWidget):
@@ -23,14 +27,11 @@ class MotionPanel(QWidget):
         self.suggestion = SuggestionControls(session)
         self.sweep = SweepControls(session)
         self.paths = PathControls(session)
-        self.turnover = button(
-            "Show turnover",
-            "Mass change as a fraction of the mass there, per unit of time. Faint pixels are left out.",
-            self._show_turnover,
-        )
-        self.status = note()
-        sweep, paths = fold("Weight sweep", self.sweep), fold("Path lines", self.paths, shown=True)
-        turnover = fold("Turnover", self.turnover, shown=True)
+        turnover_tip = f"{MAPS['turnover'].definition} Faint pixels are left out."
+        self.turnover = button("Show turnover", turnover_tip, self._show_turnover)
+        self.status = Note()
+        sweep, paths = Fold("Weight sweep", self.sweep), Fold("Path lines", self.paths, shown=True)
+        turnover = Fold("Turnover", self.turnover, shown=True)
         stack(self, self.suggestion, sweep, turnover, paths, self.status).addStretch()
         for signal in (session.settings_changed, session.results_changed, session.frame_changed):
             signal.connect(self._refresh)
@@ -51,8 +52,8 @@ class MotionPanel(QWidget):
 
     def _show_turnover(self) -> None:
         if (analysis := self._session.analysis) is not None:
-            name = f"turnover ({analysis.grid.units['turnover']})"
-            self._session.layers.show_map(name, "turnover", _turnover_map, "diverging")
+            bright_only = replace(MAPS["turnover"], compute=_turnover_map)
+            self._session.layers.show_map(f"turnover ({analysis.grid.unit(bright_only.unit)})", bright_only)
 
 
 def _turnover_map(pair: PairResult) -> NDArray[np.float32]:

@@ -48,8 +48,8 @@ class Placement:
     ) -> Placement:
         """Place an analysis of ``movie``, which may add a leading time and a colour axis to ``shape``."""
         frames = movie.select(settings)
-        has_colour = len(frames.axes) > len(shape) and frames.axes.endswith("S")
-        axes = frames.axes[: len(frames.axes) - has_colour][-len(shape) :]
+        axes = frames.axes.removesuffix("S") if len(frames.axes) > len(shape) else frames.axes
+        axes = axes[-len(shape) :]
         return cls(
             shape=shape,
             time_axis=axes.index("T") if "T" in axes else None,
@@ -77,10 +77,6 @@ class Placement:
     def frame_at(self, index: tuple[int, ...]) -> int:
         """The frame at this position of the sliders."""
         return 0 if self.time_axis is None else index[self.time_axis]
-
-    def from_grid(self, points: ArrayLike) -> NDArray[np.float64]:
-        """Turn grid coordinates into the movie's pixels."""
-        return self.grid.to_source(points)
 
     def to_layer(
         self, points: ArrayLike, t: ArrayLike = 0, index: tuple[int, ...] | None = None
@@ -123,6 +119,13 @@ def linear_part(transform: dict[str, Any]) -> NDArray[np.float64]:
     return transform["rotate"] @ shear @ np.diag(transform["scale"])
 
 
+def to_world(transform: dict[str, Any]) -> NDArray[np.float64]:
+    """The homogeneous matrix from a layer's data coordinates to the world."""
+    matrix = np.eye(len(transform["scale"]) + 1)
+    matrix[:-1] = np.column_stack([linear_part(transform), transform["translate"]])
+    return transform["affine"] @ matrix
+
+
 class LazyField:
     """An array with the source layer's axes, which fetches a frame only when it is looked at.
 
@@ -135,10 +138,9 @@ class LazyField:
     ) -> None:
         sizes = dict(zip(placement.space_axes, placement.grid.shape, strict=True))
         self.placement = placement
-        self.shape = (
-            *(sizes.get(axis, size) for axis, size in enumerate(placement.shape)),
-            *[colours][:colours],
-        )
+        self.shape = tuple(sizes.get(axis, size) for axis, size in enumerate(placement.shape))
+        if colours:
+            self.shape += (colours,)
         self.dtype = np.dtype(np.uint8 if colours else np.float32)
         self.ndim = len(self.shape)
         self.size = prod(self.shape)

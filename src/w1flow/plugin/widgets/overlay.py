@@ -1,7 +1,5 @@
 """A Vectors layer for marks that belong to the frame on screen."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -9,10 +7,11 @@ from napari.layers import Vectors
 from numpy.typing import NDArray
 
 from w1flow.plugin.layers.quick import Segments
+from w1flow.plugin.layers.source_layer import keeping_selection, slider_index
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import slider_index
 
 OVERLAY_KEY = "w1flow_overlay"
+_WIDTHS_PER_IMAGE = {"arrow": 200, "line": 500}  # chosen by eye
 
 
 class Overlay:
@@ -41,9 +40,8 @@ class Overlay:
             self.clear()
             return
         index = slider_index(session.viewer, placement.transform)
-        tails, heads = (
-            placement.to_layer(points, session.frame, index) for points in (starts, starts + vectors)
-        )
+        tails = placement.to_layer(starts, session.frame, index)
+        heads = placement.to_layer(starts + vectors, session.frame, index)
         data = np.stack([tails, heads - tails], axis=1)
         if layer is not None and layer.ndim == placement.ndim:
             for name, value in placement.transform.items():
@@ -55,19 +53,8 @@ class Overlay:
             return
         if layer is not None:
             layers.remove(layer)
-        active = layers.selection.active
-        mode = getattr(active, "mode", None)
-        layers.append(
-            Segments(
-                data,
-                name=self._name,
-                edge_color=self._colour,
-                edge_width=max(placement.grid.source_shape) / (200 if self._style == "arrow" else 500),
-                vector_style=self._style,
-                opacity=0.9,
-                metadata={OVERLAY_KEY: self._name},
-                **placement.transform,
-            )
-        )
-        if active is not None:  # The user may be drawing on it.
-            layers.selection.active, active.mode = active, mode
+        width = max(placement.grid.source_shape) / _WIDTHS_PER_IMAGE[self._style]
+        look = {"edge_color": self._colour, "edge_width": width, "vector_style": self._style, "opacity": 0.9}
+        tag = {OVERLAY_KEY: self._name}
+        with keeping_selection(session.viewer):
+            layers.append(Segments(data, name=self._name, metadata=tag, **look, **placement.transform))

@@ -1,51 +1,40 @@
 """The main dock: the few controls of a first run on top, and the rest in tabs."""
 
-from __future__ import annotations
-
-from functools import cache
-from typing import Any
-
 import numpy as np
 from napari.viewer import Viewer
-from qtpy.QtCore import QEvent, QSize, Qt, QTimer
-from qtpy.QtWidgets import QDockWidget, QFrame, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtCore import QSize, QTimer
+from qtpy.QtGui import QPaintEvent
+from qtpy.QtWidgets import QScrollArea, QTabWidget, QVBoxLayout, QWidget
 
-from w1flow.plugin.annotations import AnnotationPanel
-from w1flow.plugin.files import FilesPanel
-from w1flow.plugin.measurements import MeasurementPanel
-from w1flow.plugin.motion import MotionPanel
+from w1flow.plugin.annotations.annotation_panel import AnnotationPanel
+from w1flow.plugin.files.files_panel import FilesPanel
+from w1flow.plugin.layers.orientation import camera_of
+from w1flow.plugin.measurements.measurement_panel import MeasurementPanel
+from w1flow.plugin.motion.motion_panel import MotionPanel
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets import movie_controls
-from w1flow.plugin.widgets.basics import SPACING, Fold, Message, NumberBox, RowLabel, column
+from w1flow.plugin.widgets.basics import SPACING, Fold, Message, RowLabel, column, stack
 from w1flow.plugin.widgets.controls import Control, switch
+from w1flow.plugin.widgets.dock_widget import DockWidget, scrolling
 from w1flow.plugin.widgets.model_editor import PresetEditor
+from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.plugin.widgets.results_page import ResultsPage
 from w1flow.plugin.widgets.run_bar import RunBar
 from w1flow.plugin.widgets.settings_page import model_control, settings_page
 
-_FOLLOW_TIP = (
-    "Follow coherent motion with optical flow first, and transport only what is left. Use it to "
-    "measure speeds, and for dense or slowly moving tissue. Off is the published model."
-)
 
-
-def _scrolling(page: QWidget, *, fills: bool = False) -> QScrollArea:
+def _tab(page: QWidget, *, fills: bool = False) -> QScrollArea:
     holder = QWidget()
     layout = QVBoxLayout(holder)
     layout.setContentsMargins(SPACING, 2 * SPACING, SPACING, SPACING)
-    layout.addWidget(page, fills)
-    layout.addStretch(not fills)
-    area = QScrollArea()
-    area.setWidget(holder)
-    area.setWidgetResizable(True)
-    area.setFrameShape(QFrame.Shape.NoFrame)
-    area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAsNeeded)
-    return area
+    layout.addWidget(page, 1 if fills else 0)
+    layout.addStretch(0 if fills else 1)
+    return scrolling(holder)
 
 
 def _shows_everything(viewer: Viewer) -> bool:
     """Whether the view is still fitted to the layers, as napari leaves it after opening a file."""
-    camera = getattr(viewer, "scene", viewer).camera
+    camera = camera_of(viewer)
     zoom, centre = camera.zoom, camera.center
     viewer.fit_to_view()
     is_fitted = np.allclose((zoom, *centre), (camera.zoom, *camera.center), rtol=0.02)
@@ -53,18 +42,15 @@ def _shows_everything(viewer: Viewer) -> bool:
     return bool(is_fitted)
 
 
-class FlowDock(QWidget):
+class FlowDock(DockWidget):
     """Edits and shows the viewer's `Session`."""
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__()
         session = self.session = Session.of(napari_viewer)
-        self._is_docked = False
         self._needs_fitting = _shows_everything(session.viewer)
-        # Once only, since a reopened dock may have connected by the time this one is destroyed.
-        release = self._release = cache(lambda: session.release_views())
-        self.destroyed.connect(lambda *_: release())
-        follow = switch(session, "follow_motion", "Follow motion", _FOLLOW_TIP)
+        self.cleanup.callback(session.release_views)
+        follow = switch(session, "follow_motion", "Follow motion")
         follow.editor.setStyleSheet("font-weight: bold;")
         self.presets = PresetEditor(follow)
         self.run_bar = RunBar(session)
@@ -78,12 +64,12 @@ class FlowDock(QWidget):
         self.tabs = QTabWidget()
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab {padding: 4px 5px; min-width: 0;}")
-        self.tabs.addTab(_scrolling(self.results, fills=True), "Results")
-        self.tabs.addTab(_scrolling(settings_page(session)), "Settings")
-        self.tabs.addTab(_scrolling(self.annotations), "Draw")
-        self.tabs.addTab(_scrolling(self.measurements), "Measure")
-        self.tabs.addTab(_scrolling(self.motion), "Motion")
-        self.tabs.addTab(_scrolling(self.files), "Save")
+        self.tabs.addTab(_tab(self.results, fills=True), "Results")
+        self.tabs.addTab(_tab(settings_page(session)), "Settings")
+        self.tabs.addTab(_tab(self.annotations), "Draw")
+        self.tabs.addTab(_tab(self.measurements), "Measure")
+        self.tabs.addTab(_tab(self.motion), "Motion")
+        self.tabs.addTab(_tab(self.files), "Save")
         top = column(
             movie_controls.source_control(session, is_second=False),
             movie_controls.axes_control(session, only_if_guessed=True),
@@ -94,12 +80,9 @@ class FlowDock(QWidget):
         )
         for label in top.findChildren(RowLabel):
             label.widest = "Channel"
-        layout = QVBoxLayout(self)
+        layout = stack(self, top, self.tabs)
         layout.setContentsMargins(SPACING, SPACING, SPACING + 2, 0)
-        layout.setSpacing(SPACING)
-        layout.addWidget(top)
-        layout.addWidget(self.tabs, 1)
-        self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+        layout.setStretch(1, 1)
         self.setMinimumWidth(340)
 
         self.controls: list[Control] = top.findChildren(Control) + self.tabs.findChildren(Control)
@@ -119,21 +102,11 @@ class FlowDock(QWidget):
         controls = [control for control in self.controls if control.key == key]
         return next((control for control in controls if control.applies()), controls[0])
 
-    def event(self, event: Any) -> bool:
-        # napari closes a dock by taking its widget out of it, and sends no close event.
-        if event.type() == QEvent.Type.ParentChange:
-            if isinstance(self.parent(), QDockWidget):
-                self._is_docked = True
-            elif self._is_docked:
-                self._release()
-                self.deleteLater()
-        elif event.type() == QEvent.Type.Close:
-            self._release()
-        elif event.type() == QEvent.Type.Paint and self._needs_fitting:
-            # By now the dock has taken its room from the canvas, which would cut off the movie's sides.
+    def paintEvent(self, _event: QPaintEvent | None) -> None:
+        # By now the dock has taken its room from the canvas, which would cut off the movie's sides.
+        if self._needs_fitting:
             self._needs_fitting = False
             QTimer.singleShot(0, self._fit)
-        return super().event(event)
 
     def _fit(self) -> None:
         self.session.viewer.fit_to_view()
@@ -153,10 +126,8 @@ class FlowDock(QWidget):
 
     def _show_problem(self) -> None:
         problem = self.session.problem
-        key = getattr(problem, "setting", None)
-        concerned = (
-            self.control(key) if any(control.key == key for control in self.controls) and key else None
-        )
+        key = getattr(problem, "setting", "")
+        concerned = self.control(key) if key in [control.key for control in self.controls] else None
         for control in self.controls:
             control.message.clear()
         self.message.clear()

@@ -1,21 +1,22 @@
 """Path lines from placed points or a grid, as a Tracks layer that keeps up with the results."""
 
 import weakref
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from napari.layers import Layer, Points, Tracks
-from qtpy.QtWidgets import QWidget
+from napari.utils.events import Event
 
 from w1flow.errors import InputError
-from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.convert import RESULT_KEY
+from w1flow.plugin.layers.source_layer import layer_transform, to_sliders
+from w1flow.plugin.motion.motion_tool import MotionTool
 from w1flow.plugin.motion.tracks import tracks_layer
 from w1flow.plugin.session import Session
-from w1flow.plugin.source import layer_transform, to_sliders
-from w1flow.plugin.widgets.basics import Message, button, row, stack
+from w1flow.plugin.widgets.basics import button, row, stack
 from w1flow.run import Run
 
 # In a layer's metadata: the seeds of a Tracks layer, or a weak reference to our Points layer's movie.
@@ -26,35 +27,27 @@ _LOOK = ("tail_length", "head_length", "tail_width", "colormap", "color_by", "op
 Seeds = dict[int, Any]
 
 
-class PathControls(QWidget):
+class PathControls(MotionTool):
     """Paths whose pairs go out of date are removed, and traced again when the pairs have been rerun."""
 
     def __init__(self, session: Session) -> None:
-        super().__init__()
-        self._session = session
-        self.table: pd.DataFrame | None = None
+        super().__init__(session, "paths")
         layer = self._own(Tracks)
         self._seeds: Seeds = {} if layer is None else layer.metadata[_TAG]
-        self._versions: dict[int, object] = {}
+        self._versions: dict[int, int] = {}
         self._look: dict[str, Any] = {}
         self.place = button("Place points", "Click where paths should start, in any frame.", self._place)
-        self.from_points = button(
-            "From points",
-            "Follow the placed points, or those of the selected Points layer.",
-            self._from_points,
-        )
+        points_tip = "Follow the placed points, or those of the selected Points layer."
+        self.from_points = button("From points", points_tip, self._from_points)
         self.from_grid = button("From a grid", "Follow a grid over this frame's signal.", self._from_grid)
-        self.save = button("CSV…", "Save the paths as CSV.", self._save)
-        self.message = Message()
+        self.save = self._save_button()
         stack(self, row(self.place, self.from_points), row(self.from_grid, self.save), self.message)
-        session.source_changed.connect(self._forget)
-        session.settings_changed.connect(self._refresh)
         session.results_changed.connect(self._refresh)
         session.listen(session.jobs.changed, self._refresh)
         session.listen(session.viewer.layers.events.removed, self._on_removed)
         self._refresh()
 
-    def _own(self, kind: type[Layer]) -> Any:
+    def _own(self, kind: type[Layer]) -> Layer | None:
         return next((layer for layer in self._tagged(kind) if not self._is_of_another_movie(layer)), None)
 
     def _tagged(self, kind: type[Layer]) -> list[Layer]:
@@ -87,9 +80,8 @@ class PathControls(QWidget):
             self.message.show_error("Place some points first, or select a Points layer.")
             return
         seeds: Seeds = {}
-        from_points, from_source = (
-            to_sliders(session.viewer, layer_transform(one)) for one in (layer, source)
-        )
+        from_points = to_sliders(session.viewer, layer_transform(layer))
+        from_source = to_sliders(session.viewer, layer_transform(source))
         for point in layer.data:
             world = np.array([*session.viewer.dims.point, 1])  # for the axes that the layer lacks
             world[-len(from_points) :] = from_points @ [*point, 1]
@@ -99,32 +91,24 @@ class PathControls(QWidget):
         self._begin(seeds)
 
     def _from_grid(self) -> None:
-        session = self._session
-        self._begin({min(session.fresh, key=lambda t: abs(t - session.frame)): None})
+        self._begin({self._session.nearest(self._session.fresh): None})
 
     def _begin(self, seeds: Seeds) -> None:
         self.message.clear()
-        missing = sorted(set(seeds) - set(self._session.fresh))
-        if missing:
+        if missing := set(seeds) - set(self._session.fresh):
             self.message.show_error(
-                f"The points in frame {missing[0]} have no result yet; run from that frame."
+                f"The points in frame {min(missing)} have no result yet; run from that frame."
             )
         self._seeds = seeds
         self._trace("Tracing paths")
 
-    def _present_versions(self) -> dict[int, object]:
-        return {t: self._session.version(t) for t in self._session.fresh if t >= min(self._seeds)}
+    def _present_versions(self) -> dict[int, int]:
+        return {t: version for t, version in self._session.versions.items() if t >= min(self._seeds)}
 
     def _trace(self, title: str = "") -> None:
         run, seeds, self._versions = self._session.snapshot(), self._seeds, self._present_versions()
         if run is not None:
-            self._session.jobs.start(
-                lambda job: _trace(run, seeds, job),
-                title=title,
-                key="paths",
-                on_done=self._show,
-                on_error=self.message.show_error,
-            )
+            self._run(title, partial(_trace, run, seeds), self._show)
 
     def _refresh(self) -> None:
         session = self._session
@@ -132,8 +116,8 @@ class PathControls(QWidget):
         self.place.setEnabled(session.placement is not None)
         self.from_points.setEnabled(has_results)
         self.from_grid.setEnabled(has_results)
-        if self._seeds and (versions := self._present_versions()) != self._versions:
-            if any(versions.get(t) != version for t, version in self._versions.items()):
+        if self._seeds and self._present_versions() != self._versions:
+            if not session.still_has(self._versions):
                 self._versions = {}
                 session.jobs.cancel("paths")
                 self._show(None)
@@ -161,29 +145,19 @@ class PathControls(QWidget):
             self.message.show_error(error)
             return
         mode = "" if self._session.settings.follow_motion else " (least motion)"
-        viewer.add_tracks(
-            data,
-            name=f"path lines{mode}",
-            features={"speed": table["speed"].bfill().fillna(0).to_numpy()},
-            metadata={_TAG: seeds},
-            **(self._look or _first_look(table)),
-            **transform,
-        )
+        speeds = {"speed": table["speed"].bfill().fillna(0).to_numpy()}
+        options = (self._look or _first_look(table)) | transform
+        viewer.add_tracks(data, name=f"path lines{mode}", features=speeds, metadata={_TAG: seeds}, **options)
         if active in viewer.layers:
             viewer.layers.selection.active = active
 
-    def _on_removed(self, event: Any) -> None:
+    def _on_removed(self, event: Event) -> None:
         if isinstance(event.value, Tracks) and _TAG in event.value.metadata:
             self._seeds = {}
 
-    def _save(self) -> None:
-        if self.table is not None and (movie := self._session.movie) is not None:
-            save_table(self, self._session.jobs, self.table, f"{movie.name} paths")
-
     def _forget(self) -> None:
         self._seeds, self._versions = {}, {}
-        self._session.jobs.cancel("paths")
-        self.message.clear()
+        super()._forget()
         self._show(None)
         for layer in self._tagged(Points):
             layer.visible = not self._is_of_another_movie(layer)
@@ -191,7 +165,7 @@ class PathControls(QWidget):
 
 def _first_look(table: pd.DataFrame) -> dict[str, Any]:
     """Whole paths at every frame, coloured by speed."""
-    length = int(table["frame"].max()) + 30
+    length = int(table["frame"].max()) + 30  # Any length beyond the last frame will do.
     return {"tail_length": length, "head_length": length, "color_by": "speed", "blending": "translucent"}
 
 

@@ -1,0 +1,1 @@
+"""What has been computed, where it is kept and where it lies. Nothing here imports napari or Qt."""
