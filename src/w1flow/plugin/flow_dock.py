@@ -4,7 +4,7 @@ import numpy as np
 from napari.viewer import Viewer
 from qtpy.QtCore import QSize, QTimer
 from qtpy.QtGui import QPaintEvent
-from qtpy.QtWidgets import QScrollArea, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QScrollArea, QTabWidget, QWidget
 
 from w1flow.plugin.annotations.annotation_panel import AnnotationPanel
 from w1flow.plugin.files.files_panel import FilesPanel
@@ -25,10 +25,10 @@ from w1flow.plugin.widgets.settings_page import model_control, settings_page
 
 def _tab(page: QWidget, *, fills: bool = False) -> QScrollArea:
     holder = QWidget()
-    layout = QVBoxLayout(holder)
+    layout = stack(holder, page)
     layout.setContentsMargins(SPACING, 2 * SPACING, SPACING, SPACING)
-    layout.addWidget(page, 1 if fills else 0)
     layout.addStretch(0 if fills else 1)
+    layout.setStretchFactor(page, 1 if fills else 0)
     return scrolling(holder)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from napari.qt.threading import WorkerBase, thread_worker
 from napari.utils.notifications import notification_manager
@@ -25,6 +25,10 @@ _SWITCH_SECONDS_ON_WINDOWS = 0.001
 
 #: Failures that the user can mend. Anything else is a fault of ours and goes to napari with its traceback.
 EXPECTED_ERRORS = (InputError, OSError, MemoryError)
+
+#: Takes what a job has returned or sent.
+Callback = Callable[[Any], object]
+Product = TypeVar("Product")
 
 
 def single_shot(slot: Callable[[], object], parent: QtCore.QObject | None = None) -> QtCore.QTimer:
@@ -73,9 +77,7 @@ class _QuickSwitching:
 class Job:
     """One piece of background work. Its methods may be called from any thread."""
 
-    def __init__(
-        self, jobs: Jobs, title: str, key: str | None, on_item: Callable[[Any], object] | None
-    ) -> None:
+    def __init__(self, jobs: Jobs, title: str, key: str | None, on_item: Callback | None) -> None:
         self.title = title
         self.key = key
         self.done = 0
@@ -110,12 +112,12 @@ class Job:
             self.done, self.total = done, total
             self._deliver(self._jobs.changed.emit)
 
-    def send(self, item: Any) -> None:
+    def send(self, item: object) -> None:
         """Hand a partial result to ``on_item``."""
         if self._on_item is not None:
             self._deliver(self._on_item, item)
 
-    def _deliver(self, callback: Callable[..., object], *arguments: Any) -> None:
+    def _deliver(self, callback: Callable[..., object], *arguments: object) -> None:
         self._jobs._mailbox.posted.emit(lambda: None if self.cancelled() else callback(*arguments))
 
 
@@ -147,12 +149,12 @@ class Jobs:
 
     def start(
         self,
-        work: Callable[[Job], Any],
+        work: Callable[[Job], Product],
         *,
         title: str = "",
         key: str | None = None,
-        on_done: Callable[[Any], object] | None = None,
-        on_item: Callable[[Any], object] | None = None,
+        on_done: Callable[[Product], object] | None = None,
+        on_item: Callback | None = None,
         on_error: Callable[[Exception], object] | None = None,
     ) -> Job:
         """Run ``work(job)`` in a thread.
@@ -174,7 +176,8 @@ class Jobs:
         self._running.append(job)
 
         def attempt() -> None:
-            callback, outcome = on_done, None
+            callback: Callback | None = on_done
+            outcome: object = None
             try:
                 if not job.cancelled():
                     outcome = work(job)
@@ -203,7 +206,7 @@ class Jobs:
                 job.cancel()
         self.changed.emit()
 
-    def _finish(self, job: Job, callback: Callable[[Any], object] | None, outcome: Any) -> None:
+    def _finish(self, job: Job, callback: Callback | None, outcome: object) -> None:
         self._running.remove(job)
         _QuickSwitching.leave()
         try:

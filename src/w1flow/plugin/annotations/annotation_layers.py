@@ -20,13 +20,7 @@ from w1flow.plugin.annotations.geometry import Alignment, trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_of, show_only_drawings_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE, read_labels, read_shapes
 from w1flow.plugin.jobs import Job
-from w1flow.plugin.layers.source_layer import (
-    TRANSFORM_EVENTS,
-    full_data,
-    input_layers,
-    layer_transform,
-    to_sliders,
-)
+from w1flow.plugin.layers import source_layer
 from w1flow.plugin.session import Session
 
 
@@ -75,14 +69,12 @@ class AnnotationLayers:
         assert placement is not None
         wanted = Labels if brush and kind.role != "line" else Shapes
         link = self._new_link(kind, is_ours=True, every_frame=every_frame, every_plane=True)
-        matches = (
-            layer
-            for layer, old in self.links.items()
-            if old.is_ours
-            and isinstance(layer, wanted)
-            and (old.role, old.factor, old.every_frame) == (kind.role, kind.factor, every_frame)
-        )
-        layer = next(matches, None)
+        ours = {
+            (old.role, old.factor, old.every_frame): layer
+            for layer, old in reversed(self.links.items())
+            if old.is_ours and isinstance(layer, wanted)
+        }
+        layer = ours.get((kind.role, kind.factor, every_frame))
         if layer is None and wanted is Labels:
             data = building.label_array((), placement, timed=not every_frame, deep=False)
             layer = self._add(building.labels_layer(self._named(link, "label"), placement, data))
@@ -96,16 +88,14 @@ class AnnotationLayers:
 
     def use(self, layer: Layer, kind: Kind | None, factor: float | None = None) -> None:
         """Give any Labels or Shapes layer a role, or with None take it away."""
-        old = self.links.get(layer)
         if kind is None:
             self._unlink(layer)
             self._publish()
             return
         if kind.role == "line" and isinstance(layer, Labels):
-            raise InputError(
-                "A line needs a direction, which labels lack; use a Shapes layer.", "annotations"
-            )
-        link = old or self._named(self._new_link(kind), layer.name)
+            message = "A line needs a direction, which labels lack; use a Shapes layer."
+            raise InputError(message, "annotations")
+        link = self.links.get(layer) or self._named(self._new_link(kind), layer.name)
         factor = kind.factor if factor is None else factor
         layer.metadata[LINK_KEY] = replace(link, role=kind.role, factor=factor)
         self._watch(layer)
@@ -178,7 +168,7 @@ class AnnotationLayers:
                 self._mark(layer)
 
         own = ["paint"] if isinstance(layer, Labels) else ["features", "edge_width"]
-        names = (*TRANSFORM_EVENTS, "data", *own)
+        names = (*source_layer.TRANSFORM_EVENTS, "data", *own)
         self._watched[layer] = [(getattr(layer.events, name), on_edit) for name in names]
         self._watched[layer].append((layer.events.set_data, on_refresh))
         for emitter, callback in self._watched[layer]:
@@ -218,10 +208,10 @@ class AnnotationLayers:
     def _read(self, layer: Layer, link: Link) -> None:
         session, placement = self._session, self._session.placement
         assert placement is not None
-        ours = to_sliders(session.viewer, placement.transform)
-        theirs = to_sliders(session.viewer, layer_transform(layer))
+        ours = source_layer.to_sliders(session.viewer, placement.transform)
+        theirs = source_layer.to_sliders(session.viewer, source_layer.layer_transform(layer))
         if isinstance(layer, Labels):
-            data, frame = full_data(layer), session.frame
+            data, frame = source_layer.full_data(layer), session.frame
             alignment = Alignment(placement, ours, theirs, shape=tuple(data.shape))
 
             def work(job: Job) -> None:
@@ -246,7 +236,7 @@ class AnnotationLayers:
         link.annotations = annotations
         self._publish()
 
-    def _publish(self, **changes: Any) -> None:
+    def _publish(self, **changes: object) -> None:
         """Write the layers' annotations into the settings."""
         if self._session.source is None or self._in_settings is None:
             return
@@ -258,7 +248,7 @@ class AnnotationLayers:
 
     def _on_source(self) -> None:
         self._in_settings = None
-        if input_layers(self._session.viewer):
+        if source_layer.input_layers(self._session.viewer):
             show_only_drawings_of(self._session.source, self._layers)
 
     def _on_settings(self) -> None:
@@ -291,7 +281,7 @@ class AnnotationLayers:
         """When the movie is moved or cut another way, our layers move along and all are read again."""
         placement, source = self._session.placement, self._session.source
         assert placement is not None
-        matrix = to_sliders(self._session.viewer, placement.transform)
+        matrix = source_layer.to_sliders(self._session.viewer, placement.transform)
         axes = (placement.time_axis, placement.space_axes, dict(placement.fixed))
         before, self._place = self._place, _Place(id(source), matrix.tolist(), axes)
         is_changed = before is not None and before.movie == id(source) and before != self._place

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QGridLayout, QLineEdit, QWidget
+from qtpy.QtWidgets import QLineEdit, QWidget
 
 from w1flow.errors import InputError
 from w1flow.measure import Measurer
@@ -14,9 +14,9 @@ from w1flow.plugin.annotations.annotation_layers import AnnotationLayers
 from w1flow.plugin.annotations.link import KINDS, Kind, kind_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import SPACING, Note, button, choice_box, form, row, tooltip
+from w1flow.plugin.widgets.basics import Note, button, choice_box, form, row, tiles, tooltip
 from w1flow.plugin.widgets.controls import switch
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.plugin.widgets.overlay import Overlay
 
 _FINISHING = {
@@ -48,7 +48,7 @@ class AnnotationPanel(QWidget):
         self.buttons["Threshold"] = button("Threshold", _TIPS["threshold"], self._threshold)
         self.open_edges = switch(session, "open_edges", "Open image edges")
         self.role = choice_box({"Not used": None} | {kind.label: kind for kind in KINDS}, _TIPS["role"])
-        self.factor = number_box(1, 1e-6, 1e6, suffix=" ×", tip="The factor on the cost of mass change.")
+        self.factor = NumberBox(1, 1e-6, 1e6, suffix=" ×", tip="The factor on the cost of mass change.")
         self.name = QLineEdit()
         self.name.setPlaceholderText("name")
         self.name.setToolTip(tooltip("The name of the selected region or line."))
@@ -57,10 +57,11 @@ class AnnotationPanel(QWidget):
 
         layout = form(self)
         layout.addRow("Draw for", row(self.scope, self.tool))
-        layout.addRow("Bounds", self._grid("Domain", "Threshold", "Wall"))
-        layout.addRow("Change", self._grid("Free", "Forbidden", "Cheaper", "Dearer"))
+        buttons = self.buttons
+        layout.addRow("Bounds", row(buttons["Domain"], buttons["Threshold"], buttons["Wall"]))
+        layout.addRow("Change", tiles(*(buttons[key] for key in ("Free", "Forbidden", "Cheaper", "Dearer"))))
         layout.addRow("", self.open_edges)
-        layout.addRow("Measure", self._grid("Region", "Line"))
+        layout.addRow("Measure", row(buttons["Region"], buttons["Line"]))
         layout.addRow("This layer", row(self.role, self.factor, self.name))
         layout.addRow(self.hint)
         layout.addRow(self._reading)
@@ -77,15 +78,6 @@ class AnnotationPanel(QWidget):
         session.listen(session.viewer.layers.selection.events.active, self._show)
         self._show()
         self._mark_sides()
-
-    def _grid(self, *labels: str) -> QWidget:
-        holder = QWidget()
-        grid = QGridLayout(holder)
-        grid.setContentsMargins(0, 0, 0, 0)
-        grid.setSpacing(SPACING)
-        for place, label in enumerate(labels):
-            grid.addWidget(self.buttons[label], *divmod(place, 3 if len(labels) == 3 else 2))
-        return holder
 
     @property
     def _selected(self) -> Layer | None:
@@ -154,7 +146,7 @@ class AnnotationPanel(QWidget):
 
     def _mark_sides(self, _event: object = None) -> None:
         """Draw short arrows from each line to its positive side."""
-        placement, starts, vectors = self._session.placement, [], []
+        placement, ends = self._session.placement, []
         if placement is None:
             return
         grid = placement.grid
@@ -162,7 +154,7 @@ class AnnotationPanel(QWidget):
         for parts in Measurer(grid, lines).lines_at(self._session.frame).values():
             for line in (part for part in parts if part.length):
                 points, _, normals = line.stations(line.length * np.array([0.25, 0.5, 0.75]))
-                starts += list(grid.to_source(points))
+                starts = grid.to_source(points)
                 pixels = normals * grid.pixel_size / np.divide(grid.spacing, grid.binning)[-2:]
-                vectors += list(pixels * max(grid.source_shape) / 25)
-        self._sides.show(np.reshape(starts, (-1, 2)), np.reshape(vectors, (-1, 2)))
+                ends.append(np.stack([starts, starts + pixels * max(grid.source_shape) / 25], axis=1))
+        self._sides.show(np.reshape(ends, (-1, 2, 2)))

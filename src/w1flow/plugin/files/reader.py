@@ -6,41 +6,35 @@ from pathlib import Path
 from typing import Any
 
 from w1flow.errors import InputError
+from w1flow.plugin.launch import open_run
 
 Paths = str | list[str]
 
 
 def get_reader(path: Paths) -> Callable[[Paths], list[Any]] | None:
     """Accept one stored result. Movie files are left to napari's other readers."""
-    from w1flow.io import is_result
+    from w1flow import io
+    from w1flow.plugin.layers.convert import movie_layer
 
     paths = path if isinstance(path, list) else [path]
     if len(paths) != 1:
         return None
-    if is_result(paths[0]):
-        return _read_result
+    if io.is_result(paths[0]):
+        return lambda _path: _read_result(paths[0])
     # A window offers us for every folder, first in its list, and calls us only once the user has agreed.
     # Without one, the first reader that accepts would win, so we stand back.
     napari = sys.modules.get("napari")
-    is_picked = napari is not None and napari.current_viewer() is not None
-    return _read_movie if is_picked and Path(paths[0]).is_dir() else None
+    if napari is not None and napari.current_viewer() is not None and Path(paths[0]).is_dir():
+        return lambda _path: [movie_layer(io.open_movie(paths[0]))]
+    return None
 
 
-def _read_movie(path: Paths) -> list[Any]:
-    from w1flow.io import open_movie
-    from w1flow.plugin.layers.convert import movie_layer
-
-    return [movie_layer(open_movie(path[0] if isinstance(path, list) else path))]
-
-
-def _read_result(path: Paths) -> list[Any]:
+def _read_result(path: str) -> list[Any]:
     import napari
 
     from w1flow.io import load
-    from w1flow.plugin.launch import open_run
 
-    run = load(path[0] if isinstance(path, list) else path)
-    viewer = napari.current_viewer()
+    run, viewer = load(path), napari.current_viewer()
     if viewer is None:
         raise InputError("A result opens in a napari window. In a script, use w1flow.load.")
     open_run(viewer, run)

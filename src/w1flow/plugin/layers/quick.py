@@ -76,9 +76,8 @@ class Vectors(_Refilled, layers.Vectors):
 
     def __init__(self, shape: tuple[int, ...], **options: Any) -> None:
         self._bounds = np.array([np.zeros(len(shape)), np.subtract(shape, 1)])
-        super().__init__(
-            np.zeros((1, 2, len(shape))), features={"magnitude": [0.0]}, **style.arrow_style(), **options
-        )
+        nothing = np.zeros((1, 2, len(shape)))
+        super().__init__(nothing, features={"magnitude": [0.0]}, **style.arrow_style(), **options)
         self.thumbnail = np.uint8(_ARROW_ICON[..., None] * (190, 235, 70, 255))
 
     def refill(self, data: NDArray[Any], magnitudes: NDArray[Any]) -> None:

@@ -90,9 +90,8 @@ class ResultLayers:
 
     def show_mean(self, name: str, mean: MeanMap) -> None:
         """Show a map's mean over some pairs at every frame, in place of other maps."""
-        self._put_map(
-            name, image_views.FrameMap(name, lambda _t: mean.image, style.map_colours(mean.of)), mean
-        )
+        view = image_views.FrameMap(name, lambda _t: mean.image, style.map_colours(mean.of))
+        self._put_map(name, view, mean)
 
     def show_prepared(self, read: Callable[[int], NDArray[Any]], top: float) -> None:
         """Show the frames that the solver sees, from black to ``top``."""

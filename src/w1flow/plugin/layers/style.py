@@ -34,7 +34,7 @@ _WHEEL = np.clip(np.abs((np.arange(_HUES)[:, None] * 6 / _HUES + (0, 4, 2)) % 6 
 _WHEEL_RGBA = np.column_stack([_WHEEL * 255, np.zeros(_HUES)]).astype(np.uint8)
 
 
-def colormap(name: str) -> Any:
+def colormap(name: str) -> str | dict[str, object]:
     """What napari takes for one of our colour maps or its own."""
     if name == "diverging":
         return {"name": "loss and gain", "colors": np.array(DIVERGING), "controls": np.array(DIVERGING_STOPS)}

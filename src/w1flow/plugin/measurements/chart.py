@@ -41,15 +41,13 @@ class Chart(ThemedPlot):
         for side in ("left", "bottom"):
             item.showAxis(side, not polar)
 
-    def show_curves(self, table: pd.DataFrame, name: str, value: str, colours: dict[str, str]) -> None:
-        """Plot a column over time for each name in `colours`, with breaks where pairs are missing."""
+    def show_curves(self, table: pd.DataFrame, value: str, colours: dict[str, str]) -> None:
+        """Plot a column over time for each ``curve`` in `colours`, with breaks where pairs are missing."""
         self.reset()
         self.addItem(pg.InfiniteLine(0, angle=0, pen=pg.mkPen(128, 128, 128, 110)))
         self.addItem(self.marker, ignoreBounds=True)
-        for label, rows in table[table[name].isin(list(colours))].groupby(name, sort=False):
-            rows = rows.dropna(subset=value)
-            if rows.empty:
-                continue
+        drawn = table[table["curve"].isin(list(colours))].dropna(subset=value)
+        for label, rows in drawn.groupby("curve", sort=False):
             joined = np.append(np.diff(rows["frame"]) == 1, False)
             self.getPlotItem().plot(
                 rows["time"].to_numpy(float),

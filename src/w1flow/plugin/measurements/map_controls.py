@@ -1,5 +1,7 @@
 """The controls that put maps, time averages and streamlines into the viewer."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
@@ -100,12 +102,11 @@ class MapControls(QWidget):
     def _on_results(self) -> None:
         for widget in self.buttons.values():
             widget.setEnabled(bool(self._session.fresh))
-        for name in [
-            name for name, versions in self._averaged.items() if not self._session.still_has(versions)
-        ]:
-            del self._averaged[name]
-            self._session.layers.remove(name)
-            self._tell(f"The {name} was removed, since its pairs have changed.")
+        for name, versions in list(self._averaged.items()):
+            if not self._session.still_has(versions):
+                del self._averaged[name]
+                self._session.layers.remove(name)
+                self._tell(f"The {name} was removed, since its pairs have changed.")
         self._follow()
 
     def _follow(self) -> None:
@@ -120,17 +121,12 @@ class MapControls(QWidget):
         self._streamlines.clear()
         session.jobs.cancel("streamlines")
         if run is not None and t in run:
-            show = self._streamlines.show
-            session.jobs.start(
-                lambda _: _segments(run[t]), key="streamlines", on_done=lambda found: show(*found)
-            )
+            session.jobs.start(lambda _: _segments(run[t]), key="streamlines", on_done=self._streamlines.show)
 
 
-def _segments(pair: PairResult) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The starts and the vectors of the straight pieces that draw a pair's streamlines."""
-    curves = streamlines(pair.flux * pair.significant, pair.inside, pair.grid) or [
-        np.zeros((1, pair.grid.ndim))
-    ]
+def _segments(pair: PairResult) -> NDArray[np.float64]:
+    """The two ends of each straight piece that draws a pair's streamlines."""
+    curves = streamlines(pair.flux * pair.significant, pair.inside, pair.grid)
     coarse = [np.vstack([curve[:-1:_STEPS_PER_SEGMENT], curve[-1:]]) for curve in curves]
-    starts = np.vstack([curve[:-1] for curve in coarse])
-    return starts, np.vstack([curve[1:] for curve in coarse]) - starts
+    pieces = [piece for curve in coarse for piece in pairwise(curve)]
+    return np.reshape(pieces, (-1, 2, pair.grid.ndim))

@@ -174,7 +174,7 @@ class MeasurementPanel(QWidget):
         names = table["curve"].unique().tolist()
         plotted = [name for name in self.table.chosen if name in names] or names[: len(SERIES_COLOURS)]
         self._colours = dict(zip(plotted, cycle(SERIES_COLOURS)))
-        self.chart.show_curves(table, "curve", value, self._colours)
+        self.chart.show_curves(table, value, self._colours)
         factor = self.chart.shorten_ticks(table[value][table["curve"].isin(plotted)].abs().max())
         self.chart.set_labels(self._heading("time"), self._heading(value, factor))
         self._draw_frame()

@@ -23,8 +23,7 @@ class Question:
 
     def table(self, pairs: Selection, frame: int | None = None) -> pd.DataFrame:
         """The table of these pairs, or of the one at `frame`; empty if they have nothing to measure."""
-        rows = [row for row in pairs.rows if frame in (None, row["frame"])]
-        if rows:
+        if rows := [row for row in pairs.rows if frame in (None, row["frame"])]:
             with suppress(NothingToMeasureError):
                 return self.measurement.table(replace(pairs, rows=rows), **self.options)
         return pd.DataFrame()

@@ -12,7 +12,7 @@ from napari.utils.events import Event
 from w1flow.errors import InputError
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.convert import RESULT_KEY
-from w1flow.plugin.layers.source_layer import layer_transform, to_sliders
+from w1flow.plugin.layers.source_layer import keeping_selection, layer_transform, to_sliders
 from w1flow.plugin.motion.motion_tool import MotionTool
 from w1flow.plugin.motion.tracks import tracks_layer
 from w1flow.plugin.session import Session
@@ -96,9 +96,8 @@ class PathControls(MotionTool):
     def _begin(self, seeds: Seeds) -> None:
         self.message.clear()
         if missing := set(seeds) - set(self._session.fresh):
-            self.message.show_error(
-                f"The points in frame {min(missing)} have no result yet; run from that frame."
-            )
+            cure = "run from that frame."
+            self.message.show_error(f"The points in frame {min(missing)} have no result yet; {cure}")
         self._seeds = seeds
         self._trace("Tracing paths")
 
@@ -129,7 +128,7 @@ class PathControls(MotionTool):
         viewer, placement, old = self._session.viewer, self._session.placement, self._own(Tracks)
         self.table = table
         self.save.setEnabled(table is not None)
-        active, seeds = viewer.layers.selection.active, self._seeds
+        seeds = self._seeds
         if old is not None:
             # A Tracks layer cannot be empty, so it is replaced; its look is kept.
             self._look = {key: getattr(old, key) for key in _LOOK}
@@ -138,18 +137,15 @@ class PathControls(MotionTool):
         if table is None or placement is None:
             return
         try:
-            if not table["speed"].notna().any():
-                raise InputError("No point lies in the analysed domain and stays there; place others.")
             data, transform = tracks_layer(table, placement)
         except InputError as error:
             self.message.show_error(error)
             return
-        mode = "" if self._session.settings.follow_motion else " (least motion)"
+        name = "path lines" if self._session.settings.follow_motion else "path lines (least motion)"
         speeds = {"speed": table["speed"].bfill().fillna(0).to_numpy()}
         options = (self._look or _first_look(table)) | transform
-        viewer.add_tracks(data, name=f"path lines{mode}", features=speeds, metadata={_TAG: seeds}, **options)
-        if active in viewer.layers:
-            viewer.layers.selection.active = active
+        with keeping_selection(viewer):
+            viewer.add_tracks(data, name=name, features=speeds, metadata={_TAG: seeds}, **options)
 
     def _on_removed(self, event: Event) -> None:
         if isinstance(event.value, Tracks) and _TAG in event.value.metadata:

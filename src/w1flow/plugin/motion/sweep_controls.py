@@ -87,6 +87,5 @@ class SweepControls(MotionTool):
         self.start.setEnabled(self._session.analysis is not None)
         self.save.setEnabled(self.table is not None)
         self._charts.setVisible(self.table is not None)
-        if self.table is not None:
-            for marker in self._markers:
-                marker.setValue(np.log2(main_weight(self._session.settings.model) or 1))
+        for marker in self._markers:
+            marker.setValue(np.log2(main_weight(self._session.settings.model) or 1))

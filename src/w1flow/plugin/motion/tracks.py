@@ -16,15 +16,16 @@ def tracks_layer(table: pd.DataFrame, placement: Placement) -> tuple[NDArray[np.
     Time must be a Tracks layer's first axis, so the source's axes before time are left out, and two separate
     frames get a new one.
     """
+    if not table["speed"].notna().any():
+        raise InputError("No point lies in the analysed domain and stays there; place others.")
     points = table[list(placement.grid.axes)].to_numpy()
     coordinates = placement.to_layer(points, table["frame"].to_numpy())
     first, transform = placement.time_axis, placement.transform
     if first == 0:
         return np.column_stack([table["track"], coordinates]), transform
     if first is not None and first > min(placement.space_axes):
-        raise InputError(
-            "napari draws tracks only if time comes before y and x; save the paths as CSV instead."
-        )
+        cure = "save the paths as CSV instead."
+        raise InputError(f"napari draws tracks only if time comes before y and x; {cure}")
     matrix = to_world(transform)
     if first is None:
         matrix = np.pad(matrix, (1, 0))

@@ -38,7 +38,7 @@ class ShownResults:
 
     def note(self, record: PairRecord) -> str:
         """Why the record is not a finished result of the present settings; empty if it is."""
-        if record is self.preview:
+        if record.is_preview:
             return "solving"
         if record.frame in self.stale:
             return "out of date"
@@ -174,6 +174,5 @@ class MovieResults:
     def shown(self, settings: Settings, placement: Placement) -> ShownResults:
         """Freeze the present state for the views."""
         records = dict(sorted({**self.stale, **self.fresh}.items()))
-        return ShownResults(
-            settings, placement, records, frozenset(self.stale), self.preview, self.scale, self.snapshot()
-        )
+        stale = frozenset(self.stale)
+        return ShownResults(settings, placement, records, stale, self.preview, self.scale, self.snapshot())

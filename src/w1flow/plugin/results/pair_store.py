@@ -53,6 +53,7 @@ class PairRecord:
     row: PairRow
     read: Callable[[], PairResult]
     serial: int = field(default_factory=_serials.__next__)
+    is_preview: bool = False  # of a solve that is still under way
     scales: dict[str, DisplayScale] = field(default_factory=dict)
 
     @property

@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from w1flow.plugin.jobs import Job, single_shot
 from w1flow.plugin.layers.result_layers import ResultLayers
@@ -164,15 +165,13 @@ class Display:
             return
         t = min(max(session.frame, 0), len(analysis.frames) - 1)
 
-        def show(top: float) -> None:
+        def show(image: NDArray[np.float32]) -> None:
             if analysis is session.analysis:
                 self.update()
-                self.layers.show_prepared(analysis.prepared, float(top) or 1)
+                self.layers.show_prepared(analysis.prepared, float(np.percentile(image, 99.9)) or 1)
 
         # The first frame also makes the movie-wide estimates, which must not hold up the window.
-        session.jobs.start(
-            lambda _job: np.percentile(analysis.prepared(t), 99.9), key="prepared", on_done=show
-        )
+        session.jobs.start(lambda _job: analysis.prepared(t), key="prepared", on_done=show)
 
     def _share_scale(self, shown: ShownResults) -> None:
         """Draw the kept results to the present key, if they are in its units."""

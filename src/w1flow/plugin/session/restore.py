@@ -51,6 +51,7 @@ def restore_run(session: Session, run: Run) -> None:
         return
     if isinstance(analysis.movie.data, _MissingPixels):
         session.results.stored_notes = run.notes
+        session.report(analysis.movie.data.error)
     for row in run.rows:
         key, load = analysis.pair_key(row["frame"]), partial(run.__getitem__, row["frame"])
         session.results.add(session.store.refer(key, run.grid, row, load))
@@ -58,8 +59,6 @@ def restore_run(session: Session, run: Run) -> None:
         session.go_to(session.fresh[0])
     session.layers.request_defaults()
     session.display.update()
-    if isinstance(analysis.movie.data, _MissingPixels):
-        session.report(analysis.movie.data.error)
 
 
 def _recorded(run: Run) -> dict[str, Any]:
@@ -101,9 +100,8 @@ def _stand_in(session: Session, run: Run) -> Image:
     """A layer of the stored prepared frames, in the missing movie's place."""
     grid, settings, recorded = run.grid, run.settings, _recorded(run)
     if not recorded:
-        raise InputError(
-            f"The result “{run.name}” does not say which movie it is from; open it with w1flow.load."
-        )
+        cure = "open it with w1flow.load."
+        raise InputError(f"The result “{run.name}” does not say which movie it is from; {cure}")
     names = (settings.channel,) if isinstance(settings.channel, str) else ()
     pixels = _MissingPixels(run.name, recorded)
     movie = Movie(pixels, recorded["axes"], _calibration(run), f"{run.name} (prepared)", names)

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from math import prod
 from typing import Any
@@ -27,7 +28,7 @@ _REFINE_FACTOR = 4  # a gain that shows, at a wait like that of the first solve
 _COARSEST_GAP, _FINEST_GAP = 0.01, 1e-4  # what Refine aims at, at least and at most
 
 #: A task's number in its run, and what came of it.
-Outcome = tuple[int, PairRecord | InputError | None]
+Outcome = tuple[int, PairRecord | InputError]
 
 
 @dataclass(frozen=True)
@@ -41,31 +42,24 @@ class _Task:
     store: PairStore
     is_converged: bool = False  # whether an earlier answer to the same problem was
 
-    def solve(
-        self, job: Job, threads: int | None = None, stopped: Callable[[], bool] = lambda: False
-    ) -> PairRecord | None:
+    def solve(self, job: Job, threads: int | None = None) -> PairRecord:
         quantity = self.analysis.settings.arrows
         due = time.monotonic() + _PREVIEW_SECONDS
-
-        def cancelled() -> bool:
-            return job.cancelled() or stopped()
 
         def send_preview(progress: Any) -> None:
             nonlocal due
             if (began := time.monotonic()) >= due and self.t == self.store.frame_on_screen:
                 pair = progress.snapshot()
-                preview = PairRecord(self.key, pair.grid, pair.row, lambda: pair)
+                preview = PairRecord(self.key, pair.grid, pair.row, lambda: pair, is_preview=True)
                 preview.measure_scale(quantity)
-                job.send((preview, False))
+                job.send(preview)
                 now = time.monotonic()
                 due = now + max(_PREVIEW_SECONDS, _SOLVING_PER_PREVIEW * (now - began))
 
-        if cancelled():
-            return None
+        job.stop_if_cancelled()
         start = self.store.warm_start(self.previous)
-        pair = self.analysis.solve_pair(self.t, start, send_preview, cancelled, threads)
-        if cancelled():
-            return None
+        pair = self.analysis.solve_pair(self.t, start, send_preview, job.cancelled, threads)
+        job.stop_if_cancelled()
         pair.row["converged"] |= self.is_converged
         record = self.store.keep(self.key, pair)
         record.measure_scale(quantity)
@@ -91,16 +85,14 @@ class Runner:
 
     def run(self, pairs: Iterable[int]) -> None:
         """Solve those of the pairs that are not fresh, in place of any earlier run."""
-        analysis = self.results.analysis
-        if analysis is None:
+        self._jobs.cancel("run")
+        if (analysis := self.results.analysis) is None:
             return
         self._batch = {t: analysis.pair_key(t) for t in pairs if t in analysis.pairs}
         tasks = [self._task(analysis, t) for t in self._batch if t not in self.results.fresh]
-        self._jobs.cancel("run")
         if tasks:
-            self._batch_job = self._jobs.start(
-                lambda job: _run_tasks(tasks, job), title=self._batch_title, key="run", on_item=self._receive
-            )
+            work, title = partial(_run_tasks, tasks), self._batch_title
+            self._batch_job = self._jobs.start(work, title=title, key="run", on_item=self._receive)
 
     def follow(self, frame: int | None) -> None:
         """Solve the pair at ``frame`` and then its neighbours, and drop live work that is not wanted."""
@@ -122,13 +114,8 @@ class Runner:
                 self._jobs.failed.emit(error)
             self._failed.add((task.t, task.key))
 
-        self._jobs.start(
-            lambda job: task.solve(job, threads=1 if is_ahead else None),
-            key="live",
-            on_item=self._receive,
-            on_done=lambda record: self._receive((record, True)),
-            on_error=fail,
-        )
+        solve = partial(task.solve, threads=1 if is_ahead else None)
+        self._jobs.start(solve, key="live", on_item=self._receive, on_done=self._receive, on_error=fail)
 
     def _unsolved_near(self, analysis: Analysis, frame: int) -> list[int]:
         looks_ahead = prod(analysis.grid.shape) <= _MOST_PIXELS_AHEAD and not self._jobs.running("run")
@@ -164,15 +151,10 @@ class Runner:
 
         def receive(refined: PairRecord) -> None:
             if refined.gap < record.gap:
-                self._receive((refined, True))
+                self._receive(refined)
 
-        self._jobs.start(
-            task.solve,
-            title=f"Refining frame {t}",
-            key="refine",
-            on_item=self._receive,
-            on_done=receive,
-        )
+        title = f"Refining frame {t}"
+        self._jobs.start(task.solve, title=title, key="refine", on_item=self._receive, on_done=receive)
 
     def settings_changed(self) -> None:
         """Stop work that the new settings have outdated. A run goes on under them."""
@@ -181,7 +163,6 @@ class Runner:
             self._jobs.cancel("refine")
         are_current = (self.results.is_current(t, key) for t, key in self._batch.items())
         if self._jobs.running("run") and not all(are_current):
-            self._jobs.cancel("run")
             self.run(list(self._batch))
 
     def compile(self, settings: Settings, ndim: int) -> None:
@@ -190,11 +171,9 @@ class Runner:
         if signature not in self._compiled:
             self._compiled.add(signature)
 
-            def work(_job: Job) -> None:
-                warm_up(model=settings.model, stencil=settings.stencil, ndim=ndim)
-
+            work = partial(warm_up, model=settings.model, stencil=settings.stencil, ndim=ndim)
             # Settings that the solver refuses are reported by the solve itself.
-            self._jobs.start(work, key="compile", on_error=lambda _error: None)
+            self._jobs.start(lambda _job: work(), key="compile", on_error=lambda _error: None)
 
     @property
     def _batch_title(self) -> str:
@@ -203,9 +182,8 @@ class Runner:
     def _task(self, analysis: Analysis, t: int) -> _Task:
         return _Task(analysis, t, analysis.pair_key(t), self.results.latest(t), self._store)
 
-    def _receive(self, item: tuple[PairRecord, bool]) -> None:
-        record, is_finished = item
-        if is_finished:
+    def _receive(self, record: PairRecord) -> None:
+        if not record.is_preview:
             self.results.add(record)
         elif self.results.is_current(record.frame, record.key) and self.is_solving(record.frame):
             self.results.preview = record
@@ -228,9 +206,9 @@ def _run_tasks(tasks: list[_Task], job: Job) -> None:
     errors: dict[int, InputError] = {}
     done = count(1)
 
-    def solve(_shared: None, number: int, stopped: Callable[[], bool], threads: int) -> Outcome:
+    def solve(_shared: None, number: int, _stopped: Callable[[], bool], threads: int) -> Outcome:
         try:
-            return number, tasks[number].solve(job, threads, stopped)
+            return number, tasks[number].solve(job, threads)
         except InputError as error:
             return number, error
 
@@ -242,7 +220,7 @@ def _run_tasks(tasks: list[_Task], job: Job) -> None:
             if any(errors.keys() >= {*range(first, first + _MOST_FAILURES_IN_A_ROW)} for first in errors):
                 raise errors[min(errors)]
         else:
-            job.send((found, True))
+            job.send(found)
         job.progress(next(done), len(tasks))
 
     job.progress(0, len(tasks))

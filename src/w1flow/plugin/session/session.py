@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import weakref
 from collections.abc import Callable, Iterable
-from typing import Any
 
 import napari
 from napari.layers import Image, Layer
@@ -107,7 +106,7 @@ class Session(SessionState):
         self.source_changed.emit()
         self._apply(self.settings)
 
-    def update(self, **changes: Any) -> bool:
+    def update(self, **changes: object) -> bool:
         """Change some settings. A refused value is reported, and gives False."""
         if changes.get("axes", self.settings.axes) != self.settings.axes:
             changes = {"channel": None, "position": None, "z": "volume", **changes}  # chosen on the old axes
@@ -195,9 +194,9 @@ class Session(SessionState):
     def release_views(self) -> None:
         """Stop all work and let go of the dock's widgets. Results and layers stay."""
         self.closing.emit()
-        for name in ("source", "settings", "results", "frame", "problem"):
-            getattr(self, f"{name}_changed").disconnect()
-        self.closing.disconnect()
+        changes = (self.source_changed, self.settings_changed, self.results_changed, self.frame_changed)
+        for signal in (*changes, self.problem_changed, self.closing):
+            signal.disconnect()
         while self._listeners:
             emitter, callback = self._listeners.pop()
             emitter.disconnect(callback)
@@ -212,9 +211,8 @@ class Session(SessionState):
         self.movie, self.placement = None, None
         self.results.set_analysis(None)
         try:
-            self.movie = (
-                None if self.source is None else source_layer.movie_from_layer(self.source, self.second)
-            )
+            if self.source is not None:
+                self.movie = source_layer.movie_from_layer(self.source, self.second)
             self.report(None)
         except InputError as error:
             self.report(error)

@@ -16,10 +16,9 @@ from w1flow.plugin.results.placement import Placement
 from w1flow.plugin.session.runner import Runner
 from w1flow.run import Run
 
+_WITHOUT_EFFECT = {key for key in Settings.model_fields if Settings.about(key).effect is Effect.NONE}
 #: The settings that only say how results are drawn. `frames` changes no pair either, but says which there are.
-DISPLAY_SETTINGS = {key for key in Settings.model_fields if Settings.about(key).effect is Effect.NONE} - {
-    "frames"
-}
+DISPLAY_SETTINGS = _WITHOUT_EFFECT - {"frames"}
 
 
 class SessionState:

@@ -21,7 +21,7 @@ from w1flow.plugin.tools.comparison_plots import EmbeddingPlot, HeatMap
 from w1flow.plugin.tools.image_sets import ImageSet
 from w1flow.plugin.tools.tool_dock import ToolDock
 from w1flow.plugin.widgets.basics import Fold, Note, check_box, choice_box, column, labelled
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 
 _REDRAW_MILLISECONDS = 200  # chosen by hand: drawing more often would take time from the solves
 _PLANES = {"Whole volume": "volume", "Maximum projection": "max", "Plane in view": "plane"}
@@ -69,8 +69,8 @@ class ComparisonDock(ToolDock):
         self._outcomes: dict[Image | None, _GrowingMatrix] = {}
         self.use_selection = QCheckBox("Compare the selected layers instead")
         self.prepare = check_box("Subtract background and smooth", _PREPARE_TIP, checked=True)
-        self.every = number_box(1, 1, 1e6, decimals=0, suffix=" frames", tip="2 takes a quarter of the time.")
-        self.binning = number_box(1, 1, 64, decimals=0, suffix=" px", tip="Sum blocks of pixels, for speed.")
+        self.every = NumberBox(1, 1, 1e6, decimals=0, suffix=" frames", tip="2 takes a quarter of the time.")
+        self.binning = NumberBox(1, 1, 64, decimals=0, suffix=" px", tip="Sum blocks of pixels, for speed.")
         self.planes = choice_box(_PLANES, "What to compare when the frames are volumes.")
         for widget in (self.choice, self.every, self.planes):
             self.use_selection.toggled.connect(widget.setDisabled)

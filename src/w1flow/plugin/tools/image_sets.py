@@ -36,12 +36,11 @@ class ImageSet:
     names: Sequence[str]
 
     @classmethod
-    def of_stack(cls, viewer: Viewer, layer: Image, every: int, z: str, **settings: Any) -> ImageSet:
+    def of_stack(cls, viewer: Viewer, layer: Image, every: int, z: str, **settings: object) -> ImageSet:
         """Every so many frames, at the channel and position in view; with `z` ``plane``, also the plane."""
         if layer.ndim < 3:
-            raise InputError(
-                f"“{layer.name}” is a single image; choose a stack, or compare the selected layers."
-            )
+            cure = "choose a stack, or compare the selected layers."
+            raise InputError(f"“{layer.name}” is a single image; {cure}")
         movie = source_layer.movie_from_layer(layer)
         axes = stack_axes(movie)
         index = dict(zip(axes, index_in_view(viewer, layer), strict=False))
@@ -54,19 +53,17 @@ class ImageSet:
         return cls(analysis, frames, [layer], analysis.frames.axes.index("T"), [str(t) for t in frames])
 
     @classmethod
-    def of_selection(cls, viewer: Viewer, **settings: Any) -> ImageSet:
+    def of_selection(cls, viewer: Viewer, **settings: object) -> ImageSet:
         """The selected image layers, from the bottom of the list up."""
         layers = [layer for layer in source_layer.input_layers(viewer) if layer in viewer.layers.selection]
         kinds = {(tuple(source_layer.full_data(layer).shape), layer.rgb) for layer in layers}
         if len(layers) < 2 or len(kinds) > 1 or layers[0].ndim > 3:
             raise InputError("Select two or more 2D or 3D images of one size in the layer list.")
-        stack = dask.array.stack(
-            [dask.array.asarray(source_layer.full_data(layer), name=False) for layer in layers]
-        )
+        arrays = [dask.array.asarray(source_layer.full_data(layer), name=False) for layer in layers]
         axes = "T" + "ZYX"[-layers[0].ndim :]
         if layers[0].rgb:
             axes += "S"
-        analysis = Analysis(Movie(stack, axes, name="layers"), Settings(**settings))
+        analysis = Analysis(Movie(dask.array.stack(arrays), axes, name="layers"), Settings(**settings))
         return cls(analysis, range(len(layers)), layers, None, [layer.name for layer in layers])
 
     def __len__(self) -> int:
@@ -83,9 +80,8 @@ class ImageSet:
     def show(self, viewer: Viewer, number: int) -> None:
         """Bring an image into view."""
         if self.time_axis is not None:
-            source_layer.move_sliders(
-                viewer, source_layer.layer_transform(self.layers[0]), {self.time_axis: self.frames[number]}
-            )
+            transform = source_layer.layer_transform(self.layers[0])
+            source_layer.move_sliders(viewer, transform, {self.time_axis: self.frames[number]})
         elif self.layers[number] in viewer.layers:
             for layer in self.layers:
                 layer.visible = layer is self.layers[number]

@@ -1,5 +1,6 @@
 """The y–x planes of an image layer, and result arrays that lie over them."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from math import prod
 from typing import Any
@@ -11,14 +12,8 @@ from numpy.typing import NDArray
 
 from w1flow.analysis import Movie
 from w1flow.errors import InputError
+from w1flow.plugin.layers import source_layer
 from w1flow.plugin.layers.convert import MOVIE_KEY
-from w1flow.plugin.layers.source_layer import (
-    full_data,
-    layer_shape,
-    layer_transform,
-    movie_from_layer,
-    slider_index,
-)
 from w1flow.plugin.results.placement import linear_part
 from w1flow.solver.memory import available_memory
 
@@ -27,8 +22,8 @@ Index = tuple[int, ...]
 
 def index_in_view(viewer: Viewer, layer: Image) -> Index:
     """The layer's index that is nearest to the sliders."""
-    index = slider_index(viewer, layer_transform(layer))
-    return tuple(min(max(at, 0), size - 1) for at, size in zip(index, layer_shape(layer), strict=True))
+    index = source_layer.slider_index(viewer, source_layer.layer_transform(layer))
+    return tuple(np.clip(index, 0, np.subtract(source_layer.layer_shape(layer), 1)).tolist())
 
 
 class Planes:
@@ -43,22 +38,24 @@ class Planes:
     """
 
     def __init__(self, viewer: Viewer, layer: Image, everything: bool) -> None:
-        self._data, self._is_rgb = full_data(layer), layer.rgb
-        self._movie = movie_from_layer(layer) if layer.ndim > 2 else None
+        self._data, self._is_rgb = source_layer.full_data(layer), layer.rgb
+        self._movie = source_layer.movie_from_layer(layer) if layer.ndim > 2 else None
         axes = "YX" if self._movie is None else self._movie.axes[: layer.ndim]
         self._others = [axis for axis, letter in enumerate(axes) if letter not in "YX"]
         in_view = np.zeros(layer.ndim, int)
         in_view[self._others] = np.take(index_in_view(viewer, layer), self._others)
         self._first = np.zeros_like(in_view) if everything else in_view
-        single = [] if everything else self._others
-        self.shape = tuple(1 if axis in single else size for axis, size in enumerate(layer_shape(layer)))
+        shape = np.array(source_layer.layer_shape(layer))
+        if not everything:
+            shape[self._others] = 1
+        self.shape = tuple(shape.tolist())
         stack = [size if axis in self._others else 1 for axis, size in enumerate(self.shape)]
         self.places: list[Index] = sorted(np.ndindex(*stack), key=lambda at: at != tuple(in_view))
-        self.options = layer_transform(layer)
+        self.options = source_layer.layer_transform(layer)
         self.options["translate"] += linear_part(self.options) @ self._first
         self.options["axis_labels"] = layer.axis_labels
 
-    def key(self, place: Any) -> tuple[Any, ...]:
+    def key(self, place: Iterable[int]) -> tuple[int | slice, ...]:
         """What selects a plane."""
         return tuple(int(at) if axis in self._others else slice(None) for axis, at in enumerate(place))
 

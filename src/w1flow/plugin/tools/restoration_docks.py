@@ -17,7 +17,7 @@ from w1flow.plugin.layers import quick
 from w1flow.plugin.tools.planes import Index, Planes, index_in_view
 from w1flow.plugin.tools.tool_dock import ToolDock
 from w1flow.plugin.widgets.basics import check_box, labelled
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.restoration import _restore as defaults
 from w1flow.restoration import decompose, enhance_lines
 from w1flow.solver.checks import real_array
@@ -158,7 +158,7 @@ class DecompositionDock(_RestorationDock):
     def __init__(self, napari_viewer: Viewer) -> None:
         tip = "The weight of the cartoon's total variation. Raise it to flatten larger features."
         transport_tip = "Without transport there is no texture, and a TV step gives plain L1-TV."
-        tv_weight = number_box(defaults.DEFAULT_TV_WEIGHT, tip=tip)
+        tv_weight = NumberBox(defaults.DEFAULT_TV_WEIGHT, tip=tip)
         transport = check_box("Transport", transport_tip, checked=True)
         super().__init__(napari_viewer, [labelled("Flatness", tv_weight), labelled("", transport)])
         self.tv_weight, self.transport = tv_weight, transport
@@ -177,8 +177,8 @@ class LinesDock(_RestorationDock):
     def __init__(self, napari_viewer: Viewer) -> None:
         length_tip = "The cost of each pixel of outline. Raising it removes clutter, and broadens lines."
         corner_tip = "The cost of each corner. Raising it closes longer gaps, and straightens lines."
-        length = number_box(defaults.DEFAULT_LENGTH_WEIGHT, tip=length_tip)
-        corner = number_box(defaults.DEFAULT_CORNER_WEIGHT, tip=corner_tip)
+        length = NumberBox(defaults.DEFAULT_LENGTH_WEIGHT, tip=length_tip)
+        corner = NumberBox(defaults.DEFAULT_CORNER_WEIGHT, tip=corner_tip)
         super().__init__(napari_viewer, [labelled("Outline", length), labelled("Corners", corner)])
         self.length_weight, self.corner_weight = length, corner
 

@@ -2,7 +2,6 @@
 
 import html
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
 
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
@@ -11,6 +10,7 @@ from qtpy.QtWidgets import (
     QCheckBox,
     QComboBox,
     QFormLayout,
+    QGridLayout,
     QHBoxLayout,
     QLabel,
     QPushButton,
@@ -79,6 +79,17 @@ def column(*widgets: QWidget) -> QWidget:
     """Widgets one above the other."""
     holder = QWidget()
     stack(holder, *widgets)
+    return holder
+
+
+def tiles(*widgets: QWidget) -> QWidget:
+    """Widgets in two columns."""
+    holder = QWidget()
+    layout = QGridLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(SPACING)
+    for place, widget in enumerate(widgets):
+        layout.addWidget(widget, *divmod(place, 2))
     return holder
 
 
@@ -154,7 +165,7 @@ def button(text: str, tip: str = "", slot: Callable[[], object] | None = None) -
 class _WheelGuard(QObject):
     """Lets the wheel scroll the panel, not change the value that happens to be under the pointer."""
 
-    def eventFilter(self, watched: Any, event: Any) -> bool:
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Wheel and not watched.hasFocus():
             event.ignore()
             return True
@@ -174,7 +185,7 @@ def fit_to_dock(widget: QWidget, tip: str = "") -> None:
         widget.setKeyboardTracking(False)
 
 
-def choice_box(choices: Mapping[str, Any] | Iterable[str] = (), tip: str = "") -> QComboBox:
+def choice_box(choices: Mapping[str, object] | Iterable[str] = (), tip: str = "") -> QComboBox:
     """A drop-down list of labels, or of labels with the values that ``currentData()`` gives."""
     box = QComboBox()
     for label in choices:

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QWidget
 from w1flow.analysis import Settings
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Message, fit_to_dock, labelled, stack, tooltip
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 
 
 class Control(QWidget):
@@ -121,7 +121,7 @@ def number(
     **options: Any,
 ) -> Control:
     """A number box. With ``special``, its minimum stands for None."""
-    box = number_box(minimum, minimum, maximum, tip=setting_tip(key, hint), **options)
+    box = NumberBox(minimum, minimum, maximum, tip=setting_tip(key, hint), **options)
 
     def display() -> None:
         value = current() if current else getattr(session.settings, key)

@@ -1,11 +1,11 @@
 """The progress bar and Cancel button of a dock."""
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QHBoxLayout, QProgressBar, QWidget
+from qtpy.QtWidgets import QProgressBar, QWidget
 from superqt import QElidingLabel
 
 from w1flow.plugin.jobs import Job, Jobs, single_shot
-from w1flow.plugin.widgets.basics import SPACING, button
+from w1flow.plugin.widgets.basics import button, row, stack
 
 # Each repaint recomposes the whole window, which without a graphics card costs as much as a small solve.
 # The pause between them is chosen by hand.
@@ -24,12 +24,7 @@ class JobBar(QWidget):
         self.bar.setTextVisible(False)
         self.bar.setFixedSize(70, 8)
         self.cancel = button("Cancel", "Stop. What is finished is kept.", self._cancel)
-        layout = QHBoxLayout(self)
-        layout.setContentsMargins(0, 0, 0, 0)
-        layout.setSpacing(2 * SPACING)
-        layout.addWidget(self.title, 1)
-        layout.addWidget(self.bar)
-        layout.addWidget(self.cancel)
+        stack(self, row(self.title, self.bar, self.cancel, shares=(1, 0, 0)))
         self._job: Job | None = None
         self._pause = single_shot(self._show_progress, self)
         jobs.changed.connect(self._show_job)

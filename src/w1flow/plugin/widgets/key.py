@@ -21,7 +21,7 @@ from w1flow.plugin.widgets.basics import tooltip
 _WHEEL = 32
 _SIDE = 56
 _BAR = 8
-_Align = Qt.AlignmentFlag
+_LABEL_PLACES = (Qt.AlignmentFlag.AlignLeft, Qt.AlignmentFlag.AlignHCenter, Qt.AlignmentFlag.AlignRight)
 _SEEN_IN_KEY = ("inserted", "removed", "visible", "length", "contrast_limits", "colormap", "edge_color")
 _TIP = (
     "One scale serves the whole movie. The arrow is as long as it would be on screen. Red on the "
@@ -97,7 +97,8 @@ class Key(QWidget):
             size = self.height() / 2 + 3
             self._draw_wheel(painter, QPointF(side.center().x(), side.bottom() - size / 2), size)
         if reference := self.reference_arrow(_SIDE - 4):
-            painter.drawText(side.adjusted(0, _BAR + 1, 0, 0), _Align.AlignHCenter, _number(reference[0]))
+            below = side.adjusted(0, _BAR + 1, 0, 0)
+            painter.drawText(below, Qt.AlignmentFlag.AlignHCenter, _number(reference[0]))
             tip = QPointF(side.center().x() + reference[1] / 2, _BAR / 2)
             painter.setPen(QPen(painter.pen().color(), 1.5))
             for tail in (QPointF(reference[1], 0), QPointF(4, 3), QPointF(4, -3)):
@@ -122,7 +123,5 @@ class Key(QWidget):
         for stop, colour in zip(stops, colormap.map(stops), strict=True):
             gradient.setColorAt(float(stop), QColor.fromRgbF(*np.clip(colour, 0, 1).tolist()))
         painter.fillRect(bar, gradient)
-        for alignment, label in zip(
-            (_Align.AlignLeft, _Align.AlignHCenter, _Align.AlignRight), labels, strict=True
-        ):
+        for alignment, label in zip(_LABEL_PLACES, labels, strict=True):
             painter.drawText(area.adjusted(0, _BAR + 1, 0, 2), alignment, label)

@@ -38,7 +38,7 @@ class LayerChoice(QComboBox):
 
     def __init__(self, viewer: napari.Viewer, optional: str = "") -> None:
         super().__init__()
-        self._viewer = getattr(viewer, "__wrapped__", viewer)
+        self._viewer = viewer
         self._optional = optional
         self._layers: list[Image | None] = []
         fit_to_dock(self)
@@ -79,9 +79,9 @@ class LayerChoice(QComboBox):
             self.changed.emit()
 
     def _fill(self, chosen: Image | None) -> None:
-        layers = [*([None] if self._optional else []), *input_layers(self._viewer)]
+        heading = [None] if self._optional else []
+        layers = self._layers = [*heading, *input_layers(self._viewer)]
         names = [self._optional if layer is None else layer.name for layer in layers]
-        self._layers = layers
         with QSignalBlocker(self):
             # Refilling an open list would move its highlight, and result layers arrive at any time.
             if names != [self.itemText(place) for place in range(self.count())]:

@@ -10,7 +10,7 @@ from w1flow.analysis.advice.weights import main_weight, with_weight
 from w1flow.errors import InputError
 from w1flow.model import DEFAULT_MODEL, KINDS, PRESETS, Model, parse_discrepancy
 from w1flow.plugin.widgets.basics import Fold, Message, choice_box, column, labelled, row, stack, tooltip
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 
 Triple = tuple[str, str, str]
 
@@ -72,7 +72,7 @@ class PresetEditor(TripleWidget):
         self.preset.view().setMinimumWidth(300)
         for number, preset in enumerate(PRESETS):
             self.preset.setItemData(number, tooltip(preset.description), Qt.ItemDataRole.ToolTipRole)
-        self.weight = number_box(40, 1e-6, 1e9, suffix=" px")
+        self.weight = NumberBox(40, 1e-6, 1e9, suffix=" px")
         self.box.addWidget(labelled("Model", self.preset))
         self.box.addWidget(labelled("Weight", row(self.weight, *beside)))
         self._show_again()
@@ -103,7 +103,7 @@ class StepsEditor(TripleWidget):
         super().__init__()
         kinds = {kind.label: name for name, kind in KINDS.items()}
         self.kinds = [choice_box(kinds, tip) for tip in _PLACES.values()]
-        self.numbers = [[number_box(), number_box()] for _ in _PLACES]
+        self.numbers = [[NumberBox(), NumberBox()] for _ in _PLACES]
         self._rows = []
         self.message = Message()
         for place, title in enumerate(_PLACES):
@@ -126,9 +126,8 @@ class StepsEditor(TripleWidget):
                 box.setPrefix(f"{'p' if name == 'exponent' else name} ")
                 box.setRange(-50 if name == "exponent" else 0, math.inf if is_price else 1e9)
                 box.setValue(number)
-                box.setToolTip(
-                    tooltip(f"{step.meaning} Type inf to forbid it." if is_price else step.meaning)
-                )
+                hint = " Type inf to forbid it." if is_price else ""
+                box.setToolTip(tooltip(step.meaning + hint))
 
     def _choose_kind(self, place: int) -> None:
         if not self._is_showing:

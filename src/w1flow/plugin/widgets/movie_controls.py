@@ -12,7 +12,7 @@ from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import row, tooltip
 from w1flow.plugin.widgets.controls import Control, choice, number, setting_tip
 from w1flow.plugin.widgets.layer_choice import LayerChoice
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 
 _AXIS_WORDS = {"T": "time", "Z": "z", "C": "channel", "P": "position"}
 
@@ -108,7 +108,7 @@ def selection_controls(session: Session) -> list[Control]:
 
 def range_control(session: Session) -> Control:
     """The first and the last frame of a run."""
-    first, last = (number_box(decimals=0, tip=setting_tip("frames", "The first is 0.")) for _ in range(2))
+    first, last = (NumberBox(decimals=0, tip=setting_tip("frames", "The first is 0.")) for _ in range(2))
 
     def display() -> None:
         end = max(_size(session, "T") - 1, 1)
@@ -130,8 +130,8 @@ def range_control(session: Session) -> Control:
 def calibration_controls(session: Session) -> list[Control]:
     """Sizes in µm and s. They show the layer's until the user types others."""
 
-    def length(typed: object, axis: int) -> float | None:
-        if isinstance(typed, float):
+    def length(key: str, axis: int) -> float | None:
+        if isinstance(typed := getattr(session.settings, key), float):
             return typed
         calibration = _calibration(session)
         spacing = () if calibration.relative else calibration.spacing or ()
@@ -143,14 +143,9 @@ def calibration_controls(session: Session) -> list[Control]:
     def is_volume() -> bool:
         return _size(session, "Z") > 1 and session.settings.z == "volume"
 
-    size = partial(
-        number, session, minimum=0, maximum=1e9, special="unknown", hint="Type 0 to go back to that."
-    )
-    in_space = partial(size, suffix=" µm")
+    size = partial(number, session, minimum=0, maximum=1e9, special="unknown", hint="0 goes back to that.")
     return [
-        in_space("pixel_size", "Pixel size", current=lambda: length(session.settings.pixel_size, -1)),
-        in_space(
-            "z_step", "Plane step", current=lambda: length(session.settings.z_step, -3), applies=is_volume
-        ),
+        size("pixel_size", "Pixel size", suffix=" µm", current=partial(length, "pixel_size", -1)),
+        size("z_step", "Plane step", suffix=" µm", current=partial(length, "z_step", -3), applies=is_volume),
         size("frame_interval", "Interval", suffix=" s", current=interval),
     ]

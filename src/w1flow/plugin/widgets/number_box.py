@@ -14,6 +14,8 @@ from w1flow.plugin.widgets.number_text import check_range, read_number
 class NumberBox(QDoubleSpinBox):
     """Reads what `read_number` does in any locale, and says below itself why it cannot use a text.
 
+    Without ``step`` the steps follow the number's size; ``special`` names the minimum.
+
     Attributes
     ----------
     message
@@ -22,7 +24,18 @@ class NumberBox(QDoubleSpinBox):
         The movie's, in µm, if lengths can be converted.
     """
 
-    def __init__(self) -> None:
+    def __init__(
+        self,
+        value: float = 0,
+        minimum: float = 0,
+        maximum: float = 1e9,
+        *,
+        step: float | None = None,
+        decimals: int = 9,
+        suffix: str = "",
+        special: str = "",
+        tip: str = "",
+    ) -> None:
         super().__init__()
         self.message: Message | None = None
         self.pixel_size: float | None = None
@@ -30,6 +43,19 @@ class NumberBox(QDoubleSpinBox):
         self._edit = cast(QLineEdit, self.lineEdit())
         self._edit.textEdited.connect(self.clear_refusal)
         self.valueChanged.connect(self.clear_refusal)
+        self.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 60px;}")
+        self.setLocale(QLocale.c())
+        self.setDecimals(decimals)
+        self.setRange(minimum, maximum)
+        if step is None and decimals:
+            self.setStepType(QAbstractSpinBox.StepType.AdaptiveDecimalStepType)
+        else:
+            self.setSingleStep(step or 1)
+        self.setSuffix(suffix)
+        self.setSpecialValueText(special)
+        self.setValue(value)
+        self.setAlignment(Qt.AlignmentFlag.AlignCenter)
+        fit_to_dock(self, tip)
 
     def clear_refusal(self, _signal: object = None) -> None:
         """Take back what the box has said about a text."""
@@ -84,8 +110,7 @@ class NumberBox(QDoubleSpinBox):
 
     def minimumSizeHint(self) -> QSize:
         size = super().minimumSizeHint()
-        size.setWidth(min(size.width(), 70))
-        return size
+        return QSize(min(size.width(), 70), size.height())
 
     sizeHint = minimumSizeHint
 
@@ -103,32 +128,3 @@ def _message_below(widget: QWidget) -> Message:
             return message
         widget = parent
     return message
-
-
-def number_box(
-    value: float = 0,
-    minimum: float = 0,
-    maximum: float = 1e9,
-    *,
-    step: float | None = None,
-    decimals: int = 9,
-    suffix: str = "",
-    special: str = "",
-    tip: str = "",
-) -> NumberBox:
-    """A box for a number. Without ``step`` the steps follow its size; ``special`` names the minimum."""
-    box = NumberBox()
-    box.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 60px;}")
-    box.setLocale(QLocale.c())
-    box.setDecimals(decimals)
-    box.setRange(minimum, maximum)
-    if step is None and decimals:
-        box.setStepType(QAbstractSpinBox.StepType.AdaptiveDecimalStepType)
-    else:
-        box.setSingleStep(step or 1)
-    box.setSuffix(suffix)
-    box.setSpecialValueText(special)
-    box.setValue(value)
-    box.setAlignment(Qt.AlignmentFlag.AlignCenter)
-    fit_to_dock(box, tip)
-    return box

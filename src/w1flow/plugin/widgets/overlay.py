@@ -1,7 +1,5 @@
 """A Vectors layer for marks that belong to the frame on screen."""
 
-from typing import Any
-
 import numpy as np
 from napari.layers import Vectors
 from numpy.typing import NDArray
@@ -32,16 +30,16 @@ class Overlay:
         if (layer := self.layer) is not None and len(layer.data):
             layer.data = layer.data[:0]
 
-    def show(self, starts: NDArray[Any], vectors: NDArray[Any]) -> None:
-        """Draw segments, given in the movie's pixels, at the present position of the sliders."""
+    def show(self, ends: NDArray[np.float64]) -> None:
+        """Draw segments at the sliders' present position, from their (n, 2, ndim) ends in the movie's pixels."""
         session, layer = self._session, self.layer
         placement, layers = session.placement, session.viewer.layers
-        if placement is None or not len(starts) or session.viewer.dims.ndim < placement.ndim:
+        if placement is None or not len(ends) or session.viewer.dims.ndim < placement.ndim:
             self.clear()
             return
         index = slider_index(session.viewer, placement.transform)
-        tails = placement.to_layer(starts, session.frame, index)
-        heads = placement.to_layer(starts + vectors, session.frame, index)
+        tails = placement.to_layer(ends[:, 0], session.frame, index)
+        heads = placement.to_layer(ends[:, 1], session.frame, index)
         data = np.stack([tails, heads - tails], axis=1)
         if layer is not None and layer.ndim == placement.ndim:
             for name, value in placement.transform.items():

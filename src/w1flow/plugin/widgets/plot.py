@@ -2,11 +2,11 @@
 
 import html
 import math
-from typing import Any
 
 import napari
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
+from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent
 from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtGui import QWheelEvent
 
@@ -75,7 +75,7 @@ class ThemedPlot(pg.PlotWidget):
             axis.setTextPen(self.text_colour)
         self.set_labels(*self._labels)
 
-    def _on_click(self, event: Any) -> None:
+    def _on_click(self, event: MouseClickEvent) -> None:
         box = self.getPlotItem().getViewBox()
         if event.button() == Qt.MouseButton.LeftButton and box.sceneBoundingRect().contains(event.scenePos()):
             point = box.mapSceneToView(event.scenePos())

@@ -4,15 +4,15 @@ from decimal import ROUND_CEILING, Context
 
 from napari.utils.events import Event
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QGridLayout, QLabel, QWidget
+from qtpy.QtWidgets import QLabel, QWidget
 
 from w1flow.analysis.units import Unit
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import SPACING, Note, button, check_box, row, stack, tooltip
+from w1flow.plugin.widgets.basics import Note, button, check_box, row, stack, tiles, tooltip
 from w1flow.plugin.widgets.controls import choice, number, switch
 from w1flow.plugin.widgets.key import Key
 from w1flow.plugin.widgets.notes_list import NotesList
-from w1flow.plugin.widgets.number_box import number_box
+from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.plugin.widgets.time_plot import TimePlot
 
 _LAYERS = {
@@ -39,7 +39,7 @@ class ResultsPage(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
-        self.frame = number_box(decimals=0, tip="The pair's first frame. It follows napari's slider.")
+        self.frame = NumberBox(decimals=0, tip="The pair's first frame. It follows napari's slider.")
         self.frame.setPrefix("frame ")
         self.frame.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 125px;}")
         self.frame.valueChanged.connect(lambda t: session.go_to(int(t)))
@@ -49,21 +49,16 @@ class ResultsPage(QWidget):
         self.notes = NotesList(session)
         self.plot, self.key = TimePlot(session), Key(session)
         self.shown = {kind: check_box(text, tip) for kind, (text, tip) in _LAYERS.items()}
-        boxes = QGridLayout()
-        boxes.setSpacing(SPACING)
-        for place, (kind, box) in enumerate(self.shown.items()):
+        for kind, box in self.shown.items():
             box.clicked.connect(lambda visible, kind=kind: self._show_layer(kind, visible))
-            boxes.addWidget(box, *divmod(place, 2))
-        boxes.addWidget(switch(session, "noise_floor", "Hide noise", "Solved pairs need a rerun."), 2, 0)
-        boxes.addWidget(self.keep, 2, 1)
+        noise = switch(session, "noise_floor", "Hide noise", "Solved pairs need a rerun.")
         quantity = choice(session, "arrows", None, {"flux": "flux", "velocity": "velocity"})
         spacing = number(session, "arrow_spacing", None, 0, 4096, decimals=0, suffix=" px", special="auto")
 
-        layout = stack(self, self.notes, row(self.frame, self.gap, self.refine, shares=(0, 1, 0)))
-        layout.addWidget(self.plot, 1)
-        layout.addWidget(self.key)
-        layout.addWidget(row(QLabel("Arrows"), quantity, QLabel("every"), spacing))
-        layout.addLayout(boxes)
+        pair = row(self.frame, self.gap, self.refine, shares=(0, 1, 0))
+        arrows = row(QLabel("Arrows"), quantity, QLabel("every"), spacing)
+        boxes = tiles(*self.shown.values(), noise, self.keep)
+        stack(self, self.notes, pair, self.plot, self.key, arrows, boxes).setStretchFactor(self.plot, 1)
 
         for signal in (session.results_changed, session.frame_changed):
             signal.connect(self._show_pair)
@@ -86,7 +81,7 @@ class ResultsPage(QWidget):
             if record.is_skipped:
                 text, tip = remark, record.row["note"]
             else:
-                is_stale = t in shown.stale and record is not shown.preview
+                is_stale = t in shown.stale and not record.is_preview
                 parts = [remark] if is_stale else [f"proven gap {_percent(record.gap)}", remark]
                 text = ", ".join(filter(None, parts))
                 tip = _TIPS["gap"].format(unit=record.grid.unit(Unit.FLUX), **record.row)

@@ -36,9 +36,8 @@ class RunBar(QWidget):
         self.run = button("Run movie", "Solve every pair that is missing or out of date.", session.run_pairs)
         self.run.setStyleSheet(_PRIMARY)
         self.this_pair = button("This pair", "Solve only the pair on screen.", session.run_current)
-        self.live = check_box(
-            "Live", "Solve the pair on screen whenever you scrub, draw or change a setting."
-        )
+        live_tip = "Solve the pair on screen whenever you scrub, draw or change a setting."
+        self.live = check_box("Live", live_tip)
         self.live.toggled.connect(session.set_live)
         self.status = Note()
         self.rerun = button("Rerun", "Solve the out-of-date pairs again.", session.rerun)

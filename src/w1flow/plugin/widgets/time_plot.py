@@ -19,9 +19,7 @@ _STALE_COLOUR = "#909090"
 _KEPT_COLOUR = "#cc79a7"
 
 
-def _series(
-    records: Iterable[PairRecord], column: str, pixel: float | None
-) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+def _series(records: Iterable[PairRecord], column: str, pixel: float | None) -> tuple[NDArray[Any], ...]:
     """Frames, values, and whether each point is joined to the next: lines do not bridge missing pairs."""
     solved = (record for record in records if not record.is_skipped)
     points = [(record.frame, dict(record.row)[column], record.grid.pixel_size) for record in solved]
@@ -57,14 +55,15 @@ class TimePlot(ThemedPlot):
 
     def redraw(self, _event: object = None) -> None:
         """Draw the session's results."""
-        session, kept = self._session, self._session.display.kept
+        session, comparison = self._session, self._session.display.kept
+        kept = list(comparison.records.values()) if comparison else []
         fresh = [session.results.fresh[t] for t in session.fresh]
         styles = {
             "discrepancy": ("total", fresh, self.text_colour),
             "transport": ("transport", fresh, TRANSPORT_COLOUR),
             "change": ("mass change", fresh, CHANGE_COLOUR),
             "stale": ("out of date", [session.results.stale[t] for t in session.stale], _STALE_COLOUR),
-            "kept": ("kept", list(kept.records.values()) if kept else [], _KEPT_COLOUR),
+            "kept": ("kept", kept, _KEPT_COLOUR),
         }
         analysis, top = session.analysis, 0.0
         pixel = analysis.grid.pixel_size if analysis else None
@@ -91,7 +90,9 @@ class TimePlot(ThemedPlot):
         if skipped:
             labels["skipped"] = "skipped"
         self._update_legend(labels)
-        ends = [analysis.pairs[0], analysis.pairs[-1], *(kept.records if kept else ())] if analysis else [0]
+        ends = [0]
+        if analysis:
+            ends = [analysis.pairs[0], analysis.pairs[-1], *(record.frame for record in kept)]
         self.setXRange(min(ends), max(*ends, min(ends) + 1), padding=0.03)
         self.getPlotItem().getAxis("bottom").setTickSpacing(*((1, 1) if np.ptp(ends) < 8 else ()))
         self.setYRange(0, 1.05 * top or 1, padding=0)
