@@ -1,14 +1,12 @@
 """What is drawn stays true in 3D, with slicing in the background, and when the image is turned."""
 
-from functools import partial
-
 import numpy as np
 import pyqtgraph as pg
 import pytest
 from napari.settings import get_settings
 
 from w1flow import Annotation
-from w1flow.measure import field_map
+from w1flow.measure import MAPS
 from w1flow.plugin.layers.orientation import screen_turn
 from w1flow.plugin.session import Session
 
@@ -18,7 +16,7 @@ def test_voxels_without_a_result_are_clear_in_3d(viewer, spot, idle):
     session = Session.of(viewer)
     session.run_current()
     idle()
-    session.layers.show_map("speed", "speed", partial(field_map, quantity="speed"), "magma")
+    session.layers.show_map("speed", MAPS["speed"])
     viewer.window.show()
     viewer.dims.ndisplay = 3
     solved = session.frame

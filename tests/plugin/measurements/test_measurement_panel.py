@@ -156,3 +156,13 @@ def test_every_measurement_saves_as_csv(panel, session, measure, idle, tmp_path,
         np.testing.assert_allclose(saved[column], values, rtol=1e-6)
         assert set(saved["mode"]) == {"transport only"}
         assert not any(str(cell).startswith("=") for cell in [*saved, *saved.to_numpy().ravel()])
+
+
+def test_lists_and_headings_are_in_words_and_not_cut_off(panel, measure):
+    measure("Frame table")
+    panel.quantity.setCurrentText("mass before")
+    (curve,) = panel.chart.getPlotItem().listDataItems()
+    np.testing.assert_array_equal(curve.yData, panel.answer.table.mass_before)
+    assert panel.table.columnWidth(0) > panel.table.fontMetrics().horizontalAdvance("whole domain") + 9
+    panel.topic.setCurrentText("Drift")
+    assert "Turn on remove drift" in panel.caption.text()

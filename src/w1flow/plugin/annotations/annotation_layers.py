@@ -4,7 +4,7 @@ import weakref
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
@@ -24,12 +24,6 @@ from w1flow.plugin.layers import source_layer
 from w1flow.plugin.session import Session
 
 
-class _Place(NamedTuple):
-    movie: int
-    matrix: list[list[float]]
-    axes: tuple[object, ...]
-
-
 class AnnotationLayers:
     """The layers that annotate the session's movie."""
 
@@ -41,7 +35,7 @@ class AnnotationLayers:
         self._watched: dict[Layer, list[tuple[EventEmitter, Callable[..., None]]]] = {}
         self._edited: set[Layer] = set()
         self._in_settings: tuple[Annotation, ...] | None = None
-        self._place: _Place | None = None
+        self._place: tuple[int, object, object] = (0, None, None)
         session.source_changed.connect(self._on_source)
         session.settings_changed.connect(self._on_settings)
         session.closing.connect(self._close)
@@ -281,16 +275,17 @@ class AnnotationLayers:
         """When the movie is moved or cut another way, our layers move along and all are read again."""
         placement, source = self._session.placement, self._session.source
         assert placement is not None
-        matrix = source_layer.to_sliders(self._session.viewer, placement.transform)
+        matrix = source_layer.to_sliders(self._session.viewer, placement.transform).tolist()
         axes = (placement.time_axis, placement.space_axes, dict(placement.fixed))
-        before, self._place = self._place, _Place(id(source), matrix.tolist(), axes)
-        is_changed = before is not None and before.movie == id(source) and before != self._place
-        is_moved = is_changed and before is not None and before.matrix != self._place.matrix
+        last_source, last_matrix, last_axes = self._place
+        self._place = (id(source), matrix, axes)
+        is_moved = id(source) == last_source and matrix != last_matrix
+        is_cut_anew = id(source) == last_source and axes != last_axes
         for layer, link in self.links.items():
             if is_moved and link.is_ours and layer.ndim <= placement.ndim:
                 for name, value in trailing_transform(placement, layer.ndim).items():
                     setattr(layer, name, value)
-            if is_changed or layer in self._edited:
+            if is_moved or is_cut_anew or layer in self._edited:
                 self._mark(layer)
 
     def _on_removed(self, event: Event) -> None:

@@ -8,6 +8,7 @@ from w1flow import io
 from w1flow.errors import InputError
 from w1flow.io.exports.stacks import write_maps
 from w1flow.io.writing import report_nothing, whole_file
+from w1flow.measure import MAPS
 from w1flow.plugin.files.image_stack import write_calibrated_image
 from w1flow.plugin.layers.convert import RESULT_KEY
 from w1flow.plugin.layers.handle import ResultHandle
@@ -21,7 +22,6 @@ Layers = list[tuple[Any, dict[str, Any], str]]
 
 def write_result(path: str, layers: Layers) -> list[str]:
     """Store the whole result that the layers belong to."""
-
     run, session = _run(layers), _session()
     source = session.source_file if session is not None and session.movie is run.movie else None
     io.save(run, path, overwrite=True, source=source)
@@ -30,20 +30,15 @@ def write_result(path: str, layers: Layers) -> list[str]:
 
 def write_stack(path: str, layers: Layers) -> list[str]:
     """Write the numbers behind one result layer as a calibrated TIFF stack, for all computed pairs."""
-
     if len(layers) > 1:
         raise InputError("A TIFF stack holds one layer. Select one, or save all as a .zarr result.")
     (data, attributes, layer_type), handles = layers[0], _handles(layers)
-    kind = handles[0].kind if handles else None
-    if kind in ("arrows", "direction", "mass_change", "prepared"):
-        run = _run(layers)
-        quantity = run.settings.arrows if kind in ("arrows", "direction") else kind
-        io.export(run, quantity, path, overwrite=True)
-        return [path]
-    if handles and handles[0].content is not None:
-        run = _run(layers)
+    kind, content = (handles[0].kind, handles[0].content) if handles else ("", None)
+    if kind in ("arrows", "direction"):
+        kind = _run(layers).settings.arrows
+    if content := content or MAPS.get(kind):
         with whole_file(path, overwrite=True) as temporary:
-            write_maps(handles[0].content, run, temporary, path.lower(), report_nothing)
+            write_maps(content, _run(layers), temporary, path.lower(), report_nothing)
         return [path]
     if layer_type != "image":
         return []
@@ -58,13 +53,11 @@ def write_stack(path: str, layers: Layers) -> list[str]:
 
 def write_table(path: str, layers: Layers) -> list[str]:
     """Write the arrows of all computed pairs as CSV."""
-
     io.export(_run(layers), "vectors", path, overwrite=True)
     return [path]
 
 
 def _handles(layers: Layers) -> list[ResultHandle]:
-
     handles = (attributes.get("metadata", {}).get(RESULT_KEY) for _, attributes, _ in layers)
     return [handle for handle in handles if isinstance(handle, ResultHandle)]
 

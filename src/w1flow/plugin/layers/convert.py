@@ -103,9 +103,8 @@ def change_image(pair: PairResult) -> NDArray[np.float32]:
 
 
 def _caption(discrepancy: float, note: str, label: str) -> str:
-    if np.isnan(discrepancy):
-        text = note
-    else:
+    text = note
+    if not np.isnan(discrepancy):
         text = f"discrepancy {discrepancy:.4g} ({note})" if note else f"discrepancy {discrepancy:.4g}"
     return f"{label}: {text}" if label else text
 

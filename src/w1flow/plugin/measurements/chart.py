@@ -23,7 +23,7 @@ class Chart(ThemedPlot):
         self.marker = self.frame_marker()
 
     def sizeHint(self) -> QSize:
-        return QSize(260, 190)
+        return QSize(260, 215)  # high enough for the longest label of the y axis
 
     def mark(self, time: float | None) -> None:
         """Mark the pair on screen among the curves."""

@@ -37,13 +37,13 @@ class MapControls(QWidget):
             "Streamlines": button("Streamlines", "Trace the flux of the pair on screen.", self._trace),
         }
         self.hint = Note()
-        self.hint.hide()
         stack(self, self.quantity, row(*self.buttons.values()), self.hint)
         session.results_changed.connect(self._on_results)
         session.frame_changed.connect(self._follow)
         session.source_changed.connect(self._forget)
         session.on_turn(self._show_hint)
         session.closing.connect(self._streamlines.clear)
+        self._forget()
         self._on_results()
 
     def _explain_choice(self) -> Map:

@@ -1,5 +1,6 @@
 """Choose a measurement, and see it as a plot and a table. The registry says what there is, and how it is drawn."""
 
+from collections.abc import Callable
 from itertools import cycle
 
 import numpy as np
@@ -21,6 +22,7 @@ from w1flow.plugin.measurements.readings import Answer, Question, Readings
 from w1flow.plugin.measurements.table import NumberTable
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Fold, Note, button, choice_box, row, stack
+from w1flow.plugin.widgets.number_text import rounded
 from w1flow.plugin.widgets.plot import SERIES_COLOURS
 
 _WHOLE_DOMAIN = "Everywhere"
@@ -29,13 +31,18 @@ _SUMS = ("matrix", "rose")  # the plots that can show all pairs, or the one on s
 _DIRECTION_AXES = "image: 0 deg is +x and 90 deg is -y"
 
 
-def _list(box: QComboBox, items: list[str]) -> None:
+def _in_words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def _list(box: QComboBox, items: list[str], label: Callable[[str], str] = str) -> None:
     """Offer these items, keeping the choice if it is among them."""
-    if items != [box.itemText(index) for index in range(box.count())]:
+    if items != [box.itemData(index) for index in range(box.count())]:
         chosen = box.currentText()
         with QSignalBlocker(box):
             box.clear()
-            box.addItems(items)
+            for item in items:
+                box.addItem(label(item), item)
             box.setCurrentText(chosen)
     box.setVisible(bool(items))
 
@@ -60,7 +67,7 @@ class MeasurementPanel(QWidget):
         self.caption = Note()
         self.maps = MapControls(session)
 
-        choices = row(self.topic, self.quantity, self.save, shares=(3, 2, 0))
+        choices = row(self.topic, self.quantity, self.save, shares=(1, 1, 0))
         maps = Fold("Maps and streamlines", self.maps)
         stack(self, choices, row(self.span, self.subject), self.chart, self.caption, self.table, maps)
 
@@ -120,7 +127,7 @@ class MeasurementPanel(QWidget):
         try:
             self.measurement.check(self._session.settings)
         except InputError as error:
-            return str(error)
+            return _in_words(str(error))  # It may name a setting.
         return ""
 
     def _take(self, answer: Answer) -> None:
@@ -146,7 +153,7 @@ class MeasurementPanel(QWidget):
         if plot in (None, *_SUMS):
             _list(self.quantity, [])
         elif not table.empty:
-            _list(self.quantity, measurement.quantities(table))
+            _list(self.quantity, measurement.quantities(table), _in_words)
         if table.empty:
             self.chart.reset()
             self.chart.set_labels("", "")
@@ -161,8 +168,8 @@ class MeasurementPanel(QWidget):
         else:
             quantities = measurement.quantities(table)
             self.table.show_frame(table.set_index(table.columns[0])[quantities])
-            unit = table.attrs["units"].get(quantities[0], "")
-            self.caption.setText(f"{measurement.column(quantities[0]).meaning} ({unit})")
+            unit = table.attrs["units"].get(quantities[0], "no unit")
+            self.caption.setText(f"Each column ({unit}): {measurement.column(quantities[0]).meaning}")
 
     def _with_curves(self, table: pd.DataFrame) -> pd.DataFrame:
         """The table with a column that names each row's curve."""
@@ -170,7 +177,7 @@ class MeasurementPanel(QWidget):
         return table.assign(curve=table[role] if role else "whole domain")
 
     def _draw_curves(self, table: pd.DataFrame) -> None:
-        table, value = self._with_curves(table), self.quantity.currentText()
+        table, value = self._with_curves(table), self.quantity.currentData()
         names = table["curve"].unique().tolist()
         plotted = [name for name in self.table.chosen if name in names] or names[: len(SERIES_COLOURS)]
         self._colours = dict(zip(plotted, cycle(SERIES_COLOURS)))
@@ -180,13 +187,12 @@ class MeasurementPanel(QWidget):
         self._draw_frame()
 
     def _draw_kymograph(self, table: pd.DataFrame) -> None:
-        value = self.quantity.currentText()
+        value = self.quantity.currentData()
         top = self.chart.show_kymograph(table.pivot(index="frame", columns="distance", values=value))
         self.chart.set_labels(self._heading("distance"), "frame")
-        self.caption.setText(
-            f"{self.measurement.column(value).meaning} Orange is positive and blue negative, up to {top:.3g} "
-            f"{table.attrs['units'].get(value, '')}."
-        )
+        meaning, limit = self.measurement.column(value).meaning, rounded(top)
+        unit = table.attrs["units"].get(value, "")
+        self.caption.setText(f"{meaning} Orange is positive and blue negative, up to {limit} {unit}.")
 
     def _draw_rose(self, table: pd.DataFrame) -> None:
         value = self.measurement.quantities(table)[0]
@@ -194,10 +200,8 @@ class MeasurementPanel(QWidget):
         turn = screen_turn(self._session.viewer, self._session.placement)
         self.chart.show_rose(sizes, np.eye(2) if turn is None else turn)
         drawn = "in the image's y, x plane" if turn is None else "drawn as the image lies on the screen"
-        share = sizes.max() / (sizes.sum() or 1)
-        self.caption.setText(
-            f"{value.capitalize()} by direction, {drawn}: {ANGLES}. The outer circle is {share:.1%} of it."
-        )
+        scale = f"The outer circle is {sizes.max() / (sizes.sum() or 1):.1%} of it."
+        self.caption.setText(f"{value.capitalize()} by direction, {drawn}: {ANGLES}. {scale}")
 
     def _turn_rose(self, _event: object = None) -> None:
         if self.isVisible() and self.measurement.plot == "rose":
@@ -226,7 +230,7 @@ class MeasurementPanel(QWidget):
 
     def _heading(self, column: str, factor: str = "") -> str:
         assert self.answer is not None
-        name = column.replace("_", " ")
+        name = _in_words(column)
         if self.measurement.column(column).unit is Unit.SPEED and not self._session.settings.follow_motion:
             name = f"least {name}"
         unit = (factor + self.measurement.unit(column, self.answer.pairs.grid)).strip()

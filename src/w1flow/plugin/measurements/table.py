@@ -65,12 +65,11 @@ class NumberTable(QTableView):
         rows.setMinimumSectionSize(17)
         rows.setDefaultSectionSize(17)
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        rows.setMaximumWidth(150)
-        self._columns.setDefaultSectionSize(82)
+        rows.setMaximumWidth(190)
         self.setMinimumHeight(115)
 
     def sizeHint(self) -> QSize:
-        return QSize(260, 196)
+        return QSize(260, 180)
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -93,6 +92,8 @@ class NumberTable(QTableView):
             for view in (self, self._columns):
                 cast(QWidget, view.viewport()).update()
         else:
+            longest = max(map(str, frame.columns), key=len, default="")
+            self._columns.setDefaultSectionSize(max(82, self.fontMetrics().horizontalAdvance(longest) + 28))
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()

@@ -32,11 +32,8 @@ class _MissingPixels:
 
     @property
     def error(self) -> InputError:
-        return InputError(
-            f"The movie “{self.name}” was not found, so this result can be measured but not rerun. "
-            "Open the movie, then the result again.",
-            "movie",
-        )
+        cause = f"The movie “{self.name}” was not found, so this result can be measured but not rerun."
+        return InputError(f"{cause} Open the movie, then the result again.", "movie")
 
     def __getitem__(self, _key: object) -> NoReturn:
         raise self.error

@@ -16,6 +16,7 @@ from w1flow.plugin.layers import style
 from w1flow.plugin.layers.orientation import camera_of, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import tooltip
+from w1flow.plugin.widgets.number_text import rounded
 
 # Sizes in screen pixels, chosen by eye.
 _WHEEL = 32
@@ -27,10 +28,6 @@ _TIP = (
     "One scale serves the whole movie. The arrow is as long as it would be on screen. Red on the "
     "colour wheel is the image's +x; in the 2D view, the wheel is turned and mirrored with the image."
 )
-
-
-def _number(value: float) -> str:
-    return f"{float(f'{value:.3g}'):g}".replace("-", "−")
 
 
 class Key(QWidget):
@@ -87,10 +84,10 @@ class Key(QWidget):
             is_least = quantity == "velocity" and not shown.settings.follow_motion
             title = f"{'least velocity' if is_least else quantity} ({unit(MAPS[quantity].unit)})"
             low, high = arrows.edge_contrast_limits or (0, shown.scale.arrows)
-            self._bar(painter, upper, arrows.edge_colormap, (_number(low), title, _number(high)))
+            self._bar(painter, upper, arrows.edge_colormap, (rounded(low), title, rounded(high)))
         if (change := layers.get("mass_change")) is not None:
             low, high = change.contrast_limits
-            labels = (_number(low), f"loss | gain ({unit(MAPS['mass_change'].unit)})", _number(high))
+            labels = (rounded(low), f"loss | gain ({unit(MAPS['mass_change'].unit)})", rounded(high))
             self._bar(painter, upper.translated(0, self.height() / 2), change.colormap, labels)
         side = QRectF(self.width() - _SIDE, 0, _SIDE, self.height())
         if layers.is_visible("direction"):
@@ -98,7 +95,7 @@ class Key(QWidget):
             self._draw_wheel(painter, QPointF(side.center().x(), side.bottom() - size / 2), size)
         if reference := self.reference_arrow(_SIDE - 4):
             below = side.adjusted(0, _BAR + 1, 0, 0)
-            painter.drawText(below, Qt.AlignmentFlag.AlignHCenter, _number(reference[0]))
+            painter.drawText(below, Qt.AlignmentFlag.AlignHCenter, rounded(reference[0]))
             tip = QPointF(side.center().x() + reference[1] / 2, _BAR / 2)
             painter.setPen(QPen(painter.pen().color(), 1.5))
             for tail in (QPointF(reference[1], 0), QPointF(4, 3), QPointF(4, -3)):

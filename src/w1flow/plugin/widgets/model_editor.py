@@ -36,7 +36,6 @@ class TripleWidget(QWidget):
         super().__init__()
         self._model = DEFAULT_MODEL
         self._is_showing = False
-        self.box = stack(self)
 
     @property
     def value(self) -> Triple:
@@ -73,8 +72,7 @@ class PresetEditor(TripleWidget):
         for number, preset in enumerate(PRESETS):
             self.preset.setItemData(number, tooltip(preset.description), Qt.ItemDataRole.ToolTipRole)
         self.weight = NumberBox(40, 1e-6, 1e9, suffix=" px")
-        self.box.addWidget(labelled("Model", self.preset))
-        self.box.addWidget(labelled("Weight", row(self.weight, *beside)))
+        stack(self, labelled("Model", self.preset), labelled("Weight", row(self.weight, *beside)))
         self._show_again()
         self.preset.currentIndexChanged.connect(lambda number: self._edit(PRESETS[number].model.text))
         self.weight.valueChanged.connect(self._set_weight)
@@ -104,15 +102,15 @@ class StepsEditor(TripleWidget):
         kinds = {kind.label: name for name, kind in KINDS.items()}
         self.kinds = [choice_box(kinds, tip) for tip in _PLACES.values()]
         self.numbers = [[NumberBox(), NumberBox()] for _ in _PLACES]
-        self._rows = []
+        self._rows = [labelled("", row(*boxes)) for boxes in self.numbers]
         self.message = Message()
+        layout = stack(self)
         for place, title in enumerate(_PLACES):
-            self._rows.append(labelled("", row(*self.numbers[place])))
-            self.box.addWidget(column(labelled(title, self.kinds[place]), self._rows[-1]))
+            layout.addWidget(column(labelled(title, self.kinds[place]), self._rows[place]))
             self.kinds[place].currentIndexChanged.connect(lambda _, place=place: self._choose_kind(place))
             for which, box in enumerate(self.numbers[place]):
                 box.valueChanged.connect(partial(self._set_number, place, which))
-        self.box.addWidget(self.message)
+        layout.addWidget(self.message)
         self._show_again()
 
     def _show(self, model: Model) -> None:
@@ -159,8 +157,7 @@ class ModelEditor(TripleWidget):
     def __init__(self) -> None:
         super().__init__()
         self.presets, self.steps = PresetEditor(), StepsEditor()
-        self.box.addWidget(self.presets)
-        self.box.addWidget(Fold("All three steps", self.steps))
+        stack(self, self.presets, Fold("All three steps", self.steps))
         self.presets.changed.connect(lambda: self._edit(self.presets.value))
         self.steps.changed.connect(lambda: self._edit(self.steps.value))
 

@@ -48,3 +48,8 @@ def check_range(number: float, minimum: float, maximum: float, decimals: int, un
 def with_unit(number: float, unit: str) -> str:
     """A number and its unit, for a message."""
     return f"{number:.10g} {unit}".strip()
+
+
+def rounded(number: float) -> str:
+    """Three digits, without an exponent for thousands."""
+    return f"{float(f'{number:.3g}'):g}".replace("-", "−")

@@ -52,12 +52,8 @@ class RunBar(QWidget):
         stack(self, row(self.run, self.this_pair, self.live, shares=(3, 2, 0)), self._line)
         session.results_changed.connect(self._show_state)
         session.settings_changed.connect(self._show_state)
-        session.listen(session.jobs.changed, self._show_line)
+        session.listen(session.jobs.changed, self._show_state)
         session.listen(session.viewer.layers.events.removed, self._show_state)
-        self._show_state()
-
-    def _show_line(self) -> None:
-        self._line.setCurrentIndex(self._session.jobs.shown is not None)
         self._show_state()
 
     def _show_state(self, _event: object = None) -> None:
@@ -65,6 +61,7 @@ class RunBar(QWidget):
         fresh, stale = len(session.results.fresh), len(session.results.stale)
         for widget in (self.run, self.this_pair):
             widget.setEnabled(analysis is not None)
+        self._line.setCurrentIndex(0 if session.jobs.shown is None else 1)
         self.live.setChecked(session.live)
         self.rerun.setVisible(bool(stale) and analysis is not None)
         self.status.setText(self._status(fresh, stale))
