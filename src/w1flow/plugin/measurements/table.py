@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QHeaderView, QTableView, QWidget
 from w1flow.plugin.widgets.basics import tooltip
 
 _Role = Qt.ItemDataRole
+_NUMBER_WIDTH = 82  # screen pixels, which hold eight digits
 
 
 class _Numbers(QAbstractTableModel):
@@ -92,8 +93,10 @@ class NumberTable(QTableView):
             for view in (self, self._columns):
                 cast(QWidget, view.viewport()).update()
         else:
-            longest = max(map(str, frame.columns), key=len, default="")
-            self._columns.setDefaultSectionSize(max(82, self.fontMetrics().horizontalAdvance(longest) + 28))
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()
+            margin = 28 if colours else 6  # A heading may hold a swatch.
+            for place, name in enumerate(frame.columns):
+                width = self.fontMetrics().horizontalAdvance(str(name)) + margin
+                self.setColumnWidth(place, max(width, _NUMBER_WIDTH))
