@@ -102,7 +102,7 @@ def test_a_deleted_movie_leaves_nothing_over_the_remaining_one(viewer, open_dock
     viewer.add_image(spot[:2], name="b")
     user = open_dock()
     user.click("Run movie")
-    user.click("Wall")
+    user.click("Draw > Bounds > Wall")
     viewer.layers.remove("b")
     assert [layer.name for layer in viewer.layers if layer.visible] == ["a"]
     assert "Choose a movie" in user.reads()

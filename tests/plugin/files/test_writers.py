@@ -53,6 +53,8 @@ def test_any_calibrated_image_keeps_its_calibration(viewer, spot, tmp_path, dtyp
 def test_every_measurement_is_saved_with_its_mode(viewer, dock, solved, idle, tmp_path, monkeypatch):
     path = tmp_path / "table.csv"
     monkeypatch.setattr("w1flow.plugin.files.dialogs.ask_save_path", lambda *_: path)
+    dock.session.update(remove_drift=True)
+    dock.session.rerun()
     viewer.window.show()
     dock.tabs.setCurrentIndex(3)
     panel = dock.measurements

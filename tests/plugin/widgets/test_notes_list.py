@@ -70,9 +70,9 @@ def test_sums_over_overlapping_pairs_are_those_of_a_script(viewer, dock, session
     idle()
     run, panel = session.snapshot(), dock.measurements
     expected = {
-        "Exchange": run.exchange(),
+        "Exchange": run.measure("exchange"),
         "Lines": run.lines(),
-        "Directions": run.directions(bins=24).to_frame(),
+        "Directions": run.measure("directions", bins=24),
     }
     for topic, table in expected.items():
         panel.topic.setCurrentText(topic)

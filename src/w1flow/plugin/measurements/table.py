@@ -60,13 +60,12 @@ class NumberTable(QTableView):
         self.setModel(self._numbers)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectColumns)
         self.setStyleSheet("QHeaderView::section { padding: 0 3px; } QTableView::item { padding: 0 2px; }")
-        rows = cast(QHeaderView, self.verticalHeader())
+        rows = self._rows = cast(QHeaderView, self.verticalHeader())
         self._columns = cast(QHeaderView, self.horizontalHeader())
         self.selection = cast(QItemSelectionModel, self.selectionModel())
         rows.setMinimumSectionSize(17)
         rows.setDefaultSectionSize(17)
         rows.setSectionResizeMode(QHeaderView.ResizeMode.Fixed)
-        rows.setMaximumWidth(190)
         self.setMinimumHeight(115)
 
     def sizeHint(self) -> QSize:
@@ -93,6 +92,7 @@ class NumberTable(QTableView):
             for view in (self, self._columns):
                 cast(QWidget, view.viewport()).update()
         else:
+            self._rows.setMaximumWidth(160 if len(frame.columns) > 1 else 220)  # Two columns must fit.
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()
