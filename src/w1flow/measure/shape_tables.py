@@ -112,7 +112,7 @@ def kymograph(pairs: Selection, line: object = None) -> pd.DataFrame:
     plot="matrix",
     role="region",
     options=_SHAPES,
-    columns={"to *": Column(Unit.MASS, "The mass that goes from the row's region to this one.")},
+    columns={"to *": Column(Unit.MASS, "The mass that goes from the row's region to the column's.")},
 )
 def exchange(pairs: Selection, shapes: object = None) -> pd.DataFrame:
     """The mass that goes from each region to each neighbour, summed over the pairs.
