@@ -107,7 +107,7 @@ class Run:
     def notes(self) -> list[str]:
         """All that was noticed or decided about the movie, its settings and these pairs."""
         about_movie = self._notes() if callable(self._notes) else self._notes
-        return list(dict.fromkeys([*about_movie, *pair_notes(self.rows, self.settings.gap)]))
+        return list(dict.fromkeys([*about_movie, *pair_notes(self.rows, self.settings)]))
 
     @property
     def table(self) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.benchmarks.ground_truth import scenes
+from tests.benchmarks.ground_truth import clips, scenes
 from w1flow.analysis import Analysis, Movie, Settings
 from w1flow.analysis.advice import suggest_settings, sweep_weights
 from w1flow.analysis.advice.weights import with_weight
@@ -91,3 +91,21 @@ def test_real_nuclei_move(real_data, name, noisy_pair):
 def test_still_bacteria_do_not(real_data):
     suggestion = suggest_settings(Analysis(open_movie(real_data / "nd2-ecoli"), Settings()))
     assert suggestion.distance == 0 and not suggestion.changes["follow_motion"]
+
+
+@pytest.mark.parametrize("scene", ["dim, slow", "fast turnover", "over still structures"])
+def test_live_movies_get_a_window_and_ignore_only_what_is_still(scene):
+    suggestion = suggest_settings(plan(clips.LIVE_SCENES[scene](0, shape=SHAPE).movie))
+    proposed = Settings().replace(**suggestion.changes)
+    assert (proposed.follow_motion, proposed.time_window, proposed.invert) == (True, "auto", False)
+    assert proposed.ignore_still == ("still" in scene)
+    assert suggestion.distance == pytest.approx(0.4 if "slow" in scene else 1, rel=0.3)
+
+
+@pytest.mark.parametrize("is_inverted", [False, True])
+@pytest.mark.parametrize("is_dark", [False, True])
+def test_dark_objects_are_inverted(is_dark, is_inverted):
+    movie = scenes.spots(0, 40, shape=SHAPE).movie
+    suggestion = suggest_settings(plan(2000 - movie if is_dark else movie, invert=is_inverted))
+    assert suggestion.changes["invert"] == is_dark
+    assert suggestion.radius == pytest.approx(2, rel=0.15)

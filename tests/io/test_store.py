@@ -10,6 +10,7 @@ import tifffile
 import zarr
 
 import w1flow
+from tests.benchmarks.ground_truth import clips
 from w1flow import InputError
 from w1flow.analysis import Movie
 from w1flow.io import find_source, is_source, open_movie, save
@@ -77,6 +78,24 @@ def test_the_stored_example_of_each_version_opens(tmp_path, version):
     movie = np.zeros((3, 8, 12), np.uint8)
     movie[[0, 1, 2], 4, [3, 5, 7]] = 100
     assert is_source(run, Movie(movie))
+
+
+def test_the_still_mass_and_the_errors_are_stored(tmp_path):
+    movie = clips.speckles(0, 1.0, [1.0] * 8, (40, 48), peak=60, haze=5, still=1.0).movie
+    settings = {"follow_motion": True, "time_window": 3, "ignore_still": True, "frames": (3, 5)}
+    stored = w1flow.analyse(movie, out=tmp_path / "a.zarr", **settings)
+    assert_same_run(stored, w1flow.analyse(movie, **settings))
+    assert stored[3].still.any() and stored[3].reliable.any() and np.isfinite(stored[3].velocity_error).all()
+
+
+def test_followed_motion_of_version_1_claims_no_errors_and_keeps_its_arrows(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / "version1-followed.zarr.zip", tmp_path / "old")
+    old = w1flow.load(tmp_path / "old")
+    save(old, tmp_path / "new.zarr")
+    for run in (old, w1flow.load(tmp_path / "new.zarr")):
+        assert run[0].velocity[:, 8, 9] == pytest.approx((0, 2), abs=0.05)
+        assert np.isnan(run[0].velocity_error).all() and not run[0].reliable.any()
+        assert run.measure("vectors")["velocity_x"].max() == pytest.approx(2, abs=0.1)
 
 
 def test_missing_pairs_are_never_zeros(movie_file, tmp_path):

@@ -15,6 +15,7 @@ from w1flow.analysis.assembly import Solution, assemble, on_grid
 from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.movie import Frames, Movie
+from w1flow.analysis.movie_flow import MovieFlow, SharedWork, bytes_for_neighbours, neighbours
 from w1flow.analysis.movie_notes import movie_notes
 from w1flow.analysis.notes import Remark, pair_notes
 from w1flow.analysis.pair_result import Image, PairResult, PairRow
@@ -26,10 +27,12 @@ from w1flow.analysis.preparation import (
     missing_in_any,
 )
 from w1flow.analysis.settings import Effect, Settings
+from w1flow.analysis.still_image import still_frames
 from w1flow.errors import InputError
 from w1flow.model import Model
 from w1flow.motion import follow_motion, remove_drift
 from w1flow.motion.hot_pixels import mend_hot_pixels
+from w1flow.motion.time_window import Flow
 from w1flow.solver import WarmStart, solve
 from w1flow.solver.memory import bytes_per_pixel, check_room
 
@@ -71,6 +74,8 @@ class Analysis:
             if self.grid.length_unit == "px":
                 raise InputError("The weights are in µm but the pixel size is unknown; set it.", "pixel_size")
             self.model = self.model.scaled(1 / self.grid.pixel_size)
+        if settings.follow_motion and settings.ignore_still:
+            still_frames(0, settings.gap, len(self.frames))  # Refuses too short a movie now.
         _check_depth(settings.annotations, self.frames)
         annotations = in_plane(settings.annotations, settings.z)
         AnnotationIndex(annotations, ("region",), self.grid)  # Refuses labels of the wrong size now.
@@ -79,6 +84,7 @@ class Analysis:
             annotation for annotation in self._annotations.at() if annotation.role != "weight"
         )
         self._preparation: Preparation | None = None
+        self._shared = SharedWork()
         self._notes: list[str] | None = None
         values = self._effective_values()
         self._preparation_key = _stage_digest(values, Effect.PREPARATION)
@@ -104,13 +110,19 @@ class Analysis:
         """Plan the same movie anew, keeping the movie-wide estimates if they still hold."""
         changed = Analysis(self.movie, settings)
         if changed._preparation_key == self._preparation_key:
-            changed._preparation = self._preparation
+            changed._preparation, changed._shared = self._preparation, self._shared
         return changed
 
     def pair_key(self, t: int) -> str:
         """A digest of all settings and annotations that the result of pair `t` depends on."""
         annotations = self._annotations.at(t, t + self.settings.gap)
-        return _digest(self._solve_key, int(t), _joint_digest(annotations))
+        outlines = [self._outline_key(other) for other in neighbours(self.settings, t, len(self.frames))]
+        return _digest(self._solve_key, int(t), _joint_digest(annotations), outlines)
+
+    def _outline_key(self, t: int) -> str:
+        """A digest of the domains and walls of pair `t`, which are all that its flow takes from annotations."""
+        annotations = self._annotations.at(t, t + self.settings.gap)
+        return _joint_digest(tuple(each for each in annotations if each.role != "weight"))
 
     @property
     def preparation(self) -> Preparation:
@@ -123,7 +135,7 @@ class Analysis:
     def estimate(self) -> float:
         """Make the movie-wide estimates now, so that workers need not, and return the background level."""
         self.preparation.estimate()
-        return self.preparation.level
+        return -self.preparation.level if self.settings.invert else self.preparation.level
 
     def notes(self, rows: Iterable[PairRow] = ()) -> list[str]:
         """What was noticed or decided about the movie, its settings and the pairs with these table rows.
@@ -132,7 +144,7 @@ class Analysis:
         """
         if self._notes is None:
             self._notes = movie_notes(self.movie, self.frames, self.settings, self.grid, self.preparation)
-        return self._notes + pair_notes(rows, self.settings.gap)
+        return self._notes + pair_notes(rows, self.settings)
 
     def prepared(self, t: int) -> Image:
         """Frame `t` on the whole grid, before the steps that need its partner: drift and equal mass."""
@@ -166,19 +178,28 @@ class Analysis:
         if settings.remove_drift:
             after, shift = remove_drift(before, after, mask=domain.mask)
             drift = tuple(np.multiply(shift, self.grid.spacing).tolist())
+        unscaled = (raw_before, raw_after)
         if is_equalised:
             first, second = equalising_factors(before, after, domain, t)
             before, after = before * first, after * second
             raw_before, raw_after = raw_before * first, raw_after * second
         times = (self.frames.calibration.time(t), self.frames.calibration.time(t + settings.gap))
         raw = (raw_before, raw_after)
-        return PreparedPair(t, times, before, after, raw, preparation.sigma, domain, level, drift, remarks)
+        return PreparedPair(
+            t, times, before, after, raw, preparation.sigma, domain, level, drift, remarks, unscaled
+        )
+
+    def flow(self, pair: PreparedPair, cancel: Callable[[], bool] | None = None) -> tuple[Flow, Image | None]:
+        """The optical flow of a prepared pair, and with ``ignore_still`` the mass that stays in place."""
+        movie = (self.settings, self.grid, len(self.frames), self.preparation, self._shared)
+        return MovieFlow(*movie, self.prepare_pair, self._outline_key, cancel).of(pair)
 
     @property
     def bytes_per_pixel(self) -> int:
         """About the most memory that solving one pair takes, for each pixel of the grid."""
         solving = bytes_per_pixel(self.grid.ndim, self.settings.stencil, self.model)
-        return solving + (_FOLLOWING_BYTES if self.settings.follow_motion else 0)
+        following = _FOLLOWING_BYTES + bytes_for_neighbours(self.settings)
+        return solving + (following if self.settings.follow_motion else 0)
 
     @property
     def memory_per_pair(self) -> int:
@@ -224,7 +245,8 @@ class Analysis:
 
         method: Callable[..., Solution] = solve
         if settings.follow_motion:
-            method = partial(follow_motion, matched_weight=settings.matched_weight)
+            flow, still = self.flow(pair, cancel)
+            method = partial(follow_motion, matched_weight=settings.matched_weight, flow=flow, still=still)
         solution = method(
             pair.before,
             pair.after,

@@ -14,6 +14,7 @@ from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
 from w1flow.motion import above_noise
 from w1flow.motion.following import FollowedResult
+from w1flow.motion.speed import mean_move
 from w1flow.solver import Result
 
 Solution = Result | FollowedResult
@@ -34,6 +35,7 @@ def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: G
         fields = (pair.before, pair.after, solution.edge_flux, solution.mass_change)
         passed = above_noise(*fields, raw=pair.raw, smoothing=pair.sigma, mask=domain.mask)
         above = on_grid(passed, domain, bool) & domain.inside
+    motion = _motion_arrays(solution, domain) if isinstance(solution, FollowedResult) else {}
     return PairResult(
         grid,
         _row(pair, solution, settings, grid),
@@ -43,10 +45,20 @@ def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: G
         before=on_grid(pair.before, domain),
         after=on_grid(pair.after, domain),
         inside=domain.inside,
-        displacement=on_grid(solution.displacement, domain) if isinstance(solution, FollowedResult) else None,
         above_noise=above,
         state=solution.state,
+        **motion,
     )
+
+
+def _motion_arrays(solution: FollowedResult, domain: Domain) -> dict[str, Any]:
+    flow, still = solution.flow, solution.halfway.still
+    return {
+        "displacement": on_grid(flow.displacement, domain),
+        "displacement_error": on_grid(flow.error, domain),
+        "is_reliable": on_grid(flow.reliable, domain, bool),
+        "still": None if still is None else on_grid(still, domain),
+    }
 
 
 def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid) -> PairRow:
@@ -68,11 +80,21 @@ def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid)
         mass_after=amount * float(pair.after.sum(dtype=float)),
         gain=amount * float(np.maximum(solution.mass_change, 0).sum(dtype=float)),
         loss=amount * float(np.maximum(-solution.mass_change, 0).sum(dtype=float)),
-        background=pair.background,
+        background=-pair.background if settings.invert else pair.background,
         mode=settings.mode,
     )
     if isinstance(solution, FollowedResult):
         row["carried"] = float(solution.carried_cost * length)
+        halfway = solution.halfway
+        move = mean_move(solution.flow, halfway.early.mass + halfway.late.mass, grid.spacing)
+        row["mean_speed"], row["mean_speed_error"] = (
+            move.length / row["duration"],
+            move.error / row["duration"],
+        )
+        row["reliable_share"], row["time_window"] = move.reliable_share, solution.flow.window
+        if halfway.still is not None:
+            mass = (row["mass_before"] + row["mass_after"]) / 2
+            row["still_share"] = float(halfway.still.sum(dtype=float)) / mass if mass > 0 else math.nan
     if pair.drift is not None:
         if grid.ndim == 3:
             row["drift_z"] = pair.drift[0]

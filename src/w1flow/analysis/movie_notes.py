@@ -14,8 +14,8 @@ from w1flow.analysis.raster import outline, rasterise, stroke
 from w1flow.analysis.settings import Settings
 from w1flow.analysis.wording import listing
 from w1flow.model import Model
+from w1flow.motion.domain_parts import is_thin_stack
 from w1flow.motion.hot_pixels import mend_hot_pixels
-from w1flow.motion.optical_flow import is_thin_stack
 
 _LARGEST_USUAL_PIXEL = 50.0  # µm; a number above this is more often meant as nm
 _ODD_STEP = 20.0  # times the usual step, or that part of it
@@ -74,6 +74,8 @@ def _selection_notes(movie: Movie, frames: Frames, settings: Settings, grid: Gri
         yield f"the movie ends with frame {len(frames) - 1}, before frame {settings.frames[1]} (they count from 0)"
     if is_thin_stack(grid.shape) and (settings.follow_motion or settings.remove_drift):
         yield f"{grid.shape[0]} planes are too few to follow motion or drift along z (consider a sum projection)"
+    if not settings.follow_motion and (settings.time_window not in (1, "auto") or settings.ignore_still):
+        yield "the time window and ignoring still structures have no effect without Follow motion"
     if settings.gap > 1:
         yield f"with a gap of {settings.gap} the pairs overlap (multiply by overlap_weight before summing a column)"
 

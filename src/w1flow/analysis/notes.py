@@ -1,10 +1,14 @@
 """Notes on solved pairs, read from their rows of the table."""
 
+from collections import Counter
 from collections.abc import Iterable
 from enum import StrEnum
 
 from w1flow.analysis.pair_result import PairRow
+from w1flow.analysis.settings import Settings
 from w1flow.analysis.wording import listing
+
+NEARLY_ALL_STILL = 0.9  # by hand: with a larger still share, what is left may be the edges of what shakes
 
 
 class Remark(StrEnum):
@@ -26,14 +30,18 @@ class Remark(StrEnum):
         return self in row.get("note", "").split("; ")
 
 
-def pair_notes(rows: Iterable[PairRow], gap: int) -> list[str]:
+def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
     """What the numbers in these rows do not show."""
     rows = list(rows)
     remarked = {remark: [row["frame"] for row in rows if remark.is_in(row)] for remark in Remark}
-    blank_frames = remarked[Remark.FIRST_BLANK] + [t + gap for t in remarked[Remark.SECOND_BLANK]]
+    blank_frames = remarked[Remark.FIRST_BLANK] + [t + settings.gap for t in remarked[Remark.SECOND_BLANK]]
     blank_pairs = remarked[Remark.FIRST_BLANK] + remarked[Remark.SECOND_BLANK]
     empty = [row["frame"] for row in rows if 0 in (row.get("mass_before"), row.get("mass_after"))]
     unconverged = [row["frame"] for row in rows if not row.get("converged", True)]
+    doubtful = [
+        row["frame"] for row in rows if row.get("reliable_share", 1) < 0.5 and row["frame"] not in blank_pairs
+    ]
+    windows = Counter(row["time_window"] for row in rows if "time_window" in row)
 
     notes = []
     if blank_frames:
@@ -55,6 +63,21 @@ def pair_notes(rows: Iterable[PairRow], gap: int) -> list[str]:
         notes.append(
             f"{len(empty)} pairs have an empty frame once prepared ({listing('pair', empty)}; check the movie, "
             "the domain and the background)"
+        )
+    if doubtful:
+        notes.append(
+            f"less than half of the mass has a reliable velocity in {listing('pair', doubtful)} (if the movie is "
+            "dim, raise the time window; if it jumps, set the window to 1)"
+        )
+    if shaking := [row["frame"] for row in rows if row.get("still_share", 0) > NEARLY_ALL_STILL]:
+        notes.append(
+            f"nearly all of the mass is still in {listing('pair', shaking)}, so the speed may come from its "
+            "shaking (look at the carried frames)"
+        )
+    if settings.time_window == "auto" and windows:
+        counts = ", ".join(f"{size} in {count}" for size, count in sorted(windows.items()))
+        notes.append(
+            f"the automatic time window is {counts} of the {windows.total()} pairs (see time_window)"
         )
     if unconverged:
         notes.append(

@@ -34,6 +34,11 @@ class PairRow(TypedDict):
     background: float
     mode: str
     carried: NotRequired[float]
+    mean_speed: NotRequired[float]
+    mean_speed_error: NotRequired[float]
+    reliable_share: NotRequired[float]
+    time_window: NotRequired[int]
+    still_share: NotRequired[float]
     drift_z: NotRequired[float]
     drift_y: NotRequired[float]
     drift_x: NotRequired[float]
@@ -69,11 +74,15 @@ class PairResult:
         (2, *shape): where flux, and where mass change, pass the noise floor; only kept when that is on.
     state
         The solver's warm start. It is not stored.
+    displacement_error, is_reliable
+        What `velocity_error` and `reliable` are read from; only kept when motion was followed.
+    still
+        The mass in both frames that was left in place; only kept with ``ignore_still``.
     """
 
     #: With `grid` and `row`, these rebuild a result. The optional ones may be None.
     STORED: ClassVar = ("edge_flux", "mass_change", "cost", "before", "after", "inside")
-    OPTIONAL: ClassVar = ("displacement", "above_noise")
+    OPTIONAL: ClassVar = ("displacement", "above_noise", "displacement_error", "is_reliable", "still")
 
     grid: Grid
     row: PairRow
@@ -86,6 +95,9 @@ class PairResult:
     displacement: Image | None = None
     above_noise: NDArray[np.bool_] | None = None
     state: WarmStart | None = None
+    displacement_error: Image | None = None
+    is_reliable: NDArray[np.bool_] | None = None
+    still: Image | None = None
 
     def __repr__(self) -> str:
         return f"<PairResult of frame {self.row['frame']}: discrepancy {self.row['discrepancy']:.6g}>"
@@ -115,8 +127,40 @@ class PairResult:
         moved = self.displacement
         if moved is None:
             moved = trace_displacement(self.before, self.after, self.edge_flux, self.mass_change, self._mask)
-        scale = np.reshape(self.grid.spacing, (-1,) + (1,) * self.grid.ndim) / self.row["duration"]
-        return moved * scale.astype(np.float32)
+        return moved * self.speed_of_one_pixel
+
+    @cached_property
+    def velocity_error(self) -> Image:
+        """(ndim, *shape): the standard error of each component of `velocity`.
+
+        It is NaN without Follow motion, and in a result of format version 1.
+        """
+        if self.displacement_error is None:
+            return np.full(self.edge_flux.shape, np.nan, np.float32)
+        return self.displacement_error * self.speed_of_one_pixel
+
+    @property
+    def reliable(self) -> NDArray[np.bool_]:
+        """Where there is signal and the frames match after the move. Nowhere, if `velocity_error` is NaN."""
+        return np.zeros_like(self.inside) if self.is_reliable is None else self.is_reliable
+
+    @property
+    def counted(self) -> NDArray[np.bool_]:
+        """What goes into arrows and their averages: `significant`, less what was found not to be reliable."""
+        return self.significant if self.is_reliable is None else self.significant & self.is_reliable
+
+    @property
+    def moving(self) -> tuple[Image, Image]:
+        """The two frames, less any `still` mass."""
+        if self.still is None:
+            return self.before, self.after
+        return self.before - self.still, self.after - self.still
+
+    @property
+    def speed_of_one_pixel(self) -> Image:
+        """The velocity of a move by one grid pixel along each axis, shaped to broadcast over `velocity`."""
+        speeds = np.divide(self.grid.spacing, self.row["duration"]).astype(np.float32)
+        return speeds.reshape(-1, *(1,) * self.grid.ndim)
 
     @cached_property
     def turnover(self) -> Image:

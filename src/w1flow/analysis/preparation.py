@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.analysis.accidents import Contrast, missing_border
-from w1flow.analysis.domain import Domain
+from w1flow.analysis.domain import Domain, build_domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.levels import background_level
 from w1flow.analysis.movie import Frames
@@ -25,6 +25,7 @@ class PreparedPair:
     """Two frames as the solver gets them, within the domain's bounding box.
 
     `raw` holds them without clipping or the smoothing by `sigma` grid pixels, for estimates of the noise.
+    `unscaled` holds those before their totals are made equal, for the flow, which must not depend on the model.
     """
 
     frame: int
@@ -36,7 +37,8 @@ class PreparedPair:
     domain: Domain
     background: float
     drift: tuple[float, ...] | None
-    remarks: tuple[Remark, ...] = ()
+    remarks: tuple[Remark, ...]
+    unscaled: tuple[Image, Image]
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +112,7 @@ class Preparation:
 
     @property
     def level(self) -> float:
-        """The intensity subtracted from every pixel of the movie."""
+        """The intensity subtracted from every pixel of the movie; with ``invert``, from its negative."""
         if self._level is None:
             self._level = self.level_in(self._level_frames(), self.domain)
         return self._level
@@ -127,7 +129,19 @@ class Preparation:
         if rule in ("auto", "local"):
             images = (self._flattened(frame, domain) for frame in frames)
             return background_level(images, domain.pixels, is_whole_field=not domain.is_drawn)
-        return 0.0 if rule == "none" else float(rule)
+        if not self._settings.invert:
+            return 0.0 if rule == "none" else float(rule)
+        if rule == "none":  # Darkness needs a white to count from.
+            return -max(
+                float(np.max(frame.pixels, where=np.isfinite(frame.pixels), initial=0)) for frame in frames
+            )
+        return -float(rule)
+
+    def whole(self, frame: RawFrame) -> Image:
+        """A raw frame on the whole grid, with its bleaching undone. It is not finite where the movie is not."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            flattened = self._flattened(frame, build_domain((), self._grid))
+            return self._grid.bin(flattened - self.level).astype(np.float32) * self.gain(frame)
 
     def masses(self, frame: RawFrame, domain: Domain, level: float) -> tuple[Image, Image]:
         """A frame within the domain's box, prepared and raw, before bleach correction."""
@@ -178,8 +192,8 @@ class Preparation:
         return float(self.masses(frame, domain, self.level)[0].sum(dtype=float))
 
     def _flattened(self, frame: RawFrame, domain: Domain) -> NDArray[Any]:
-        """A frame, less its local background if that is asked for."""
-        pixels = frame.pixels
+        """A frame, negated and less its local background if those are asked for."""
+        pixels = -frame.pixels if self._settings.invert else frame.pixels
         if self._settings.background != "local":
             return pixels
         inside = np.isfinite(pixels) if domain.pixels is None else np.isfinite(pixels) & domain.pixels

@@ -133,6 +133,7 @@ class Settings(Validated):
         ge=1,
     )
 
+    invert: bool = _setting(False, "Dark objects are the mass, as in bright field and phase contrast.")
     background: Literal["auto", "local", "none"] | float = _setting(
         "auto",
         "Camera offset and haze would count as still material, so they are subtracted.",
@@ -181,6 +182,18 @@ class Settings(Validated):
         only_if=("follow_motion", True),
         gt=0,
         le=1,
+    )
+    time_window: Literal["auto"] | Annotated[int, Field(ge=1, le=99)] = _solving(
+        1,
+        "With Follow motion: the pairs that each velocity is pooled over, which steadies it in a dim movie. Auto "
+        "pools up to 9, as far as the flow is steady and the noise needs it.",
+        "auto, or an odd number from 1 to 99",
+        only_if=("follow_motion", True),
+    )
+    ignore_still: bool = _solving(
+        False,
+        "With Follow motion: follow only what moves, and leave the still structures under it in place.",
+        only_if=("follow_motion", True),
     )
     remove_drift: bool = _solving(False, "Take out the shift of the whole field in each pair, and report it.")
     noise_floor: bool = _solving(False, "Hide the arrows and the mass change that noise alone would give.")
@@ -232,6 +245,13 @@ class Settings(Validated):
         if stencil not in STENCILS:
             raise ValueError(stencil)
         return stencil
+
+    @field_validator("time_window")
+    @classmethod
+    def _check_window(cls, window: int | str) -> int | str:
+        if isinstance(window, int) and window % 2 == 0:  # It could not be centred on its pair.
+            raise ValueError(window)
+        return window
 
     @field_validator("axes")
     @classmethod

@@ -98,6 +98,12 @@ def _duration(interval: Any) -> Any:
     return parse_duration(interval) if isinstance(interval, str) else interval
 
 
+def _window(pairs: Any) -> Any:
+    if isinstance(pairs, bool):  # It would pass for one pair.
+        raise ValueError(pairs)
+    return _word(pairs)
+
+
 def _annotations(given: Any) -> Any:
     """Take one annotation alone, and what `Annotation.per_frame` returns within a list."""
     if not isinstance(given, list | tuple):
@@ -114,6 +120,7 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "bleach_correction": lambda method: _method(method, when_on="ratio"),
     "model": _model,
     "frames": _frames,
+    "time_window": _window,
     "frame_interval": _duration,
     "annotations": _annotations,
 }

@@ -12,6 +12,7 @@ import numpy as np
 
 from w1flow.analysis import Movie, Settings
 from w1flow.analysis.movie import Frames
+from w1flow.analysis.movie_flow import frames_used
 from w1flow.errors import InputError
 from w1flow.io.readers import open_movie
 from w1flow.io.writing import PathLike, Report, report_nothing
@@ -124,9 +125,8 @@ def _digest_block(frames: Frames, block: range, *_: object) -> tuple[int, bytes,
 def _fingerprint(
     frames: Frames, settings: Settings, run_tasks: Callable[..., None] | None, report: Report
 ) -> str:
-    """SHA-256 over every frame in the analysed range."""
-    first, last = settings.frames or (0, len(frames))
-    used = range(len(frames))[first : last + 1]
+    """SHA-256 over every frame that the pairs draw on."""
+    used = frames_used(settings, len(frames))
     blocks = [used[start : start + _FRAMES_PER_TASK] for start in range(0, len(used), _FRAMES_PER_TASK)]
     digests: list[tuple[int, bytes]] = []
 

@@ -51,7 +51,7 @@ def block_vectors(
     *,
     with_noise: bool = False,
 ) -> tuple[NDArray[Any], NDArray[Any]]:
-    """Average the flux or velocity over blocks, and keep the blocks that have signal.
+    """Average the flux or velocity over blocks, and keep the blocks that have reliable signal.
 
     Parameters
     ----------
@@ -77,11 +77,11 @@ def block_vectors(
         window[axis], blocks[axis], centres[axis] = slice(at, at + 1), 1, np.array([at])
     cut: Any = (..., *window)
 
-    shown, flux = (pair.inside if with_noise else pair.significant)[cut], pair.flux[cut]
+    shown, flux = _shown(pair, with_noise)[cut], pair.flux[cut]
     count = np.maximum(_block_sums(pair.inside[cut].astype(np.float32), blocks), 1)
     # Mass that passes over dark pixels on a long move is signal too.
     passing = np.sqrt(np.einsum("i...,i...->...", flux, flux)) / np.float32(grid.spacing[-1])
-    mass = (pair.before + pair.after) / 2
+    mass = np.add(*pair.moving) / 2
     weight = np.maximum(mass[cut], passing) * shown
     stride = max(1, mass.size // 20_000) | 1
     lit = _block_sums(weight, blocks) / count > _SIGNAL * _high(mass.ravel()[::stride], 90)
@@ -94,6 +94,12 @@ def block_vectors(
         means = _block_sums(velocity * weight, blocks) / np.where(total > 0, total, 1)
     places = np.stack([along[i] for along, i in zip(centres, np.nonzero(lit), strict=True)], axis=1)
     return places, means[:, lit].T
+
+
+def _shown(pair: PairResult, with_noise: bool) -> NDArray[np.bool_]:
+    if not with_noise:
+        return pair.counted
+    return pair.inside if pair.is_reliable is None else pair.is_reliable
 
 
 def _high(values: NDArray[Any], percentile: float) -> float:

@@ -21,7 +21,7 @@ def screen_angle(vectors: NDArray[Any]) -> NDArray[Any]:
 
 
 def direction_histogram(pair: PairResult, bins: int, pixels: NDArray[np.intp] | None = None) -> NDArray[Any]:
-    """The flux above the noise floor in each of `bins` directions, of which the first is centred on right.
+    """The flux that is `counted` in each of `bins` directions, of which the first is centred on right.
 
     Parameters
     ----------
@@ -37,7 +37,7 @@ def direction_histogram(pair: PairResult, bins: int, pixels: NDArray[np.intp] | 
     numpy.ndarray
         The summed length of the flux in the y, x plane for each bin, in mass × length.
     """
-    chosen = np.flatnonzero(pair.significant) if pixels is None else pixels[pair.significant.ravel()[pixels]]
+    chosen = np.flatnonzero(pair.counted) if pixels is None else pixels[pair.counted.ravel()[pixels]]
     down, right = (component.ravel()[chosen] for component in pair.flux[-2:])
     sector = np.rint(np.arctan2(-down, right) * (bins / (2 * np.pi))).astype(np.intp) % bins
     return np.bincount(sector, np.hypot(down, right), bins).astype(float)

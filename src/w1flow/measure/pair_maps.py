@@ -10,6 +10,7 @@ from w1flow import solver
 from w1flow.analysis import PairResult
 from w1flow.analysis.units import Unit
 from w1flow.measure.registry import MAPS, look_up, pair_map
+from w1flow.motion.interpolation import gather
 
 Values = NDArray[Any]
 
@@ -70,6 +71,26 @@ def velocity(pair: PairResult) -> Values:
     return pair.velocity
 
 
+@pair_map("Velocity error", plot="vectors", unit=Unit.SPEED)
+def velocity_error(pair: PairResult) -> Values:
+    """The standard error of each component of the velocity. It is NaN without Follow motion."""
+    return pair.velocity_error
+
+
+@pair_map("Reliable", plot="positive", unit=Unit.NONE)
+def reliable(pair: PairResult) -> Values:
+    """1 where there is signal and the frames match after the move. Only Follow motion judges that."""
+    return pair.reliable.astype(np.float32)
+
+
+@pair_map("Carried frames", plot="channels", unit=Unit.MASS, channels=("before", "after"))
+def carried_frames(pair: PairResult) -> Values:
+    """The moving mass of both frames, moved to the halfway time. Where the velocity is right, they match."""
+    moves = pair.velocity / pair.speed_of_one_pixel
+    before, after = pair.moving
+    return np.concatenate([gather(before[None], moves, -0.5), gather(after[None], moves, 0.5)])
+
+
 @pair_map("Prepared frames", plot="channels", unit=Unit.MASS, channels=("before", "after"))
 def prepared(pair: PairResult) -> Values:
     """The pair's two frames, as they were solved."""
@@ -119,6 +140,8 @@ def field_map(pair: PairResult, quantity: str) -> NDArray[np.float32]:
 class TimeAverage:
     """The running mean of a map, for each pixel over the pairs in which it has a value.
 
+    Speeds, velocities and their errors count only where they are reliable.
+
     Parameters
     ----------
     quantity
@@ -137,6 +160,8 @@ class TimeAverage:
     def add(self, pair: PairResult) -> None:
         """Take one more pair into the mean."""
         image = field_map(pair, self._quantity)
+        if MAPS[self._quantity].unit is Unit.SPEED and pair.is_reliable is not None:
+            image = np.where(pair.is_reliable, image, np.nan)
         self._sum = self._sum + np.nan_to_num(image)
         self._count = self._count + ~np.isnan(image)
 

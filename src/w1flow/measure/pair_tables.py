@@ -24,6 +24,23 @@ _ALWAYS = {
     "loss": Column(Unit.MASS, "The mass that vanishes."),
     "background": Column(Unit.MASS, "The level that was subtracted from each pixel."),
 }
+_FOLLOWED = {
+    "carried": Column(Unit.FLUX, "With Follow motion: mass × distance of the coherent motion."),
+    "mean_speed": Column(
+        Unit.SPEED,
+        "With Follow motion: the mean length of the reliable velocities, weighted by the moving mass, less what "
+        "noise adds to a length. Empty if none is reliable.",
+    ),
+    "mean_speed_error": Column(
+        Unit.SPEED, "Its standard error if all velocities erred together, which is on the safe side."
+    ),
+    "reliable_share": Column(Unit.NONE, "The share of the moving mass that has a reliable velocity."),
+    "time_window": Column(
+        Unit.NONE,
+        "The pairs that the velocity was pooled over, counting any that are blank or beyond the movie.",
+    ),
+    "still_share": Column(Unit.NONE, "With ignore_still: the share of the mass that was left in place."),
+}
 
 
 @measurement(
@@ -31,7 +48,7 @@ _ALWAYS = {
     plot="curves",
     columns={
         **_ALWAYS,
-        "carried": Column(Unit.FLUX, "With Follow motion: mass × distance of the coherent motion."),
+        **_FOLLOWED,
         **_DRIFT,
         "note": Column(Unit.NONE, "If any pair has one: what went wrong in its frames."),
     },

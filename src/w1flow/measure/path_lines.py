@@ -100,9 +100,8 @@ def _grid_seeds(pair: PairResult) -> Array:
 
 def _moves_from(pair: PairResult, positions: Array) -> Array:
     """The displacements, in grid pixels, of material that is at `positions` in the pair's first frame."""
-    pixels = np.reshape(np.divide(pair.row["duration"], pair.grid.spacing), (-1, *(1,) * pair.grid.ndim))
-    flow = (pair.velocity * pixels).astype(np.float32) * pair.significant
-    at_start = retime(flow, passing_weight(pair.before, pair.after, flow), -0.5)
+    flow = pair.velocity / pair.speed_of_one_pixel * pair.significant
+    at_start = retime(flow, passing_weight(*pair.moving, flow), -0.5)
     return np.stack(
         [ndimage.map_coordinates(part, positions.T, order=1, mode="nearest") for part in at_start], 1
     )

@@ -46,8 +46,11 @@ def _table(pairs: Selection, rows: dict[int, list[MeasuredRow]], role: str) -> p
         "direction": Column(Unit.ANGLE, f"The mean flux's angle. {_ANGLE}"),
         "speed": Column(
             Unit.SPEED,
-            "The speed of the region's mass as a whole: summed flux over mean mass and duration. Without "
-            "Follow motion it is only the least that explains the frames.",
+            "The speed of the region's mass as a whole: summed flux over mean mass and duration, less any "
+            "still mass that is ignored. Without Follow motion it is only the least that explains the frames.",
+        ),
+        "reliable_share": Column(
+            Unit.NONE, "With Follow motion: the share of that mass with a reliable velocity."
         ),
         "share": Column(Unit.NONE, "The region's part of the discrepancy, from 0 to 1."),
         "area": Column(Unit.AREA, "In 2D: the size of the part inside the domain."),
@@ -149,7 +152,10 @@ def exchange(pairs: Selection, shapes: object = None) -> pd.DataFrame:
     },
 )
 def directions(pairs: Selection, region: object = None, bins: int = 36) -> pd.DataFrame:
-    """The flux in each direction of the y, x plane, summed over the pairs. With the noise floor, what passes it."""
+    """The flux in each direction of the y, x plane, summed over the pairs.
+
+    What the noise floor hides is left out, and with Follow motion what is not reliable.
+    """
     if not (isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS):
         raise InputError(f"bins cannot be {bins!r}; give a whole number from 1 to {_MOST_BINS}.", "bins")
     measurer, name = (pairs.measurer([], "region"), None) if region is None else pairs.one(region, "region")

@@ -25,8 +25,13 @@ from w1flow.measure.selection import Selection
         ),
         "flux_[zyx]": Column(Unit.FLUX, "The mean flux of a binned pixel."),
         "velocity_[zyx]": Column(
-            Unit.SPEED, "The mean that the arrow shows; empty without signal above the noise."
+            Unit.SPEED,
+            "The mean that the arrow shows; empty without signal that is reliable and above the noise.",
         ),
+        "velocity_error_[zyx]": Column(
+            Unit.SPEED, "With Follow motion: the mean standard error of the block's reliable velocities."
+        ),
+        "reliable": Column(Unit.NONE, "With Follow motion: the share of the block that is reliable."),
         "mass": Column(Unit.MASS, "The mean mass of a binned pixel in the two frames."),
         "mass_change": Column(Unit.MASS, "The mean mass change of a binned pixel."),
         "turnover": Column(Unit.RATE, "The mean turnover, weighted by mass."),
@@ -75,6 +80,12 @@ def _block_table(pair: PairResult, spacing: int) -> pd.DataFrame:
         "mass_change": mean(pair.mass_change, pair.inside),
         "turnover": mean(pair.turnover, pair.before + pair.after),
     }
+    if pair.is_reliable is not None:
+        weight = np.add(*pair.moving) * pair.counted
+        columns |= {
+            f"velocity_error_{axis}": mean(pair.velocity_error[i], weight) for i, axis in enumerate(axes)
+        }
+        columns["reliable"] = mean(pair.reliable, pair.inside)
     if pair.above_noise is not None:
         columns["flux_above_noise"] = mean(pair.significant, pair.inside)
         columns["change_above_noise"] = mean(pair.significant_change, pair.inside)

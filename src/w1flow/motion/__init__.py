@@ -1,4 +1,4 @@
-"""Frames in, displacement out: coherent motion, drift, tracing, turnover and the noise floor."""
+"""Frames in, displacement and its error out: coherent motion, drift, tracing, turnover and the noise floor."""
 
 from w1flow.motion.drift import remove_drift
 from w1flow.motion.following import follow_motion

@@ -7,9 +7,10 @@ checks both.
 import numpy as np
 from scipy import fft, ndimage
 
+from w1flow.motion.domain_parts import continued, is_thin_stack
 from w1flow.motion.filters import smooth
 from w1flow.motion.interpolation import gather
-from w1flow.motion.optical_flow import coherent_motion, is_thin_stack
+from w1flow.motion.optical_flow import pair_flow
 from w1flow.motion.resampling import Array
 
 _STRUCTURE = 8.0  # px; wider shading is mostly illumination, which stays with the camera
@@ -41,12 +42,8 @@ def remove_drift(before: Array, after: Array, mask: Array | None = None) -> tupl
     if not drift.any():
         return after, tuple(drift.tolist())
     inside = np.ones(before.shape, bool) if mask is None else mask
-    if not inside.all():  # The step at the outline would make the spline ring.
-        after = after[
-            tuple(ndimage.distance_transform_edt(~inside, return_distances=False, return_indices=True))
-        ]
     seen = ndimage.shift(inside.astype(np.float32), -drift, order=1, mode="grid-constant")
-    registered = seen * np.maximum(_shifted(after, -drift), 0) + (1 - seen) * before
+    registered = seen * np.maximum(shifted(after, -drift, mask), 0) + (1 - seen) * before
     if np.abs(registered - before)[inside].max() < _SHIFT_ERROR * np.abs(after - before)[inside].max():
         registered = before  # Only the shift's own error is left, and that is slow to solve for.
     return np.where(inside, np.maximum(registered, 0), 0).astype(after.dtype), tuple(drift.tolist())
@@ -72,7 +69,7 @@ def estimate_drift(before: Array, after: Array, mask: Array | None = None) -> Ar
     # The window stays with the camera and pulls the estimate towards zero, so measure again what is left.
     for _ in range(5):
         common = window * ndimage.shift(window, -drift, order=1) if drift.any() else window**2
-        fixed, moved = first * common, (_shifted(second, -drift) if drift.any() else second) * common
+        fixed, moved = first * common, (shifted(second, -drift) if drift.any() else second) * common
         if not (fixed.any() and moved.any()):
             return np.zeros(before.ndim)
         step, error, _ = phase_cross_correlation(
@@ -116,7 +113,7 @@ def _wider_correlation(first: Array, second: Array) -> float:
 
 def _shared_move(before: Array, after: Array, mask: Array | None) -> Array:
     """The median move of a field that deforms too much for any one shift to fit; zero unless most share it."""
-    flow = coherent_motion(before, after, mask)
+    flow = pair_flow(before, after, mask).displacement
     first, second = gather(before[None], flow, -0.5)[0], gather(after[None], flow, 0.5)[0]
     moves = flow[:, first > max(np.mean(first), first.max() / 10)]
     if moves.size and np.var(second - first) < 0.4 * (np.var(first) + np.var(second)):
@@ -136,8 +133,10 @@ def _window(shape: tuple[int, ...], mask: Array | None) -> Array:
     return window
 
 
-def _shifted(image: Array, shift: Array) -> Array:
+def shifted(image: Array, shift: Array, mask: Array | None = None) -> Array:
     """A cubic spline's shift, axis by axis, which is several times quicker than in all axes at once."""
+    if mask is not None and mask.any():  # The step at the outline would make the spline ring.
+        image = continued(image, mask)
     for axis, distance in enumerate(shift):
         whole, t = int(np.floor(-distance)), -distance % 1
         taps = np.array([(1 - t) ** 3, 4 - 6 * t**2 + 3 * t**3, 1 + 3 * t + 3 * t**2 - 3 * t**3, t**3]) / 6

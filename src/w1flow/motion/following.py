@@ -4,7 +4,7 @@ The constants were set by hand, and are checked on the scenes of ``tests/benchma
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any
@@ -12,33 +12,22 @@ from typing import Any
 import numpy as np
 
 from w1flow.model import Model, ModelLike
-from w1flow.motion.carrying import Carried, carry
-from w1flow.motion.interpolation import gather, retime
-from w1flow.motion.lone_spots import relink_lone_spots
+from w1flow.motion.domain_parts import is_thin_stack
+from w1flow.motion.halfway import Halfway, carry_halfway
+from w1flow.motion.interpolation import gather
 from w1flow.motion.matching import change_length, unmatched_share
-from w1flow.motion.optical_flow import coherent_motion, is_thin_stack, passing_weight
-from w1flow.motion.resampling import Array, coordinates, double, even, per_channel
+from w1flow.motion.optical_flow import pair_flow
+from w1flow.motion.reliability import is_borne_out
+from w1flow.motion.resampling import Array
+from w1flow.motion.time_window import Flow
 from w1flow.motion.tracing import trace_ends
 from w1flow.solver import Result, solve
 from w1flow.solver.faces import centred_flux
 
 _QUICK_ITERATIONS = 300  # a usual pair takes 40
 _NEGLIGIBLE = 2e-3  # a gap between the remainder's bounds, over the carried mass × distance
-
-
-@dataclass(frozen=True, eq=False)
-class Halfway:
-    """Two frames carried towards each other.
-
-    `before` and `after` hold the mass that both frames show. The rest has crossed the image's edge, and is
-    `crossed`: positive where it came in.
-    """
-
-    early: Carried
-    late: Carried
-    before: Array
-    after: Array
-    crossed: Array
+_COHERENT = 0.5  # the share of the mass that a flow must match for the rest to pass as turnover
+_OTHER_MOVE = 0.5  # px; about the error of a move along the flux, so a smaller difference means nothing
 
 
 class FollowedResult:
@@ -48,8 +37,15 @@ class FollowedResult:
     """
 
     def __init__(
-        self, halfway: Halfway, remainder: Result, spacing: Sequence[float], mask: Array | None
+        self,
+        halfway: Halfway,
+        remainder: Result,
+        spacing: Sequence[float],
+        mask: Array | None,
+        carrying: Flow,
+        transports: bool,
     ) -> None:
+        self._carrying, self._transports = carrying, transports
         self.halfway, self.remainder, self.spacing, self.mask = halfway, remainder, spacing, mask
         self.value, self.lower, self.upper, self.gap = (
             remainder.value,
@@ -96,13 +92,37 @@ class FollowedResult:
         flux = centred_flux(self._carried_flux, self.spacing)
         return float(np.sqrt(np.einsum("i...,i...->...", flux, flux)).sum())
 
-    @cached_property
+    @property
     def displacement(self) -> Array:
-        """The whole move, in pixels: carried to halfway, along the remaining flux, and carried on."""
+        """The whole move, in pixels."""
+        return self.flow.displacement
+
+    @cached_property
+    def flow(self) -> Flow:
+        """The optical flow, and where that has lost something, the way that the carrying and the transport found."""
+        flow = self._carrying
+        if not self._transports:
+            return flow
+        inside = np.ones(flow.reliable.shape, bool) if self.mask is None else self.mask
+        traced = self._traced()
+        is_confirmed = is_borne_out(*self.halfway.frames, traced, inside)
+        is_taken = inside & (np.linalg.norm(traced - flow.displacement, axis=0) > _OTHER_MOVE)
+        if not self.halfway.relinking.is_disordered:
+            is_taken &= is_confirmed & ~flow.reliable
+        displacement, error = (
+            np.where(is_taken, traced, flow.displacement),
+            np.where(is_taken, _OTHER_MOVE, flow.error),
+        )
+        if is_thin_stack(inside.shape):
+            displacement[0] = error[0] = 0
+        reliable = np.where(is_taken, is_confirmed, flow.reliable)
+        return Flow(displacement, error, np.where(is_taken, 0, flow.noise), reliable, flow.window)
+
+    def _traced(self) -> Array:
+        """Carried to halfway, along the remaining flux, and carried on."""
         halfway, rest = self.halfway, self.remainder
         back, ahead = trace_ends(halfway.before, halfway.after, rest.edge_flux, rest.mass_change, self.mask)
-        move = gather(halfway.early.shift, back) + (ahead - back) - gather(halfway.late.shift, ahead)
-        return move if self.mask is None else move * self.mask
+        return gather(halfway.early.shift, back) + (ahead - back) - gather(halfway.late.shift, ahead)
 
 
 def follow_motion(
@@ -111,6 +131,8 @@ def follow_motion(
     model: ModelLike,
     *,
     matched_weight: float = 0.1,
+    flow: Flow | None = None,
+    still: Array | None = None,
     spacing: Sequence[float] | None = None,
     mask: Array | None = None,
     weight_map: Array | None = None,
@@ -127,6 +149,10 @@ def follow_motion(
     matched_weight
         The factor on the model's weights where the optical flow matches the frames. There the remainder is
         turnover, which the full weight would explain as mass exchanged between neighbours.
+    flow
+        The optical flow, if more is known than these two frames show.
+    still
+        The mass in both frames that is not carried.
     model, spacing, mask, weight_map, progress, cancel, **options
         As for `w1flow.solve`.
 
@@ -140,25 +166,33 @@ def follow_motion(
     spacing = spacing or (1.0,) * before.ndim
     if mask is not None:
         before, after = np.where(mask, before, 0), np.where(mask, after, 0)
-    flow = coherent_motion(before, after, mask, cancel)
-    halfway = carry_halfway(before, after, flow, spacing, mask, is_open=_edge_is_open(model, weight_map))
-    if matched_weight < 1:
-        share = unmatched_share(halfway.before, halfway.after, change_length(model), spacing)
-        if share is None:
-            model = model.scaled(matched_weight)
-        else:
-            factor = matched_weight + (1 - matched_weight) * share
-            weight_map = factor if weight_map is None else factor * weight_map
+    flow = flow or pair_flow(before, after, mask, spacing, cancel)
+    is_open = _edge_is_open(model, weight_map)
+    halfway = carry_halfway(before, after, flow, spacing, mask, still=still, is_open=is_open)
+    moving = halfway.early.mass + halfway.late.mass
+    is_matched = moving.sum(where=flow.reliable) > _COHERENT * moving.sum()
+    is_coherent = is_matched and not halfway.relinking.is_disordered
+    share = unmatched_share(halfway.before, halfway.after, change_length(model), spacing, is_coherent)
+    # A pooled flow is the velocity of its window, which one pair's transport must not overrule.
+    transports = flow.window == 1 and (share is not None or halfway.relinking.mended > 0)
+    followed = partial(
+        FollowedResult, halfway, spacing=spacing, mask=mask, carrying=flow, transports=transports
+    )
+    if matched_weight < 1 and share is None:
+        model = model.scaled(matched_weight)
+    elif matched_weight < 1 and share is not None:
+        factor = matched_weight + (1 - matched_weight) * share
+        weight_map = factor if weight_map is None else factor * weight_map
 
     def report(step: Any) -> None:
         if progress is not None:
-            progress(replace(step, snapshot=lambda: FollowedResult(halfway, step.snapshot(), spacing, mask)))
+            progress(replace(step, snapshot=lambda: followed(step.snapshot())))
 
     options |= {"spacing": spacing, "mask": mask, "weight_map": weight_map, "cancel": cancel}
     solve_rest = partial(solve, halfway.before, halfway.after, model, progress=progress and report, **options)
     if _is_only_interpolation(halfway, before, after):
         # Solving that to a part of its own, nearly vanishing, value would take very long and show nothing.
-        quick = FollowedResult(halfway, solve_rest(max_iterations=_QUICK_ITERATIONS), spacing, mask)
+        quick = followed(solve_rest(max_iterations=_QUICK_ITERATIONS))
         is_close = quick.upper - quick.lower <= (options.get("tol") or _NEGLIGIBLE) * quick.carried_cost
         if cancel is not None and cancel():
             return quick
@@ -167,53 +201,13 @@ def follow_motion(
                 True  # The remainder is proven negligible, so its own relative gap does not matter.
             )
             return quick
-    return FollowedResult(halfway, solve_rest(), spacing, mask)
+    return followed(solve_rest())
 
 
 def _is_only_interpolation(halfway: Halfway, before: Array, after: Array) -> bool:
     """Whether the carrying has removed nearly all of the difference, as it does in frames without noise."""
     left = np.abs(halfway.after - halfway.before).sum()
     return bool(left < max(0.03 * np.abs(after - before).sum(), 0.005 * before.sum()))
-
-
-def carry_halfway(
-    before: Array,
-    after: Array,
-    flow: Array,
-    spacing: Sequence[float],
-    mask: Array | None = None,
-    *,
-    is_open: bool = True,
-) -> Halfway:
-    """Carry `before` forwards and `after` backwards by half of `flow`, which is given at the halfway time."""
-    weight = even(passing_weight(before, after, flow), before.ndim)
-
-    def half_shift(sign: float) -> Array:
-        # Scattering picks the right one of two moves that meet; gathering again makes it smooth and exact.
-        rough = per_channel(double, retime(even(flow, before.ndim), weight, -sign / 4), before.shape)
-        return gather(flow, rough, sign / 2) * np.float32(sign / 2)
-
-    shifts = half_shift(1), half_shift(-1)
-    relink_lone_spots((before, after), shifts, spacing, mask)
-    if is_thin_stack(before.shape):
-        for shift in shifts:
-            shift[0] = 0
-    early = carry(before, shifts[0], mask, is_open=is_open)
-    late = carry(after, shifts[1], mask, is_open=is_open)
-    if not is_open:
-        return Halfway(early, late, early.mass, late.mass, np.zeros(before.shape))
-    first, second = early.mass * _in_view(flow, 0.5), late.mass * _in_view(flow, -0.5)
-    crossed = (late.mass - second + late.lost) - (early.mass - first + early.lost)
-    return Halfway(early, late, first, second, crossed)
-
-
-def _in_view(flow: Array, factor: float) -> Array:
-    """The share of each pixel that is still in the image after a move by ``factor * flow``."""
-    share: Array = np.ones(flow.shape[1:], np.float32)
-    for part, index in zip(flow, coordinates(share.shape), strict=True):
-        position, size = index + factor * part, index.size
-        share *= np.clip(np.minimum(position + 1, size - position), 0, 1)
-    return share
 
 
 def _edge_is_open(model: Model, weight_map: Array | None) -> bool:

@@ -28,6 +28,9 @@ def _image_flow(before: Array, after: Array) -> Array:
         np.pad((255 * frame + 0.5).astype(np.uint8), padding, "edge") for frame in (before, after)
     )
     matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    # Only a start is needed, and these take half the time.
+    matcher.setPatchStride(4)
+    matcher.setVariationalRefinementIterations(0)
     flow = matcher.calc(first, second, None)  # type: ignore[call-overload]
     return np.stack([flow[:height, :width, 1], flow[:height, :width, 0]])
 

@@ -6,10 +6,12 @@ The constants were set by hand, and are checked on the scenes of ``tests/benchma
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, optimize, spatial
 
+from w1flow.motion.matching import chance_distance
 from w1flow.motion.resampling import Array, blur, halve
 
 _REACH = 24.0  # px; longer moves are left to the transport
@@ -18,6 +20,13 @@ _BRIGHTNESS_RATIO = 4.0  # the most by which partners may differ
 _BRIGHTNESS_LENGTH = 6.0  # px; a change of brightness by a factor of e counts as much as this distance
 _MOST_SPOTS = 1000  # with more lost than this, the scene is not one of lone spots
 _GOOD_FIT = 0.015  # 1 − correlation²; a spot that is off by a fifth of its σ gives about this
+
+
+class Relinking(NamedTuple):
+    """How many spots were linked anew, and whether the spots each go their own way."""
+
+    mended: int = 0
+    is_disordered: bool = False
 
 
 @dataclass(frozen=True)
@@ -77,11 +86,11 @@ class _Spots:
 
 def relink_lone_spots(
     frames: tuple[Array, Array], shifts: tuple[Array, Array], spacing: Sequence[float], mask: Array | None
-) -> None:
+) -> Relinking:
     """Mend, in place, the `shifts` that take the pixels of each frame to the halfway time."""
     first, second = (_Spots.find(frame) for frame in frames)
     if not (first.is_lone.any() and second.is_lone.any()):
-        return
+        return Relinking()
     ahead, back = (
         np.stack(
             [ndimage.map_coordinates(part, spots.centres.T, order=1, mode="nearest") for part in shift], 1
@@ -93,18 +102,21 @@ def relink_lone_spots(
     common = 2 * _common_move(ahead[is_hit])
     lost, free = np.flatnonzero(first.is_lone), np.flatnonzero(second.is_lone)
     # Where neighbours go different ways the flow's matches are guesses too, and short links are better.
-    is_disordered = is_hit[lost].mean() < 0.8 or _is_disordered(first.centres[lost], ahead[lost])
+    is_disordered = is_hit[lost].mean() < 0.5 or _is_disordered(first.centres[lost], ahead[lost])
     if not is_disordered:
         lost, free = lost[~is_hit[lost]], np.setdiff1d(free, partner[is_hit])
     if not 0 < len(lost) * len(free) <= _MOST_SPOTS**2:
-        return
+        return Relinking()
     steps = np.divide(spacing, min(spacing))
     cost = spatial.distance.cdist((first.centres[lost] + common) * steps, second.centres[free] * steps) ** 2
     cost += (_BRIGHTNESS_LENGTH * np.log(first.heights[lost, None] / second.heights[free])) ** 2
     cost[~_are_alike(first.heights[lost, None], second.heights[free])] = np.inf
-    links = _cheapest_links(cost, _REACH**2)
+    # Among spots that move together, one without a partner has more likely vanished than jumped.
+    reach = _REACH if is_disordered else chance_distance(first.image.shape, steps, len(lost), len(free))
+    links = _cheapest_links(cost, min(reach, _REACH) ** 2)
     if is_disordered and len(links[0]):  # Spots without a partner must not set off a chain of long links.
         links = _cheapest_links(cost, float(np.clip(4 * np.median(cost[links]), 100, _REACH**2)))
+    mended = 0
     for i, j in zip(lost[links[0]], free[links[1]], strict=True):
         source, target, width = first.centres[i], second.centres[j], first.widths[i]
         if (is_hit[i] and partner[i] == j) or _is_blocked(source, target, mask):
@@ -119,6 +131,8 @@ def relink_lone_spots(
         if is_another or by_flow > _GOOD_FIT + 3 * _misfit(at_source, at_target):
             first.paint(shifts[0], i, (target - source) / 2)
             second.paint(shifts[1], j, (source - target) / 2)
+            mended += 1
+    return Relinking(mended, bool(is_disordered))
 
 
 def _common_move(moves: Array) -> Array | float:

@@ -1,16 +1,17 @@
-"""Blurring, halving and doubling of images and volumes; OpenCV does the images, for speed."""
+"""Blurring, halving and doubling of images and volumes, by OpenCV for speed."""
 
 from collections.abc import Callable
+from math import prod
 from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 Array = NDArray[Any]
 
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
+_ONE = np.ones(1, np.float32)
 
 
 def per_channel(function: Callable[..., Array], channels: Array, *arguments: Any) -> Array:
@@ -18,33 +19,40 @@ def per_channel(function: Callable[..., Array], channels: Array, *arguments: Any
     return np.stack([function(channel, *arguments) for channel in channels])
 
 
-def blur(image: Array, sigma: float) -> Array:
-    """A Gaussian of `sigma` samples, mirrored at the edges."""
+def correlate(image: Array, taps: Array, axis: int, border: int = cv2.BORDER_REPLICATE) -> Array:
+    """Filter along one axis."""
+    taps = taps.astype(np.float32)
+    if axis == image.ndim - 1:
+        rows = image.reshape(-1, image.shape[-1])
+        return cv2.sepFilter2D(rows, -1, taps, _ONE, borderType=border).reshape(image.shape)
+    planes = image.reshape(prod(image.shape[:axis]), image.shape[axis], -1)
+    filtered = [cv2.sepFilter2D(plane, -1, _ONE, taps, borderType=border) for plane in planes]
+    return np.reshape(filtered[0] if len(filtered) == 1 else filtered, image.shape)
+
+
+def blur(image: Array, sigma: float, border: int = cv2.BORDER_REFLECT) -> Array:
+    """A Gaussian of `sigma` samples, by default mirrored at the edges."""
+    size = 2 * int(3 * sigma + 0.5) + 1
     if image.ndim == 2:
-        size = 2 * int(3 * sigma + 0.5) + 1
-        return cv2.GaussianBlur(image, (size, size), sigma, borderType=cv2.BORDER_REFLECT)
-    return ndimage.gaussian_filter(image, sigma, truncate=3)
+        return cv2.GaussianBlur(image, (size, size), sigma, borderType=border)
+    return correlate(per_channel(blur, image, sigma, border), cv2.getGaussianKernel(size, sigma), 0, border)
 
 
 def halve(image: Array) -> Array:
     """Smooth, and keep the even samples."""
     if image.ndim == 2:
         return cv2.pyrDown(image)
-    for axis in reversed(range(image.ndim)):
-        image = ndimage.correlate1d(image, _BINOMIAL, axis, mode="mirror")
-        image = image[(slice(None),) * axis + (slice(None, None, 2),)]
-    return np.ascontiguousarray(image)
+    planes = correlate(per_channel(halve, image), _BINOMIAL, 0, cv2.BORDER_REFLECT_101)
+    return np.ascontiguousarray(planes[::2])
 
 
 def double(image: Array, shape: tuple[int, ...]) -> Array:
     """Interpolate what `halve` gave back onto a grid of `shape`."""
     if image.ndim == 2:
         return cv2.pyrUp(image)[: shape[0], : shape[1]]
-    for axis, size in enumerate(shape):
-        index = np.arange(size)
-        above = np.minimum((index + 1) // 2, image.shape[axis] - 1)
-        image = (image.take(index // 2, axis) + image.take(above, axis)) / 2
-    return image
+    index = np.arange(shape[0])
+    planes = (image[index // 2] + image[np.minimum((index + 1) // 2, len(image) - 1)]) / 2
+    return per_channel(double, planes, shape[1:])
 
 
 def even(array: Array, ndim: int) -> Array:

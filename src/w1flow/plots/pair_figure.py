@@ -156,14 +156,14 @@ class PairFigure:
         flat = {name: getattr(grid, name)[1:] for name in ("source_shape", "binning", "spacing")}
         displacement = None
         if self._quantity == "velocity":
-            weight = (pair.before + pair.after) * pair.significant * pair.velocity.any(axis=0)
+            weight = np.add(*pair.moving) * pair.counted * pair.velocity.any(axis=0)
             total = weight.sum(axis=0)
             velocity = (pair.velocity[1:] * weight).sum(axis=1) / np.where(total > 0, total, 1)
             displacement = velocity * pair.row["duration"] / np.reshape(flat["spacing"], (2, 1, 1))
         return PairResult(
             Grid(**{**dict(grid), **flat}),
             pair.row,
-            edge_flux=(pair.edge_flux[1:] * pair.significant).sum(axis=1),
+            edge_flux=(pair.edge_flux[1:] * pair.counted).sum(axis=1),
             mass_change=(pair.mass_change * pair.significant_change).sum(axis=0),
             cost=pair.cost.sum(axis=0),
             before=pair.before.sum(axis=0),

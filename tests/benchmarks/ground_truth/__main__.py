@@ -1,6 +1,6 @@
-"""Print the accuracy tables, or with --time the time ratios; exit with 1 if a target is missed.
+"""Print the accuracy on pairs, or another set of tables; exit with 1 if a target is missed.
 
-python -m tests.benchmarks.ground_truth [--seed N] [--time]
+python -m tests.benchmarks.ground_truth [--seed N] [--time | --live | --peers]
 """
 
 import argparse
@@ -12,6 +12,7 @@ import numpy as np
 
 from tests.benchmarks.timing import best_times
 
+from .live import against_peers, live_accuracy
 from .peers import PEERS, run_peer
 from .scenes import REAL_SCENES, SCENES
 from .scores import run_ours, score
@@ -86,8 +87,9 @@ def timing(seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--time", action="store_true")
+    for flag, tables in (("--time", timing), ("--live", live_accuracy), ("--peers", against_peers)):
+        parser.add_argument(flag, dest="tables", action="store_const", const=tables, default=accuracy)
     arguments = parser.parse_args()
-    missed = (timing if arguments.time else accuracy)(arguments.seed)
+    missed = arguments.tables(arguments.seed)
     print("", *(f"MISSED {miss}" for miss in missed), "" if missed else "All targets are met.", sep="\n")
     sys.exit(bool(missed))

@@ -190,6 +190,7 @@ SCENES = {
     "growing filament": growing,
     "bleaching": partial(spots, count=1500, bleach=0.15),
     "treadmilling sheet": treadmill,
+    "moves of 10 px, flicker": partial(spots, count=1500, flicker=0.3, speed=10.0),
 }
 REAL_SCENES = {
     "real junctions, flicker": partial(real_frame, path="ecad-drosophila/CropStack20005.tif"),

@@ -1,4 +1,4 @@
-"""Propose background, smoothing, weight and mode from a few pairs of the movie.
+"""Propose the preparation, the weight and how to follow motion from a few pairs of the movie.
 
 The constants are rules of thumb, checked on generated scenes and real movies in ``tests/analysis``.
 """
@@ -10,14 +10,17 @@ from typing import Any
 import numpy as np
 
 from w1flow.analysis.advice.survey import Survey, background_radius, survey_pair
+from w1flow.analysis.advice.velocity_advice import has_dark_objects, hides_moving_material
 from w1flow.analysis.advice.weights import main_weight, rounded, with_weight
 from w1flow.analysis.analysis import Analysis
 from w1flow.analysis.assembly import on_grid
+from w1flow.analysis.settings import Settings
 from w1flow.errors import InputError
 
 _WANTED_SIGNAL_TO_NOISE = 30.0  # after the smoothing
 _UNEVEN = 0.12  # of the bright level
 _MOVES = 0.3  # the least part of the frames' difference that real motion explains
+_CERTAIN = 4.0  # or, where noise is most of that difference, the standard errors of its mean speed
 _MISSED = 0.75  # transport alone that finds less than this part of the speed is misleading
 _SLOWEST, _SHAKING = 0.05, 0.15  # px; between these, a move may be only the shaking of a still sample
 _LONGER_GAP = 5  # times the gap, for telling a slow move from shaking
@@ -61,20 +64,28 @@ def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = 
     Returns
     -------
     Suggestion
-        A background, a smoothing, a weight and a mode, each with its reason.
+        A background, a smoothing, a weight, a mode, and `invert`, `time_window` and `ignore_still`, with reasons.
     """
     neutral = {"smoothing": 1.0, "background": "auto", "normalise": False, "noise_floor": False, "tol": None}
-    plain = analysis.with_settings(analysis.settings.replace(**neutral, follow_motion=True))
+    following = {"follow_motion": True, "time_window": "auto", "ignore_still": False}
+    plain = analysis.with_settings(analysis.settings.replace(**neutral, **following))
+    middle = plain.pairs[len(plain.pairs) // 2]
+    is_dark = has_dark_objects(plain, middle)
+    changes: dict[str, Any] = {"invert": analysis.settings.invert if is_dark is None else is_dark}
+    plain = plain.with_settings(plain.settings.replace(**changes))
+    changes["ignore_still"] = hides_moving_material(plain, middle, cancel)
+    plain = plain.with_settings(plain.settings.replace(**changes))
     surveys = _survey_sample(plain, cancel)
     if not surveys:
         raise InputError(
             "The sampled frames hold no signal; choose another channel, domain or range of frames."
         )
     survey = Survey(*np.median(list(surveys.values()), axis=0).tolist())
-    is_moving = survey.explained > _MOVES and _is_more_than_shaking(plain, survey.typical_move, cancel)
+    is_clear = survey.explained > _MOVES or survey.certainty > _CERTAIN
+    is_moving = is_clear and _is_more_than_shaking(plain, survey.typical_move, cancel)
 
-    changes: dict[str, Any] = {}
     reasons = [_choose_background(survey, changes), _choose_smoothing(survey, plain.grid.steps[-1], changes)]
+    reasons += _choose_following(survey, is_moving, analysis.settings, changes)
     # Four fifths of a move are transport at 2.5 times its length, and a slow one needs 2σ² / move to show.
     weight = max(2.5 * survey.long_move if is_moving else 5 * survey.radius, 10.0)
     slow_weight = float(
@@ -82,7 +93,10 @@ def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = 
     )
     t = min(surveys, key=lambda t: abs(surveys[t].typical_move - survey.typical_move))
     found = _speed_by_transport(plain, t, slow_weight, cancel) / surveys[t].typical_move if is_moving else 1.0
-    changes["follow_motion"] = found < _MISSED or analysis.settings.follow_motion
+    needs_following = (
+        changes["ignore_still"] or changes["time_window"] == "auto" or analysis.settings.follow_motion
+    )
+    changes["follow_motion"] = found < _MISSED or needs_following
     if is_moving and not changes["follow_motion"]:
         weight = slow_weight
     if main_weight(analysis.model) is not None:
@@ -129,6 +143,28 @@ def _choose_background(survey: Survey, changes: dict[str, Any]) -> str:
     radius = background_radius(survey.radius)
     changes.update(background="local", background_radius=radius)
     return f"Local background, radius {radius:g} px: it varies by {survey.shading:.0%} of the signal."
+
+
+def _choose_following(
+    survey: Survey, is_moving: bool, present: Settings, changes: dict[str, Any]
+) -> list[str]:
+    reasons = []
+    if changes["invert"] != present.invert:
+        reasons.append(
+            "Invert: the objects are dark." if changes["invert"] else "Do not invert: the objects are bright."
+        )
+    if changes["ignore_still"]:
+        reasons.append("Ignore still structures: they hold back the flow of what moves over them.")
+    elif present.ignore_still:
+        reasons.append("Do not ignore still structures: none were found to hold the flow back.")
+    changes["time_window"] = "auto" if is_moving and survey.window > 1 else 1
+    if changes["time_window"] == "auto":
+        reasons.append(
+            f"Automatic time window: the flow is steady, and about {survey.window:g} pairs lessen its noise."
+        )
+    elif present.time_window != 1:
+        reasons.append("A time window of 1: pooling pairs would not make the flow more exact.")
+    return reasons
 
 
 def _choose_smoothing(survey: Survey, step: float, changes: dict[str, Any]) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 
 from w1flow.analysis.analysis import Analysis
 from w1flow.motion.filters import local_background, smooth
-from w1flow.motion.following import carry_halfway
+from w1flow.motion.halfway import carry_halfway
 from w1flow.motion.interpolation import gather
 from w1flow.motion.noise_floor import difference_variance
-from w1flow.motion.optical_flow import coherent_motion
 from w1flow.motion.resampling import Array
+from w1flow.motion.speed import mean_move
 
 _SIGNAL = 0.3  # of the bright level; by hand, to keep to the structures
 _SHADING_RADII = 8  # structure radii; narrower features are not background
@@ -26,6 +26,8 @@ class Survey(NamedTuple):
     typical_move: float
     long_move: float
     explained: float  # the part of the squared difference between the frames that the moves remove
+    certainty: float  # the mean move in its standard errors; 0 unless most of the mass has a reliable one
+    window: float  # the pairs that the flow was pooled over
 
 
 def background_radius(radius: float) -> float:
@@ -38,8 +40,8 @@ def survey_pair(analysis: Analysis, t: int, cancel: Callable[[], bool] | None = 
     pair, steps = analysis.prepare_pair(t), analysis.grid.steps
     mask = pair.domain.mask
     inside = np.ones(pair.before.shape, bool) if mask is None else mask
-    flow = coherent_motion(pair.before, pair.after, mask, cancel)
-    halfway = carry_halfway(pair.before, pair.after, flow, steps, mask)
+    flow, still = analysis.flow(pair, cancel)
+    halfway = carry_halfway(pair.before, pair.after, flow, steps, mask, still=still)
     mean = (halfway.before + halfway.after) / 2
     if not mean.any():
         return None
@@ -53,13 +55,16 @@ def survey_pair(analysis: Analysis, t: int, cancel: Callable[[], bool] | None = 
 
     moves = (halfway.early.shift - halfway.late.shift)[:, on_signal]
     typical, long = np.percentile(np.linalg.norm(moves.T * steps, axis=1), [50, 90])
+    move = mean_move(flow, halfway.early.mass + halfway.late.mass, steps)
     return Survey(
         signal_to_noise=float(mean[on_signal].mean() / max(noise, 1e-6 * bright)),
         radius=radius,
         shading=float(shading / bright),
         typical_move=float(typical),
         long_move=float(long),
-        explained=_explained(pair.before / bright, pair.after / bright, flow, mask),
+        explained=_explained(pair.before / bright, pair.after / bright, flow.displacement, mask),
+        certainty=move.length / move.error if move.reliable_share > 0.5 else 0.0,
+        window=flow.window,
     )
 
 

@@ -26,6 +26,7 @@ from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, remove, 
 IMAGE = "0"
 ROWS = "pairs/row"
 CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
+_JUDGEMENTS = ("displacement_error", "is_reliable")
 _ROW_BYTES = 4096
 
 
@@ -102,6 +103,9 @@ class Chunks:
         optional = {
             "displacement": ArrayLayout("<f4", shape, ndim),
             "above_noise": ArrayLayout("?", shape, 2),
+            "displacement_error": ArrayLayout("<f4", shape, ndim),
+            "is_reliable": ArrayLayout("?", shape),
+            "still": ArrayLayout("<f4", shape),
         }
         return {
             IMAGE: ArrayLayout("<f4", shape, ndim + 2),
@@ -137,6 +141,8 @@ class Chunks:
             image = [np.where(pair.inside, channel, np.float32("nan")) for channel in image]
         row = np.frombuffer(json.dumps(pair.row).encode().ljust(_ROW_BYTES), "u1")
         values: dict[str, Any] = {IMAGE: image, ROWS: row}
+        if pair.is_reliable is None and "is_reliable" in self.optional:  # A pair of format version 1.
+            values |= {"pairs/displacement_error": pair.velocity_error, "pairs/is_reliable": pair.reliable}
         values |= {f"pairs/{name}": array for name, array in pair.arrays.items()}
         temporary = unfinished_path(self.path / "pairs/chunk")
         with naming_write_failures(self.path):
@@ -162,6 +168,8 @@ class Chunks:
         t = row["frame"] if index is None else index
         keys = [key for key in self.layout if key not in (IMAGE, ROWS)]
         arrays = {key.removeprefix("pairs/"): self._read(key, t) for key in keys}
+        if "reliable_share" not in row:  # Saved from format version 1, which judged nothing.
+            arrays = {name: array for name, array in arrays.items() if name not in _JUDGEMENTS}
         mass_change, cost = self._read(IMAGE, t, channels=[0, -1])
         # Saving over an open result must not mix the new arrays with the old settings.
         if json.dumps(self._row(t)) != json.dumps(row):

@@ -20,7 +20,7 @@ from w1flow.io.writing import PathLike, whole_file
 from w1flow.measure.registry import units_on
 
 FORMAT_VERSION = 2
-_FIRST_WITH_CHECKSUMS = 2
+_FIRST_WITH_CHECKSUMS = _FIRST_WITH_ERRORS = 2
 # The second holds a spare copy, without which a result whose first file is damaged could not be mended.
 _HEADER_FILES = ("zarr.json", "tables/zarr.json")
 
@@ -78,7 +78,15 @@ class Header:
 
     def chunks(self, path: Path) -> Chunks:
         """Access to the pairs of the result at `path`."""
-        kept = {"displacement": self.settings.follow_motion, "above_noise": self.settings.noise_floor}
+        is_followed = self.settings.follow_motion
+        has_errors = is_followed and self.format_version >= _FIRST_WITH_ERRORS
+        kept = {
+            "displacement": is_followed,
+            "above_noise": self.settings.noise_floor,
+            "displacement_error": has_errors,
+            "is_reliable": has_errors,
+            "still": is_followed and self.settings.ignore_still,
+        }
         return Chunks(
             path.absolute(), self.grid, tuple(name for name in kept if kept[name]), self.has_checksums
         )

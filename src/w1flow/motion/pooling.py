@@ -1,0 +1,135 @@
+"""From noisy local equations to a flow that is as smooth as they allow, with its variance.
+
+The flow is built from coarse to fine. At each scale the equations are summed over a window, and their χ² against
+the flow so far tells how much true detail that scale holds: whatever exceeds the χ² of noise. The detail is then
+fitted with that variance as its prior (empirical Bayes). So a sheet is averaged widely, a vortex is resolved, and a
+lone spot keeps its own move. The variance adds up, scale by scale, the noise that was let in and the detail
+that was left out.
+
+The constants were chosen like those of `local_fit`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from w1flow.motion.equations import Equations, diagonal, dot, inverse, times
+from w1flow.motion.resampling import Array, blur, double, halve, per_channel
+from w1flow.motion.windows import blur_within, wide_blur, window_size
+
+_WINDOW = 2.0  # σ in the samples of each scale; the cells get a last pass with half of it
+_FIT_BLUR = 2.2  # the variance, in cells², over which `local_fit` has already spread each observation
+# Detail is believed where the χ² for each degree of freedom exceeds a level: a little over a region, or much at one
+# place. The second level falls to the first in a region full of detail, as among particles in Brownian motion.
+_REGION = 8.0  # σ in samples
+_REGION_LEVEL, _LONE_LEVEL = 1.6, 9.0
+_SUSPECT_LEVEL = 0.9  # above this it is not yet fitted, but the error allows for it
+_FIRST_SUSPECT_SCALE = 2  # at finer ones, turnover alone gives that much
+_DETAIL_GAIN = 3.0  # the window flattens the detail that it measures, to about this fraction of its variance
+_LEAST_DECAY = 0.05  # a scale is given this share of the last one's detail, as in a smooth field
+_USUAL_DECAY = 0.15  # and the error allows for this share
+_LEAST_INFORMATION = 0.3  # 1/px²; a window with less has no degrees of freedom to speak of
+LONGEST_MOVE = 10.0  # px; the error of a flow about which nothing is known
+_SWEEPS = 2
+_NOISE_CHI2 = 0.65  # what the last pass measures when the equations' weights are right
+_LEAST_SCATTER = 0.8  # for one pair; the last pass sees little of the noise on large or lone objects
+_SCATTER_REGION = 12.0  # σ in cells
+
+
+class Pooled(NamedTuple):
+    """A flow on the cells. Each is (ndim, *shape)."""
+
+    flow: Array
+    noise: Array  # the variance that noise has added to the flow
+    blurred: Array  # the variance of the detail that is missing from it
+
+    @property
+    def error(self) -> Array:
+        """The standard error."""
+        return np.sqrt(self.noise + self.blurred)
+
+
+def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: float = 1) -> Pooled:
+    """The flow, in pixels, that `equations` support. With a `spacing`, detail is equally likely in every direction."""
+    ndim = len(equations.right)
+    sizes = np.array((spacing or (1,) * ndim)[-ndim:], np.float32).reshape(-1, *(1,) * ndim)
+    sizes /= sizes.min()
+    equations = equations.in_units_of(1 / sizes)
+    pooled, detail = _from_coarser(equations, 0)
+    pooled, _, chi2 = _add_detail(equations, pooled, detail, _WINDOW / 2, 0)
+    # Less scatter than expected lowers the variance, as the reduced χ² does in any fit. So it is for `pairs` that
+    # share frames, whose noise partly cancels between them. More scatter has been fitted as detail.
+    information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
+    seen = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (
+        wide_blur(information, _SCATTER_REGION) * _NOISE_CHI2 + 1e-3
+    )
+    factor = np.clip(seen, _LEAST_SCATTER / pairs, 1) / sizes**2
+    return Pooled(pooled.flow / sizes, pooled.noise * factor, pooled.blurred * factor)
+
+
+def _from_coarser(equations: Equations, scale: int) -> tuple[Pooled, Array]:
+    """The flow down to this scale, and the variance of this scale's detail."""
+    shape = equations.right.shape[1:]
+    if max(shape) <= 2:
+        return _common_move(equations), np.zeros(shape, np.float32)
+    halved = Equations(per_channel(halve, equations.matrix), per_channel(halve, equations.right))
+    # An axis of odd length is not quite halved, and one of length 1 not at all.
+    coarse, detail = _from_coarser(halved.weighted(equations.right.size / halved.right.size), scale + 1)
+    pooled = Pooled(*(per_channel(double, part, shape) for part in coarse))
+    return _add_detail(equations, pooled, double(detail, shape), _WINDOW, scale)[:2]
+
+
+def _common_move(equations: Equations) -> Pooled:
+    """One move for the whole grid, drawn to 0 along the axes where it is no larger than its error."""
+    axes = tuple(range(1, equations.right.ndim))
+    covariance = inverse(equations.matrix.sum(axes, keepdims=True), LONGEST_MOVE**-2)
+    move, variance = times(covariance, equations.right.sum(axes, keepdims=True)), diagonal(covariance)
+    kept = move**2 / (move**2 + variance)
+    parts = (kept * move, kept * variance, (1 - kept) * variance)
+    return Pooled(*(np.broadcast_to(part, equations.right.shape).copy() for part in parts))
+
+
+def _add_detail(
+    equations: Equations, pooled: Pooled, coarser_detail: Array, window: float, scale: int
+) -> tuple[Pooled, Array, Array]:
+    """The flow with the detail of one more scale, that detail's variance, and the χ² for each component."""
+    ndim = len(pooled.flow)
+    size = window_size(window**2 + _FIT_BLUR / 4**scale, ndim)
+
+    def summed(channels: Array) -> Array:
+        return per_channel(blur_within, channels, window) * size
+
+    rest = equations.less(pooled.flow)
+    matrix, right = summed(rest.matrix), summed(rest.right)
+    covariance = inverse(matrix, _LEAST_INFORMATION)
+    chi2 = dot(right, times(covariance, right))
+    freedom = ndim - _LEAST_INFORMATION * diagonal(covariance).sum(axis=0)
+    information = np.maximum(diagonal(matrix).sum(axis=0), 0)
+
+    def excess(level: Array | float, sigma: float) -> Array:
+        """The variance of the detail that would raise the χ² from `level` to what it is."""
+        return (
+            _DETAIL_GAIN * wide_blur(chi2 - level * freedom, sigma) / (wide_blur(information, sigma) + 1e-3)
+        )
+
+    unrest = wide_blur(chi2, _REGION) / (wide_blur(freedom, _REGION) + 1e-3)
+    lone_level = np.clip(_LONE_LEVEL * _REGION_LEVEL / np.maximum(unrest, 1e-3), _REGION_LEVEL, _LONE_LEVEL)
+    detail = np.maximum(excess(_REGION_LEVEL, _REGION), excess(lone_level, 1.0))
+    detail = np.clip(detail, _LEAST_DECAY * coarser_detail + 1e-9, LONGEST_MOVE**2)
+    suspected = _USUAL_DECAY * coarser_detail
+    if scale >= _FIRST_SUSPECT_SCALE:
+        suspected = np.maximum(suspected, excess(_SUSPECT_LEVEL, _REGION / 2))
+
+    covariance = inverse(matrix, 1 / detail)
+    amounts = times(covariance, right)
+    for _ in range(_SWEEPS):  # Each restores some of what the windows have flattened.
+        left = summed(rest.less(per_channel(blur, amounts, 0.7 * window)).right)
+        amounts += times(covariance, left - amounts / detail)
+    left_out = diagonal(covariance) / detail
+    result = Pooled(
+        pooled.flow + per_channel(blur, amounts, 0.7 * window),
+        pooled.noise + np.maximum(1 - left_out, 0) * diagonal(covariance),
+        pooled.blurred + left_out**2 * np.maximum(detail, suspected),
+    )
+    return result, detail, np.minimum(chi2 / np.maximum(freedom, 0.1), 4)
