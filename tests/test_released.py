@@ -42,9 +42,9 @@ def test_an_old_path_gives_the_same_object_and_no_other_name():
 
 def test_what_was_rebuilt_on_the_registry_answers_as_it_did():
     from w1flow.analysis.measure import MAPS, column_units
+    from w1flow.analysis.motion import follow_motion, run_path_lines
 
     from w1flow.analysis import Analysis, Calibration, Movie
-    from w1flow.analysis.motion import follow_motion, run_path_lines
 
     movie = Movie(spot_movie(3), calibration=Calibration((0.5, 0.5), 2))
     run = Analysis(movie, w1flow.Settings()).run([1])

@@ -1,5 +1,7 @@
 """The Motion tab."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -57,3 +59,25 @@ def test_turnover_and_paths_of_a_fading_spot(viewer, open_dock, answer, spot):
 
     user.click(PATHS + "From a grid")
     assert len(viewer.layers["path lines"].data) == len(result(viewer).path_lines()) > 4
+
+
+@pytest.mark.covers(FLOW, "Motion > Velocity > Show carried frames")
+def test_the_speed_is_shown_and_the_carried_frames_match_until_the_spot_dims(viewer, open_dock, spot):
+    viewer.add_image(spot[:3] * np.reshape([1, 1, 0.5], (3, 1, 1)))
+    viewer.dims.set_current_step(0, 0)
+    user = open_dock()
+    user.click("Weight > Follow motion")
+    user.click("Run movie")
+    speed, error = map(float, re.search(r"speed (\S+) ± (\S+) px/frame", user.reads()).groups())
+    assert speed == pytest.approx(np.hypot(1, 2), rel=0.02) and 0 < error < 0.2
+
+    user.click("Motion > Velocity > Show carried frames")
+    red, green, blue, _ = np.moveaxis(viewer.layers["carried frames"].data[:2].astype(float), -1, 0)
+    assert green[0].max() == 255 and np.abs(red[0] - green[0]).max() < 10 and (red == blue).all()
+    assert red[1].sum() == pytest.approx(green[1].sum() / 2, rel=0.1)
+    user.click("Motion > Velocity > Show carried frames")
+    assert "carried frames" not in viewer.layers
+
+    user.choose("Motion > Velocity > Time window", "3 pairs")
+    user.click("Results")
+    assert "±" not in user.reads()

@@ -13,7 +13,7 @@ FOLDS = {
     FLOW: (
         *(f"Settings > {fold}" for fold in ("Movie", "Preparation", "Full model", "Solver")),
         "Measure > Maps and streamlines",
-        *(f"Motion > {fold}" for fold in ("Weight sweep", "Turnover", "Path lines")),
+        *(f"Motion > {fold}" for fold in ("Velocity", "Weight sweep", "Turnover", "Path lines")),
     ),
     COMPARE: ("All three steps", "Images"),
     DECOMPOSE: ("All three steps",),

@@ -7,6 +7,7 @@ import w1flow
 from tests.plugin.controls.plugin import FLOW, result, settings
 
 MOVIE, PREPARATION, MODEL = "Settings > Movie > ", "Settings > Preparation > ", "Settings > Full model > "
+VELOCITY = "Motion > Velocity > "
 
 #: In order: the control, what to do with it, and the only setting that this changes, with its new value.
 EDITS = [
@@ -29,6 +30,9 @@ EDITS = [
     (MODEL + "Weights in", ("choose", "µm"), {"weight_unit": "um"}),
     ("Weight > Follow motion", ("click",), {"follow_motion": True}),
     (MODEL + "If matched", ("type", 0.5), {"matched_weight": 0.5}),
+    (VELOCITY + "Time window", ("choose", "automatic"), {"time_window": "auto"}),
+    (VELOCITY + "Time window", ("choose", "5 pairs"), {"time_window": 5}),
+    (VELOCITY + "Ignore still structures", ("click",), {"ignore_still": True}),
     ("Weight > Follow motion", ("click",), {"follow_motion": False}),
     ("Settings > Solver > Stencil", ("choose", "mixed"), {"stencil": "mixed"}),
     ("Settings > Solver > Stencil", ("choose", "forward"), {"stencil": "forward"}),
@@ -54,6 +58,19 @@ def test_each_control_edits_its_setting_and_the_run_uses_them_all(viewer, open_d
     assert result(viewer).pairs == [1, 2] and "no pixel size" not in user.reads()
     scripted = w1flow.analyse(spot, expected)
     np.testing.assert_allclose(result(viewer).table["discrepancy"], scripted.table["discrepancy"], rtol=1e-6)
+
+
+@pytest.mark.covers(FLOW, PREPARATION + "Dark objects")
+def test_dark_objects_are_the_mass_and_do_not_take_the_bright_ones_background(viewer, open_dock, spot):
+    viewer.add_image(2000 - spot)
+    user = open_dock()
+    user.choose(PREPARATION + "Background", "a constant")
+    user.click(PREPARATION + "Dark objects")
+    assert settings(viewer).background == "auto"
+    user.click("This pair")
+    (pair,) = map(result(viewer).__getitem__, result(viewer).pairs)
+    expected = w1flow.analyse(spot)[pair.row["frame"]]
+    np.testing.assert_allclose(pair.before, expected.before, atol=0.01 * spot.max())
 
 
 @pytest.mark.covers(FLOW, "Channel", "Position", "Planes", MOVIE + "Plane step")

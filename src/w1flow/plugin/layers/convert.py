@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from w1flow.analysis import Movie, PairResult
 from w1flow.analysis.pair_result import PairRow
 from w1flow.measure.arrows import SHORTEST_ARROW, block_vectors
+from w1flow.measure.pair_maps import carried_frames
 from w1flow.plugin.layers.style import direction_colours
 from w1flow.plugin.results.placement import Placement
 
@@ -94,7 +95,16 @@ def arrow_data(
 def direction_image(pair: PairResult, quantity: str, top: float) -> NDArray[np.uint8]:
     """An RGBA image whose hue is the direction in the y, x plane and whose opacity is the magnitude."""
     down, right = (pair.flux if quantity == "flux" else pair.velocity)[-2:]
-    return direction_colours(down, right, np.hypot(down, right) * pair.significant / np.float32(top))
+    return direction_colours(down, right, np.hypot(down, right) * pair.counted / np.float32(top))
+
+
+def match_image(pair: PairResult) -> NDArray[np.uint8]:
+    """An RGBA image of the carried frames: the first in green, the second in magenta, and grey where they match."""
+    frames = carried_frames(pair)
+    lit = frames[frames > 0]
+    top = np.percentile(lit, 99.5) if lit.size else 1
+    first, second = np.clip(np.nan_to_num(frames / top), 0, 1)
+    return (np.stack([second, first, second, pair.inside], axis=-1) * 255).astype(np.uint8)
 
 
 def change_image(pair: PairResult) -> NDArray[np.float32]:

@@ -23,6 +23,7 @@ class _Field(View):
     """An image on the result's grid, which napari reads through a `LazyField`."""
 
     colours = 0
+    is_overlay = False
 
     def __init__(self, name: str, colormap: str, limits: Limits | None = None) -> None:
         super().__init__()
@@ -48,7 +49,7 @@ class _Field(View):
     def _create(self, shown: ShownResults, **options: Any) -> Image:
         if not self.colours:
             options |= {"colormap": style.colormap(self._colormap), "contrast_limits": (0, 1)}
-        if self._colormap == "diverging" or self.colours:  # clear at zero, so they overlay the movie
+        if self._colormap == "diverging" or self.is_overlay:  # clear at zero, so they overlay the movie
             options |= {"blending": style.ON_TOP, "rendering": "translucent", "opacity": 0.75}
         field = self._field(shown.placement)
         return quick.Image(field, rgb=bool(self.colours), multiscale=False, cache=False, **options)
@@ -133,6 +134,7 @@ class Direction(_Field):
     """The flow's direction as hue."""
 
     colours = 4
+    is_overlay = True
     visible_at_first = False
 
     def __init__(self) -> None:
@@ -146,6 +148,22 @@ class Direction(_Field):
 
     def _state(self, shown: ShownResults, t: int) -> Hashable:
         return shown.record(t), shown.scale, shown.settings.arrows
+
+
+class CarriedFrames(_Field):
+    """Both frames of each pair after the move, in two colours."""
+
+    colours = 4
+
+    def __init__(self) -> None:
+        super().__init__("carried frames", "")
+
+    def _image(self, shown: ShownResults, t: int) -> NDArray[Any] | None:
+        record = shown.record(t)
+        return convert.match_image(record.read()) if record else None
+
+    def _state(self, shown: ShownResults, t: int) -> Hashable:
+        return shown.record(t)
 
 
 class MovieCopy(View):

@@ -97,6 +97,10 @@ class ResultLayers:
         """Show the frames that the solver sees, from black to ``top``."""
         self._put("prepared", image_views.FrameMap("prepared", read, "gray", (0, top)))
 
+    def show_carried_frames(self) -> None:
+        """Show how well the velocity carries each pair's frames onto each other."""
+        self._put("carried_frames", image_views.CarriedFrames())
+
     def keep(self, shown: ShownResults, source: Image) -> None:
         """Show frozen results over a second view of their movie."""
         self._suffix = " (kept)"

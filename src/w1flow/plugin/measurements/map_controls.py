@@ -126,7 +126,7 @@ class MapControls(QWidget):
 
 def _segments(pair: PairResult) -> NDArray[np.float64]:
     """The two ends of each straight piece that draws a pair's streamlines."""
-    curves = streamlines(pair.flux * pair.significant, pair.inside, pair.grid)
+    curves = streamlines(pair.flux * pair.counted, pair.inside, pair.grid)
     coarse = [np.vstack([curve[:-1:_STEPS_PER_SEGMENT], curve[-1:]]) for curve in curves]
     pieces = [piece for curve in coarse for piece in pairwise(curve)]
     return np.reshape(pieces, (-1, 2, pair.grid.ndim))

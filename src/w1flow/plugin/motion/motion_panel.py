@@ -11,6 +11,7 @@ from w1flow.measure import MAPS
 from w1flow.plugin.motion.path_controls import PathControls
 from w1flow.plugin.motion.suggestion_controls import SuggestionControls
 from w1flow.plugin.motion.sweep_controls import SweepControls
+from w1flow.plugin.motion.velocity_controls import VelocityControls
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Fold, Note, button, stack
 
@@ -27,12 +28,15 @@ class MotionPanel(QWidget):
         self.suggestion = SuggestionControls(session)
         self.sweep = SweepControls(session)
         self.paths = PathControls(session)
-        turnover_tip = f"{MAPS['turnover'].definition} Faint pixels are left out."
+        turnover_tip = (
+            f"{MAPS['turnover'].definition} Faint pixels are left out, and any that are not reliable."
+        )
         self.turnover = button("Show turnover", turnover_tip, self._show_turnover)
         self.status = Note()
         sweep, paths = Fold("Weight sweep", self.sweep), Fold("Path lines", self.paths, shown=True)
+        velocity = Fold("Velocity", VelocityControls(session), shown=True)
         turnover = Fold("Turnover", self.turnover, shown=True)
-        stack(self, self.suggestion, sweep, turnover, paths, self.status).addStretch()
+        stack(self, self.suggestion, velocity, sweep, turnover, paths, self.status).addStretch()
         for signal in (session.settings_changed, session.results_changed, session.frame_changed):
             signal.connect(self._refresh)
         self._refresh()
@@ -59,4 +63,6 @@ class MotionPanel(QWidget):
 def _turnover_map(pair: PairResult) -> NDArray[np.float32]:
     mass = np.maximum(pair.before, pair.after)
     is_shown = pair.significant_change & (mass > _FAINTEST * np.percentile(mass.ravel()[::7], 99.5))
+    if pair.is_reliable is not None:
+        is_shown &= pair.is_reliable
     return np.where(is_shown, pair.turnover, np.float32(np.nan))

@@ -9,8 +9,8 @@ from w1flow.plugin.session.session_state import DISPLAY_SETTINGS
 from w1flow.plugin.widgets.basics import Note, button, row, stack
 
 _TIP = (
-    "Measure noise, structure size and motion in a few pairs, and propose background, smoothing, "
-    "weight and mode. Nothing changes until you apply them."
+    "Measure noise, structure size and motion in a few pairs, and propose the preparation, the weight and "
+    "how to follow the motion. Nothing changes until you apply them."
 )
 
 

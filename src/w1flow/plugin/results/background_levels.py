@@ -6,7 +6,7 @@ from w1flow.analysis import Settings
 
 
 class BackgroundLevels:
-    """The constant backgrounds of one movie: one for each channel, and others for its projections."""
+    """The constant backgrounds of one movie: one for each channel, and others for its projections and negative."""
 
     def __init__(self) -> None:
         self._levels: dict[Hashable, float] = {}
@@ -22,4 +22,4 @@ class BackgroundLevels:
 
 
 def _intensities(settings: Settings) -> Hashable:
-    return settings.channel, settings.z if settings.z in ("sum", "max") else None
+    return settings.channel, settings.invert, settings.z if settings.z in ("sum", "max") else None

@@ -1,5 +1,6 @@
 """The Results tab: the current pair, the plot, the key and what to show."""
 
+import math
 from decimal import ROUND_CEILING, Context
 
 from napari.utils.events import Event
@@ -7,12 +8,14 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QLabel, QWidget
 
 from w1flow.analysis.units import Unit
+from w1flow.plugin.results.pair_store import PairRecord
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Note, button, check_box, row, stack, tiles, tooltip
 from w1flow.plugin.widgets.controls import choice, number, switch
 from w1flow.plugin.widgets.key import Key
 from w1flow.plugin.widgets.notes_list import NotesList
 from w1flow.plugin.widgets.number_box import NumberBox
+from w1flow.plugin.widgets.number_text import with_error
 from w1flow.plugin.widgets.time_plot import TimePlot
 
 _LAYERS = {
@@ -23,6 +26,8 @@ _LAYERS = {
 }
 _TIPS = {
     "gap": "The exact discrepancy is proven to lie between {lower:.6g} and {upper:.6g} {unit}.",
+    "speed": "This pair's mean speed and its standard error, over the mass whose velocity is reliable. "
+    "Measure ▸ Frame table has all pairs.",
     "refine": "Go on solving this pair from where it stopped, to narrow the proven gap.",
     "keep": "Freeze these results beside the movie, then change the settings and run again.",
 }
@@ -31,6 +36,16 @@ _TIPS = {
 def _percent(share: float) -> str:
     """Two digits, rounded up so that the claim stays true."""
     return f"{Context(2, ROUND_CEILING).create_decimal(100 * min(share, 1)):f} %"
+
+
+def _speed_text(record: PairRecord) -> str:
+    row = record.row
+    if "mean_speed" not in row or record.is_skipped:
+        return ""
+    if math.isnan(row["mean_speed"]):
+        return "no reliable velocity"
+    speed = with_error(row["mean_speed"], row["mean_speed_error"])
+    return f"speed {speed} {record.grid.unit(Unit.SPEED)}, {100 * row['reliable_share']:.0f} % reliable"
 
 
 class ResultsPage(QWidget):
@@ -43,7 +58,8 @@ class ResultsPage(QWidget):
         self.frame.setPrefix("frame ")
         self.frame.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 125px;}")
         self.frame.valueChanged.connect(lambda t: session.go_to(int(t)))
-        self.gap = Note()
+        self.gap, self.speed = Note(), Note()
+        self.speed.setToolTip(tooltip(_TIPS["speed"]))
         self.refine = button("Refine", _TIPS["refine"], session.refine)
         self.keep = button("Keep for comparison", _TIPS["keep"], self._toggle_kept)
         self.notes = NotesList(session)
@@ -58,7 +74,9 @@ class ResultsPage(QWidget):
         pair = row(self.frame, self.gap, self.refine, shares=(0, 1, 0))
         arrows = row(QLabel("Arrows"), quantity, QLabel("every"), spacing)
         boxes = tiles(*self.shown.values(), noise, self.keep)
-        stack(self, self.notes, pair, self.plot, self.key, arrows, boxes).setStretchFactor(self.plot, 1)
+        stack(self, self.notes, pair, self.speed, self.plot, self.key, arrows, boxes).setStretchFactor(
+            self.plot, 1
+        )
 
         for signal in (session.results_changed, session.frame_changed):
             signal.connect(self._show_pair)
@@ -89,6 +107,9 @@ class ResultsPage(QWidget):
             text = "not solved yet" if t in analysis.pairs else "starts no pair"
         self.gap.setText(text)
         self.gap.setToolTip(tooltip(tip))
+        is_finished = shown and record and not record.is_preview and t not in shown.stale
+        self.speed.setText(_speed_text(record) if record and is_finished else "")
+        self.speed.setVisible(session.settings.follow_motion)
 
     def _show_choices(self) -> None:
         session = self._session

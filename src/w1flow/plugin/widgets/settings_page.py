@@ -48,6 +48,7 @@ def settings_page(session: Session) -> QWidget:
     )
     level_hint = "This intensity is taken from every pixel."
     preparation = column(
+        switch(session, "invert", "Dark objects"),
         choice(session, "background", "Background", backgrounds),
         number(session, "background", "Level", -1e12, 1e12, hint=level_hint, applies=has_level),
         number(session, "background_radius", "Radius", 1, 1000, suffix=" px"),
