@@ -117,9 +117,10 @@ def test_the_plot_splits_the_discrepancy_and_leads_to_a_frame(viewer, dock, idle
     assert pixels / magnitude == pytest.approx(on_screen / arrows.features["magnitude"][0], rel=1e-4)
 
 
-@pytest.mark.parametrize("theme", ["light", "dark"])
-def test_the_dock_fits_a_small_screen_in_both_themes(viewer, dock, idle, theme):
+@pytest.mark.parametrize(("theme", "follow_motion"), [("light", False), ("dark", False), ("dark", True)])
+def test_the_dock_fits_a_small_screen_in_both_themes(viewer, session, dock, idle, theme, follow_motion):
     viewer.theme = theme
+    session.update(follow_motion=follow_motion)
     dock.run_bar.this_pair.click()
     idle()
     window = viewer.window._qt_window

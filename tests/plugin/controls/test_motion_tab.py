@@ -4,11 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyqtgraph as pg
 import pytest
 
 from tests.plugin.controls.plugin import FLOW, result, settings
 
-SWEEP, PATHS = "Motion > Weight sweep > ", "Motion > Path lines > "
+SWEEP, PATHS, VELOCITY = "Motion > Weight sweep > ", "Motion > Path lines > ", "Motion > Velocity > "
 
 
 @pytest.mark.covers(FLOW, "Motion > Suggest settings", "Motion > Apply")
@@ -61,7 +62,7 @@ def test_turnover_and_paths_of_a_fading_spot(viewer, open_dock, answer, spot):
     assert len(viewer.layers["path lines"].data) == len(result(viewer).path_lines()) > 4
 
 
-@pytest.mark.covers(FLOW, "Motion > Velocity > Show carried frames")
+@pytest.mark.covers(FLOW, VELOCITY + "Carried frames", VELOCITY + "Show error")
 def test_the_speed_is_shown_and_the_carried_frames_match_until_the_spot_dims(viewer, open_dock, spot):
     viewer.add_image(spot[:3] * np.reshape([1, 1, 0.5], (3, 1, 1)))
     viewer.dims.set_current_step(0, 0)
@@ -71,13 +72,23 @@ def test_the_speed_is_shown_and_the_carried_frames_match_until_the_spot_dims(vie
     speed, error = map(float, re.search(r"speed (\S+) ± (\S+) px/frame", user.reads()).groups())
     assert speed == pytest.approx(np.hypot(1, 2), rel=0.02) and 0 < error < 0.2
 
-    user.click("Motion > Velocity > Show carried frames")
+    user.click(VELOCITY + "Carried frames")
     red, green, blue, _ = np.moveaxis(viewer.layers["carried frames"].data[:2].astype(float), -1, 0)
     assert green[0].max() == 255 and np.abs(red[0] - green[0]).max() < 10 and (red == blue).all()
     assert red[1].sum() == pytest.approx(green[1].sum() / 2, rel=0.1)
-    user.click("Motion > Velocity > Show carried frames")
+    user.click(VELOCITY + "Carried frames")
     assert "carried frames" not in viewer.layers
 
-    user.choose("Motion > Velocity > Time window", "3 pairs")
+    user.click(VELOCITY + "Show error")
+    pair, shown = result(viewer)[0], viewer.layers["velocity error (px/frame)"].data[0]
+    assert pair.reliable.any() and (np.isfinite(shown) == pair.reliable).all()
+    np.testing.assert_allclose(shown[pair.reliable], np.hypot(*pair.velocity_error)[pair.reliable], rtol=1e-5)
+
+    user.choose("Measure > list", "Frame table")
+    user.choose("Measure > list 2", "mean speed")
+    (bars,) = (item for item in user["Measure > plot"].items() if isinstance(item, pg.ErrorBarItem))
+    np.testing.assert_allclose(bars.opts["height"], 2 * result(viewer).table["mean_speed_error"])
+
+    user.choose(VELOCITY + "Time window", "3 pairs")
     user.click("Results")
     assert "±" not in user.reads()

@@ -151,9 +151,10 @@ class ResultLayers:
             view.layer.visible = view.layer.colorbar.visible = True
 
     def _hide_maps(self, but: str) -> None:
-        """Maps share their colours with the mass change, so two at once could not be told apart."""
+        """Maps share their colours with the mass change, and the carried frames would cover them."""
+        rivals = image_views.PairMap | image_views.FrameMap | image_views.CarriedFrames
         for kind, view in self._views.items():
-            if kind not in (but, "prepared") and isinstance(view, image_views.PairMap | image_views.FrameMap):
+            if kind not in (but, "prepared") and isinstance(view, rivals):
                 view.set_visible(False)
 
     def _put(self, kind: str, view: views.View) -> None:

@@ -42,13 +42,13 @@ class Chart(ThemedPlot):
             item.showAxis(side, not polar)
 
     def show_curves(self, table: pd.DataFrame, value: str, colours: dict[str, str]) -> None:
-        """Plot a column over time for each ``curve`` in `colours`, with breaks where pairs are missing."""
+        """Plot a column over time for each ``curve`` in `colours`, with its standard error if it has one."""
         self.reset()
         self.addItem(pg.InfiniteLine(0, angle=0, pen=pg.mkPen(128, 128, 128, 110)))
         self.addItem(self.marker, ignoreBounds=True)
         drawn = table[table["curve"].isin(list(colours))].dropna(subset=value)
         for label, rows in drawn.groupby("curve", sort=False):
-            joined = np.append(np.diff(rows["frame"]) == 1, False)
+            joined = np.append(np.diff(rows["frame"]) == 1, False)  # Lines break where pairs are missing.
             self.getPlotItem().plot(
                 rows["time"].to_numpy(float),
                 rows[value].to_numpy(float),
@@ -59,6 +59,9 @@ class Chart(ThemedPlot):
                 symbolPen=None,
                 symbolBrush=colours[str(label)],
             )
+            if f"{value}_error" in rows:
+                x, y, error = rows[["time", value, f"{value}_error"]].to_numpy(float).T
+                self.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * error, pen=colours[str(label)]))
 
     def show_kymograph(self, table: pd.DataFrame) -> float:
         """Draw distance across and frames downwards, and return the value at the ends of the colour scale."""
