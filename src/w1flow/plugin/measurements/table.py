@@ -92,7 +92,7 @@ class NumberTable(QTableView):
             for view in (self, self._columns):
                 cast(QWidget, view.viewport()).update()
         else:
-            self._rows.setMaximumWidth(160 if len(frame.columns) > 1 else 220)  # Two columns must fit.
+            self._rows.setMaximumWidth(160 if len(frame.columns) > 1 else 185)  # The numbers must fit.
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()
