@@ -37,7 +37,7 @@ from w1flow.solver import WarmStart, solve
 from w1flow.solver.memory import bytes_per_pixel, check_room
 
 _BYTES_AROUND_A_SOLVE = 150  # a pixel, counted: the frames as read and prepared, and the result while stored
-_FOLLOWING_BYTES = 320  # a pixel, beside the solve's: peaks of 420 in 2D and 490 in 3D were measured
+_FOLLOWING_BYTES = 250  # a pixel, beside the solve's: peaks of 370 in 2D and 450 in 3D were measured
 
 
 class Analysis:

@@ -15,7 +15,7 @@ from w1flow.motion.resampling import Array, double, even, halve, per_channel
 from w1flow.motion.starting_flow import starting_flow
 from w1flow.motion.warping import WarpedPair
 
-_STEPS = 3  # of Gauss–Newton; more change the errors by 2 % or less
+_STEPS = 3  # of Gauss–Newton; a fourth gains little, and two are too few for particles
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,8 +11,8 @@ equations for the correction. They are weighted by the inverse of their own nois
 This is done at four scales, and each place listens to the scales that tell it most: the finest on bright
 particles, coarser ones in a dim movie or on large objects. Equations live on the even pixels, the *cells*.
 
-The constants were chosen on the tuning scenes that docs/benchmarks.md lists, one at a time. Halving or doubling any
-of them changes the errors there by a few percent on average.
+The constants were varied one at a time on the scenes of ``tests/benchmarks/ground_truth``, with other seeds and spot
+sizes than those that it reports on, and on its tracked movies.
 """
 
 import numpy as np
@@ -34,6 +34,9 @@ _GAIN_DOUBT = (
 )
 _NOISE_SHARE = 0.35  # of a window's variance comes from the frame's lower quartile, which steadies it
 _FINEST_MOVE = 0.01  # px; a better match than this earns no more trust
+_NEIGHBOURS_SHARE = (
+    0.3  # and of the rest this much from the structures around it, since one window fits by luck
+)
 _BLUR = 1 / 3  # the variance, in samples², that the spline and each halving leave in the frames
 _WHITE_WIDTH = 0.55  # what `_correlation_area` measures as the width of white noise, in samples²
 _WIDTH_POWER = 0.7  # the area grows more slowly than the width, since the gradient's own width limits it
@@ -83,14 +86,15 @@ def _fit_windows(pair: WarpedPair, scale: int) -> Equations:
 
     slopes = np.maximum(diagonal(matrix), 0)
     residual = np.maximum(misfit - (1 - _GAIN_DOUBT) * gain * gain * power, 0) / covered
-    variance = (
-        (1 - _NOISE_SHARE) * residual + _FINEST_MOVE**2 * slopes.sum(axis=0) + (_NOISE_SHARE * noise + 1e-11)
-    )
+    steepness = slopes.sum(axis=0)
+    around = wide_blur(residual * steepness, _REGION) / (wide_blur(steepness, _REGION) + 1e-20)
+    residual += _NEIGHBOURS_SHARE * (around - residual)
+    variance = (1 - _NOISE_SHARE) * residual + _FINEST_MOVE**2 * steepness + (_NOISE_SHARE * noise + 1e-11)
     # The noise in the mean of two gradients is half of their difference.
     slope_noise = np.stack([_moment(part, part) / 4 for part in pair.difference[:-1]])
     coherence = _coherence(slopes, slope_noise, variance)
 
-    say = slopes.sum(axis=0) / variance / variance
+    say = steepness / variance / variance
     width = wide_blur(say * misfit, _REGION) / (wide_blur(say * slope_noise.sum(axis=0), _REGION) + 1e-20)
     area = _correlation_area(width * (ndim / 8 / 4**scale), coherence) * 2 ** (ndim * scale)
     return Equations(matrix, right).weighted(2**ndim / (variance * area)).in_units_of(coherence)

@@ -23,7 +23,7 @@ _FIT_BLUR = 2.2  # the variance, in cells², over which `local_fit` has already 
 # Detail is believed where the χ² for each degree of freedom exceeds a level: a little over a region, or much at one
 # place. The second level falls to the first in a region full of detail, as among particles in Brownian motion.
 _REGION = 8.0  # σ in samples
-_REGION_LEVEL, _LONE_LEVEL = 1.6, 9.0
+_REGION_LEVEL, _LONE_LEVEL = 1.45, 7.0
 _SUSPECT_LEVEL = 0.9  # above this it is not yet fitted, but the error allows for it
 _FIRST_SUSPECT_SCALE = 2  # at finer ones, turnover alone gives that much
 _DETAIL_GAIN = 3.0  # the window flattens the detail that it measures, to about this fraction of its variance
@@ -32,7 +32,7 @@ _USUAL_DECAY = 0.15  # and the error allows for this share
 _LEAST_INFORMATION = 0.3  # 1/px²; a window with less has no degrees of freedom to speak of
 LONGEST_MOVE = 10.0  # px; the error of a flow about which nothing is known
 _SWEEPS = 2
-_NOISE_CHI2 = 0.65  # what the last pass measures when the equations' weights are right
+_NOISE_CHI2 = 0.8  # what the last pass measures when the equations' weights are right
 _LEAST_SCATTER = 0.8  # for one pair; the last pass sees little of the noise on large or lone objects
 _SCATTER_REGION = 12.0  # σ in cells
 
@@ -56,16 +56,24 @@ def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: fl
     sizes = np.array((spacing or (1,) * ndim)[-ndim:], np.float32).reshape(-1, *(1,) * ndim)
     sizes /= sizes.min()
     equations = equations.in_units_of(1 / sizes)
+    pooled, chi2 = _all_scales(equations)
+    # Less scatter than expected lowers the variance, as the reduced χ² does in any fit. More was fitted as detail.
+    information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
+    expected = wide_blur(information, _SCATTER_REGION) * _NOISE_CHI2
+    scatter = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (expected + 1e-3)
+    scatter = np.clip(scatter, _LEAST_SCATTER / pairs, 1)
+    if pairs > 1:
+        # The noise of a frame partly cancels between its two pairs, which brings more detail into view.
+        pooled, scatter = _all_scales(equations.weighted(1 / scatter))[0], np.ones_like(scatter)
+    factor = scatter / sizes**2
+    return Pooled(pooled.flow / sizes, pooled.noise * factor, pooled.blurred * factor)
+
+
+def _all_scales(equations: Equations) -> tuple[Pooled, Array]:
+    """The flow, and the χ² for each component that its last pass met."""
     pooled, detail = _from_coarser(equations, 0)
     pooled, _, chi2 = _add_detail(equations, pooled, detail, _WINDOW / 2, 0)
-    # Less scatter than expected lowers the variance, as the reduced χ² does in any fit. So it is for `pairs` that
-    # share frames, whose noise partly cancels between them. More scatter has been fitted as detail.
-    information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
-    seen = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (
-        wide_blur(information, _SCATTER_REGION) * _NOISE_CHI2 + 1e-3
-    )
-    factor = np.clip(seen, _LEAST_SCATTER / pairs, 1) / sizes**2
-    return Pooled(pooled.flow / sizes, pooled.noise * factor, pooled.blurred * factor)
+    return pooled, chi2
 
 
 def _from_coarser(equations: Equations, scale: int) -> tuple[Pooled, Array]:

@@ -1,6 +1,7 @@
 """Where a flow can be believed: there is signal, and the frames match once they are warped.
 
-Both go by the frames' gradients, which neither an offset nor an even change of brightness makes differ much.
+Both go by the frames' gradients, which neither an offset nor an even change of brightness makes differ much. The
+constants were set by hand, to pass dim speckles and an active nematic, and to fail unrelated patterns.
 """
 
 import numpy as np
@@ -12,19 +13,15 @@ from w1flow.motion.windows import wide_blur
 
 SIGNAL_SCALES = 2  # the frames smoothed by about 1.3 px, and by 2.6 px for dim or large objects
 _REGION = 3.0  # σ in the samples of each scale
-_CHANCE = {
-    2: 0.11,
-    3: 0.045,
-}  # the standard deviation of the correlation of pure noise, in images and volumes
+# The standard deviation of the correlation of pure noise, measured in images and in volumes.
+_CHANCE = {2: 0.11, 3: 0.045}
 _SIGNIFICANT = 3.5  # standard deviations
 _MISMATCH = 0.5  # of the squared gradient that is not noise; turnover of a quarter in each frame gives 0.25
 _CLOSE_MATCH = 0.15  # is accepted however much the flow bends
 _STRAIN_COST = 1.0  # chosen on an epithelium in which the flow slips by one cell
-_SLOPE_NOISE = {
-    2: 0.0386,
-    3: 0.0151,
-}  # the squared gradient at the first scale that noise of variance 1 gives
-_NOISE_ALLOWANCE = 1.5
+# The squared gradient at the first scale that noise of variance 1 gives, measured likewise.
+_SLOPE_NOISE = {2: 0.0386, 3: 0.0151}
+_NOISE_ALLOWANCE = 1.5  # times that, since it scatters; very dim speckles then pass
 
 
 def signal_scores(pair: WarpedPair) -> Array:
@@ -53,12 +50,22 @@ def frames_match(before: Array, after: Array, displacement: Array, inside: Array
     for axis in (-2, -1):
         finest = correlate(finest, np.array([1, -2, 1], np.float32) / np.float32(6**0.5), before.ndim + axis)
     noise = halve(finest * finest) * pair.weight**2 * (_SLOPE_NOISE[before.ndim] / 2)
+    strain = _strain(displacement)
+    is_fine_match = _misfit(pair, strain, noise) <= 0
+    # Fine texture may renew itself, or be noise that neighbouring pixels share, while the larger pattern moves on.
+    coarse = _misfit(pair.halved(), halve(strain), np.zeros_like(halve(noise))) <= 0
+    return is_fine_match | (double(coarse.astype(np.float32), noise.shape) > 0.5)
+
+
+def _misfit(pair: WarpedPair, strain: Array, noise: Array) -> Array:
+    """By how much the gradients differ more than they may."""
     shared, total = _shared_and_total(pair)
-    strained = total * _strain(displacement)
-    shared, total, noise, strained = (wide_blur(part, _REGION) for part in (shared, total, noise, strained))
+    shared, total, noise, strained = (
+        wide_blur(part, _REGION) for part in (shared, total, noise, total * strain)
+    )
     # Enough bending brings a part of any two patterns together, so a bent match has to be a better one.
     allowed = np.maximum(_MISMATCH - _STRAIN_COST * strained / (total + 1e-20), _CLOSE_MATCH)
-    return total - shared - _NOISE_ALLOWANCE * noise <= allowed * np.maximum(total - noise, 0)
+    return total - shared - _NOISE_ALLOWANCE * noise - allowed * np.maximum(total - noise, 0)
 
 
 def is_borne_out(before: Array, after: Array, displacement: Array, inside: Array) -> Array:

@@ -16,7 +16,6 @@ _CANDIDATES = ((16.0, 16.0), (4.0, 6.0), (0.0, 2.0))
 _CHANCE = 1.4  # over the comparison's σ: by how much, in its logarithm, fitting noise lowers the misfit
 _FAR = 6.0  # px; nuclei in real colonies do jump by less
 _NEIGHBOURHOOD = 12.0  # σ in cells
-_COMPANY = 0.5  # of the contrast in the neighbourhood
 
 
 def starting_flow(before: Array, after: Array) -> Array:
@@ -51,15 +50,20 @@ def starting_flow(before: Array, after: Array) -> Array:
         is_better = wide_blur(flow_misfit, window) < np.exp(-_CHANCE / window) * wide_blur(
             best_misfit, window
         )
-        # One far jump among neighbours that stay together is more likely a vanished speckle and a new one.
-        has_company = wide_blur(contrast * is_better, _NEIGHBOURHOOD) > _COMPANY * wide_blur(
-            contrast, _NEIGHBOURHOOD
-        )
-        is_better &= has_company | (np.linalg.norm(flow - best, axis=0) < _FAR)
+        is_better &= _has_company(is_better, contrast) | (np.linalg.norm(flow - best, axis=0) < _FAR)
         share = np.minimum(2 * wide_blur(is_better.astype(np.float32), window / 2), 1)
         best += share * (flow - best)
         best_misfit += share * (flow_misfit - best_misfit)
     return best
+
+
+def _has_company(is_better: Array, contrast: Array) -> Array:
+    """Where most structures, nearby or in the whole frame, need the more detailed flow.
+
+    One far jump among neighbours that stay together is more likely a vanished speckle and a new one.
+    """
+    majority = contrast * (is_better - np.float32(0.5))
+    return (wide_blur(majority, _NEIGHBOURHOOD) > 0) | (majority.sum() > 0)
 
 
 def match_weight(first: Array, second: Array) -> Array:

@@ -1,4 +1,7 @@
-"""The flow of one pair, from its own evidence and that of the pairs around it."""
+"""The flow of one pair, from its own evidence and that of the pairs around it.
+
+The constants were set by hand, to pool steady speckles and none that pulse or reverse; ``tests/motion`` checks both.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -15,7 +18,8 @@ from w1flow.motion.resampling import Array, double, even, per_channel
 
 AUTO_WINDOWS = (1, 3, 5, 9)
 _PRECISE_SHARE = 0.03  # of the move: an error that is not worth blurring time for
-_STEADY = 0.7  # standard deviations: a little less than the mean size of noise
+_STEADY = 0.9  # of the mean error that pooling can save
+_OUTLIER = 3.0  # errors; a few false matches in one pair count no more than this
 _BLUR_SHARE = 0.25  # of the missing detail, which a wider window brings back too
 _PRECISE_LENGTH = 0.01  # px
 
@@ -126,10 +130,12 @@ def _is_steady(
     equations: list[Equations], narrow: list[Pooled], wide: list[Pooled], spacing: Sequence[float] | None
 ) -> bool:
     """Whether what the narrow window's `equations` would add to the wide one's flow is less than the error saved."""
-    departures = [pool(own.less(part.flow), spacing).flow for own, part in zip(equations, wide, strict=True)]
-    return _mean_size(equations, departures) <= _STEADY * _mean_size(
-        equations, [np.sqrt(part.noise + _BLUR_SHARE * part.blurred) for part in narrow]
-    )
+    saved = [np.sqrt(part.noise + _BLUR_SHARE * part.blurred) for part in narrow]
+    departures = [
+        np.minimum(np.abs(pool(own.less(part.flow), spacing).flow), _OUTLIER * error)
+        for own, part, error in zip(equations, wide, saved, strict=True)
+    ]
+    return _mean_size(equations, departures) <= _STEADY * _mean_size(equations, saved)
 
 
 def _on_pixels(
