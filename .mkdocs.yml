@@ -41,6 +41,7 @@ nav:
       - getting-started.md
       - tutorial.md
       - reading-results.md
+      - velocity.md
       - limits.md
       - dock.md
       - preparation.md
