@@ -87,10 +87,12 @@ def test_a_bright_flow_is_not_pooled():
 
 
 def test_a_window_steadies_a_volume():
-    clip = clips.speckles(5, 0.6, [1.0] * 5, shape=(16, 40, 44), peak=2.5, haze=10, density=0.006)
-    (_, alone, _, _), (pair, pooled, scores, _) = (scored(clip, time_window=window) for window in (1, 5))
-    assert pooled < min(0.7 * alone, 0.15)
-    assert np.mean(scores < 2) >= 0.85 and pair.reliable.mean() > 0.8
+    look = {"shape": (16, 40, 44), "peak": 2.5, "haze": 10, "density": 0.006}
+    movies = [clips.speckles(seed, 0.6, [1.0] * 5, **look) for seed in range(5, 13)]
+    alone = [scored(clip)[1] for clip in movies]
+    pairs, pooled, scores, _ = zip(*(scored(clip, time_window=5) for clip in movies), strict=True)
+    assert np.mean(pooled) < min(0.7 * np.mean(alone), 0.15)
+    assert np.mean(np.less(scores, 2)) >= 0.85 and pairs[0].reliable.mean() > 0.8
 
 
 @pytest.mark.parametrize("settings", [{"background": "none", "smoothing": 0}, {"background": 33_300}])

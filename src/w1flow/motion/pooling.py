@@ -61,7 +61,8 @@ def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: fl
     information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
     expected = wide_blur(information, _SCATTER_REGION) * _NOISE_CHI2
     scatter = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (expected + 1e-3)
-    scatter = np.clip(scatter, _LEAST_SCATTER / pairs, 1)
+    # The last pass misses a share of the noise along each axis, and its usual χ² was measured on images.
+    scatter = np.clip(np.maximum(scatter, 0) ** (2 / ndim), _LEAST_SCATTER / pairs, 1)
     if pairs > 1:
         # The noise of a frame partly cancels between its two pairs, which brings more detail into view.
         pooled, scatter = _all_scales(equations.weighted(1 / scatter))[0], np.ones_like(scatter)
