@@ -126,6 +126,26 @@ def test_vanished_spots_are_not_paired_with_new_ones():
     assert pair.row["mean_speed"] == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("window", [1, 9])
+def test_bright_speckles_do_not_vouch_for_the_dark_beside_them(window):
+    lit = live("bright, slow").movie
+    dark = np.random.default_rng(0).normal(np.median(lit), 4, (*lit.shape[:2], 60))
+    movie = np.concatenate([lit, dark], axis=2)
+    pair = w1flow.analyse(movie, follow_motion=True, time_window=window, frames=(11, 12))[11]
+    assert pair.reliable[:, : SHAPE[1]].mean() > 0.99 and pair.reliable[:, SHAPE[1] + 16 :].mean() < 0.01
+
+
+def test_a_regions_speed_leaves_out_what_is_not_reliable():
+    rng = np.random.default_rng(0)
+    spots = [scenes.render((80, 128), np.array([[40.0, x]]), [300], 1.5) for x in (40, 52)]
+    run = w1flow.analyse(rng.poisson(np.add(spots, 5)), follow_motion=True)
+    labels = np.ones((80, 128), int)
+    labels[:, 100:] = 2
+    spot, empty = run.measure("regions", shapes=labels).itertuples()
+    assert spot.speed == pytest.approx(12, rel=0.05)
+    assert np.isnan(empty.speed) and empty.reliable_share == 0
+
+
 def test_nothing_is_reliable_without_signal_or_without_a_match():
     first, second = (scenes.spots(seed, 700, shape=(96, 240)).movie for seed in (5, 6))
     first[1, :, 80:160] = second[1, :, 80:160]

@@ -85,7 +85,9 @@ class Partition:
         flux = np.array([total(pick(component)) for component in pair.flux])
         length = np.linalg.norm(flux, axis=0)
         mass_moving = np.mean([pick(frame) for frame in pair.moving], axis=0, dtype=float)
-        moving = total(mass_moving)
+        is_trusted = True if pair.is_reliable is None else pick(pair.is_reliable)
+        trusted_mass = total(mass_moving * is_trusted)
+        trusted_length = np.linalg.norm([total(pick(part) * is_trusted) for part in pair.flux], axis=0)
         columns = {
             "area" if grid.ndim == 2 else "volume": covered * np.prod(np.divide(grid.spacing, grid.binning)),
             "mass_before": before,
@@ -98,11 +100,11 @@ class Partition:
             **{f"flux_{a}": _ratio(part, covered) for a, part in zip(grid.axes, flux, strict=True)},
             "flux": _ratio(length, covered),
             "direction": np.where(flux[-2:].any(axis=0), screen_angle(flux), np.nan),
-            "speed": _ratio(length, moving * pair.row["duration"]),
+            "speed": _ratio(trusted_length, trusted_mass * pair.row["duration"]),
             "share": _ratio(total(pick(pair.cost)), np.asarray(pair.row["discrepancy"])),
         }
         if pair.is_reliable is not None:
-            columns["reliable_share"] = _ratio(total(mass_moving * pick(pair.reliable)), moving)
+            columns["reliable_share"] = _ratio(trusted_mass, total(mass_moving))
         rows = zip(self.names, *(column.tolist() for column in columns.values()), strict=True)
         return [dict(zip(("region", *columns), row, strict=True)) for row in rows]
 

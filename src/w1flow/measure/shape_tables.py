@@ -47,10 +47,11 @@ def _table(pairs: Selection, rows: dict[int, list[MeasuredRow]], role: str) -> p
         "speed": Column(
             Unit.SPEED,
             "The speed of the region's mass as a whole: summed flux over mean mass and duration, less any "
-            "still mass that is ignored. Without Follow motion it is only the least that explains the frames.",
+            "still mass that is ignored. With Follow motion only reliable pixels count. Without it, this is only "
+            "the least speed that explains the frames.",
         ),
         "reliable_share": Column(
-            Unit.NONE, "With Follow motion: the share of that mass with a reliable velocity."
+            Unit.NONE, "With Follow motion: the share of the moving mass with a reliable velocity."
         ),
         "share": Column(Unit.NONE, "The region's part of the discrepancy, from 0 to 1."),
         "area": Column(Unit.AREA, "In 2D: the size of the part inside the domain."),

@@ -5,6 +5,7 @@ constants were set by hand, to pass dim speckles and an active nematic, and to f
 """
 
 import numpy as np
+from scipy import ndimage
 
 from w1flow.motion.equations import dot
 from w1flow.motion.resampling import Array, blur, correlate, double, even, halve
@@ -13,6 +14,7 @@ from w1flow.motion.windows import wide_blur
 
 SIGNAL_SCALES = 2  # the frames smoothed by about 1.3 px, and by 2.6 px for dim or large objects
 _REGION = 3.0  # σ in the samples of each scale
+_PEAK_REACH = 12  # samples across, which is two such σ to either side
 # The standard deviation of the correlation of pure noise, measured in images and in volumes.
 _CHANCE = {2: 0.11, 3: 0.045}
 _SIGNIFICANT = 3.5  # standard deviations
@@ -38,8 +40,15 @@ def signal_scores(pair: WarpedPair) -> Array:
 
 
 def has_signal(scores: Array, pairs: Array) -> Array:
-    """Where the sum of so many `pairs`' scores is more than noise would give."""
-    return scores.max(axis=0) > _SIGNIFICANT * np.sqrt(np.maximum(pairs[0], 1))
+    """Where the sum of so many `pairs`' scores is more than noise would give.
+
+    The scores are blurred, so a clear pattern would vouch for the dark beside it. It ends at half its height.
+    """
+    chance = _SIGNIFICANT * np.sqrt(np.maximum(pairs[0], 1))
+    peaks = (ndimage.maximum_filter(score, _PEAK_REACH * 2**scale + 1) for scale, score in enumerate(scores))
+    return np.any(
+        [score > np.maximum(chance, peak / 2) for score, peak in zip(scores, peaks, strict=True)], 0
+    )
 
 
 def frames_match(before: Array, after: Array, displacement: Array, inside: Array) -> Array:
