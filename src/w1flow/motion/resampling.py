@@ -16,7 +16,7 @@ _ONE = np.ones(1, np.float32)
 
 def per_channel(function: Callable[..., Array], channels: Array, *arguments: Any) -> Array:
     """Apply a filter to every channel along the first axis."""
-    return np.stack([function(channel, *arguments) for channel in channels])
+    return np.array([function(channel, *arguments) for channel in channels])
 
 
 def correlate(image: Array, taps: Array, axis: int, border: int = cv2.BORDER_REPLICATE) -> Array:

@@ -29,7 +29,8 @@ def mean_move(flow: Flow, mass: Array, spacing: Sequence[float]) -> MeanMove:
         return MeanMove(np.nan, np.nan, 0.0 if total > 0 else np.nan)
     sizes = np.array(spacing, np.float32)[:, None]
     move, error, noise = (
-        (part[:, flow.reliable] * sizes) ** 2 for part in (flow.displacement, flow.error, flow.noise)
+        (np.array([component[flow.reliable] for component in part]) * sizes) ** 2
+        for part in (flow.displacement, flow.error, flow.noise)
     )
     squared = move.sum(axis=0)
     along = np.where(squared > 0, move / np.maximum(squared, 1e-37), 1 / len(move))
