@@ -109,3 +109,10 @@ def test_dark_objects_are_inverted(is_dark, is_inverted):
     suggestion = suggest_settings(plan(2000 - movie if is_dark else movie, invert=is_inverted))
     assert suggestion.changes["invert"] == is_dark
     assert suggestion.radius == pytest.approx(2, rel=0.15)
+
+
+def test_slow_dim_speckles_are_not_taken_for_still_ones():
+    movie = clips.LIVE_SCENES["dim, slow"](3, shape=(144, 160)).movie
+    assert suggest_settings(plan(movie)).changes["ignore_still"] is False
+    run = plan(movie, follow_motion=True, ignore_still=True).run([11])
+    assert any("little of the mass is still in pair 11" in note for note in run.notes)

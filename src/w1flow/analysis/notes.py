@@ -8,6 +8,7 @@ from w1flow.analysis.pair_result import PairRow
 from w1flow.analysis.settings import Settings
 from w1flow.analysis.wording import listing
 
+HARDLY_ANY_STILL = 0.2  # of the mass; dim, slow speckles with nothing under them give up to 0.13
 NEARLY_ALL_STILL = 0.9  # by hand: with a larger still share, what is left may be the edges of what shakes
 
 
@@ -73,6 +74,15 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
         notes.append(
             f"nearly all of the mass is still in {listing('pair', shaking)}, so the speed may come from its "
             "shaking (look at the carried frames)"
+        )
+    if needless := [
+        row["frame"]
+        for row in rows
+        if row.get("still_share", 1) < HARDLY_ANY_STILL and row["frame"] not in blank_pairs
+    ]:
+        notes.append(
+            f"little of the mass is still in {listing('pair', needless)}, and ignoring it makes a dim, slow flow "
+            "read too fast (compare with a run that does not)"
         )
     if settings.time_window == "auto" and windows:
         counts = ", ".join(f"{size} in {count}" for size, count in sorted(windows.items()))

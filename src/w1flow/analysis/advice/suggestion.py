@@ -82,7 +82,7 @@ def suggest_settings(analysis: Analysis, *, cancel: Callable[[], bool] | None = 
         )
     survey = Survey(*np.median(list(surveys.values()), axis=0).tolist())
     is_clear = survey.explained > _MOVES or survey.certainty > _CERTAIN
-    is_moving = is_clear and _is_more_than_shaking(plain, survey.typical_move, cancel)
+    is_moving = bool(is_clear and _is_more_than_shaking(plain, survey.typical_move, cancel))
 
     reasons = [_choose_background(survey, changes), _choose_smoothing(survey, plain.grid.steps[-1], changes)]
     reasons += _choose_following(survey, is_moving, analysis.settings, changes)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from w1flow.analysis.analysis import Analysis
-from w1flow.analysis.notes import NEARLY_ALL_STILL
+from w1flow.analysis.notes import HARDLY_ANY_STILL, NEARLY_ALL_STILL
 from w1flow.analysis.still_image import FEWEST_FRAMES
 from w1flow.motion.filters import smooth
 from w1flow.motion.speed import MeanMove, mean_move
@@ -43,10 +43,10 @@ def hides_moving_material(analysis: Analysis, t: int, cancel: Callable[[], bool]
         )
         for is_on in (False, True)
     )
-    if still_share > NEARLY_ALL_STILL:
+    if not HARDLY_ANY_STILL < still_share <= NEARLY_ALL_STILL:
         return False
     is_clear = apart.reliable_share > 0.5 and apart.length > _CLEAR * apart.error
-    return is_clear and apart.length - apart.error > _HELD_BACK * np.nan_to_num(plain.length)
+    return is_clear and bool(apart.length - apart.error > _HELD_BACK * np.nan_to_num(plain.length))
 
 
 def _move_and_still_share(
