@@ -45,7 +45,7 @@ class Evidence:
 
     @property
     def arrays(self) -> tuple[Array, ...]:
-        """Its four arrays, per_channel with channels first."""
+        """Its four arrays, each with channels first."""
         return self.equations.matrix, self.equations.right, self.signal, self.pairs
 
     def for_other_pair(self, shape: tuple[int, ...], offset: Sequence[float], duration: float) -> "Evidence":

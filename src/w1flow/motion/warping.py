@@ -17,7 +17,7 @@ _SHORTEST_AXIS_WITH_EDGE = 8  # A thinner stack has no planes to spare.
 
 @dataclass(frozen=True, eq=False)
 class WarpedPair:
-    """Two frames at the halfway time, per_channel as its gradient's channels followed by its values.
+    """Two frames at the halfway time, each as its gradient's channels followed by its values.
 
     `mean` and `difference` (first less second) are already multiplied by `weight`, which falls from 1 to 0 where
     a frame does not show the place.
