@@ -32,7 +32,7 @@ _FOLLOWED = {
         "noise adds to a length. Empty if none is reliable.",
     ),
     "mean_speed_error": Column(
-        Unit.SPEED, "Its standard error if all velocities erred together, which is on the safe side."
+        Unit.SPEED, "Its standard error if all velocities erred together. It does not cover a bias."
     ),
     "reliable_share": Column(Unit.NONE, "The share of the moving mass that has a reliable velocity."),
     "time_window": Column(
