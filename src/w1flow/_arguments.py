@@ -8,10 +8,12 @@ from pathlib import Path
 
 from w1flow.analysis import Settings
 from w1flow.analysis.typed_forms import SWITCH_WORDS
+from w1flow.io.exports import export_names
+from w1flow.measure.options import MEANINGS, SWITCHES
 
-_FLAGS = {
-    f"--{key}".replace("_", "-"): field.annotation is bool for key, field in Settings.model_fields.items()
-}
+_IS_SWITCH = {key: field.annotation is bool for key, field in Settings.model_fields.items()}
+_IS_SWITCH |= {key: key in SWITCHES for key in (*MEANINGS, "limits")}
+_FLAGS = {f"--{key}".replace("_", "-"): is_switch for key, is_switch in _IS_SWITCH.items()}
 
 
 def joined_values(words: Sequence[str]) -> list[str]:
@@ -33,7 +35,7 @@ def joined_values(words: Sequence[str]) -> list[str]:
                 joined[-1] = flag.replace("--", "--no-")
         elif not has_value:
             joined[-1] = f"{flag}={word}"
-        elif _names_a_file(word):
+        elif _names_a_file(word) or (words[0] == "export" and word in export_names()):
             joined.append(word)
         else:
             joined[-1] = f"{last} {word}"

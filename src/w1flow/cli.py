@@ -22,7 +22,8 @@ from w1flow import io
 from w1flow._arguments import expanded, joined_values
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
-from w1flow.io.exports import all_exports
+from w1flow.io.exports import export_names
+from w1flow.measure.options import MEANINGS, SWITCHES
 from w1flow.pipeline.batch import Outcome, name_movies, process
 from w1flow.pipeline.scheduling import open_scheduler
 from w1flow.solver.kernels.arguments import KernelError
@@ -37,29 +38,48 @@ app = typer.Typer(
 _INTERRUPTED = 130
 _DEMO_FOLDER = Path("w1flow-demo")
 
+Command = Callable[..., None]
 SettingsFile = Annotated[
     Path | None, typer.Option(help="A settings file or a stored result. Other options override it.")
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what is in the way.")]
 
 
-def _with_setting_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Turn a command's ``**flags`` into an option for each setting, so that none can be forgotten."""
-    signature = inspect.signature(command)
-    parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "flags"]
-    for key, field in Settings.model_fields.items():
-        if key != "annotations":
-            about = Settings.about(key)
-            text = about.meaning if field.annotation is bool else f"{about.meaning} Give {about.takes}."
-            if field.annotation is not bool and field.default is not None and key != "model":
-                text += f" [default: {field.default}]"
-            kind = Annotated[(bool if field.annotation is bool else str) | None, typer.Option(help=text)]  # type: ignore[valid-type]
+def _with_flags(flags: dict[str, tuple[type, str]]) -> Callable[[Command], Command]:
+    """Turn a command's ``**flags`` into options, from their names, types and help."""
+
+    def add(command: Command) -> Command:
+        signature = inspect.signature(command)
+        parameters = [parameter for parameter in signature.parameters.values() if parameter.name != "flags"]
+        for key, (value_type, text) in flags.items():
+            kind = Annotated[value_type | None, typer.Option(help=text)]  # type: ignore[valid-type]
             parameters.append(
                 inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=kind)
             )
             command.__annotations__[key] = kind
-    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-    return command
+        command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        return command
+
+    return add
+
+
+def _setting_flag(key: str) -> tuple[type, str]:
+    about, field = Settings.about(key), Settings.model_fields[key]
+    if field.annotation is bool:
+        return bool, about.meaning
+    default = f" [default: {field.default}]" if field.default is not None and key != "model" else ""
+    return str, f"{about.meaning} Give {about.takes}.{default}"
+
+
+# They are made from the settings and the registry, so that none can be forgotten.
+_SETTING_FLAGS = {key: _setting_flag(key) for key in Settings.model_fields if key != "annotations"}
+_UNITS = ("time_unit", "pixel_size", "frame_interval")
+_EXPORT_FLAGS: dict[str, tuple[type, str]] = {
+    **{key: (bool if key in SWITCHES else str, meaning) for key, meaning in MEANINGS.items()},
+    "quantity": (str, "The columns that a figure shows, with commas between them."),
+    "limits": (str, "The lowest and highest value in a figure, such as -2:2."),
+    **{key: (str, f"{Settings.about(key).meaning} Nothing is solved again.") for key in _UNITS},
+}
 
 
 def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
@@ -94,7 +114,7 @@ def _progress_bar() -> Progress:
 def _explain(error: Exception | str) -> str:
     text, setting = " ".join(str(error).splitlines()), getattr(error, "setting", None)
     flag = f"--{setting}".replace("_", "-")
-    is_flag = setting in Settings.model_fields and setting != "annotations"
+    is_flag = setting in _SETTING_FLAGS or setting in _EXPORT_FLAGS
     return f"{text} (Option: {flag})" if is_flag and flag not in text else text
 
 
@@ -128,7 +148,7 @@ def _options(
 
 
 @app.command()
-@_with_setting_flags
+@_with_flags(_SETTING_FLAGS)
 def view(
     path: Annotated[Path | None, typer.Argument(metavar="MOVIE_OR_RESULT")] = None,
     settings: SettingsFile = None,
@@ -149,7 +169,7 @@ def view(
 
 
 @app.command()
-@_with_setting_flags
+@_with_flags(_SETTING_FLAGS)
 def run(
     movies: Annotated[
         list[Path], typer.Argument(metavar="MOVIE", help="Files, or folders of numbered images.")
@@ -217,22 +237,36 @@ def _summarise(outcomes: list[Outcome], folder: Path) -> None:
 
 
 @app.command()
+@_with_flags(_EXPORT_FLAGS)
 def export(
     result: Annotated[Path, typer.Argument(help="A stored result.")],
-    what: Annotated[str, typer.Argument(help=", ".join(all_exports()))],
+    what: Annotated[str, typer.Argument(help=", ".join(export_names()))],
     file: Annotated[Path, typer.Argument(help="Its suffix picks the format.")],
     frame: Annotated[int | None, typer.Option(help="The pair that a figure shows.")] = None,
+    frames: Annotated[str | None, typer.Option(help="Use only these frames, such as 10:20.")] = None,
     arrows: Annotated[str | None, typer.Option(help="flux or velocity.")] = None,
     arrow_spacing: Annotated[int | None, typer.Option(help="Pixels between vectors.")] = None,
+    as_map: Annotated[
+        bool, typer.Option("--map", help="Draw the map, not the measurement of that name.")
+    ] = False,
+    width_mm: Annotated[float | None, typer.Option(help="A figure's width. [default: 85]")] = None,
     overwrite: Overwrite = False,
+    **flags: Any,
 ) -> None:
     """Write a stack, a table, a figure or a movie from a stored result."""
     stored = io.load(result)
-    options: dict[str, Any] = {"frame": frame, "arrows": arrows, "arrow_spacing": arrow_spacing}
+    flags["width_mm"] = width_mm
+    options = {key: value for key, value in flags.items() if value is not None}
+    units = {key: options.pop(key) for key in _UNITS if key in options}
+    _settings(None, units)  # It refuses an ambiguous pixel size.
+    options |= {"frame": frame, "arrows": arrows, "arrow_spacing": arrow_spacing, "as_map": as_map}
+    if span := Settings(frames=frames).frames:
+        options["pairs"] = [t for t in stored.pairs if span[0] <= t <= span[1] - stored.settings.gap]
+    chosen = stored.with_units(**units) if units else stored
     with _progress_bar() as bar:
-        io.export(stored, what, file, overwrite=overwrite, report=_reporter(bar, what), **options)
+        io.export(chosen, what, file, overwrite=overwrite, report=_reporter(bar, what), **options)
     unfinished = f"; {len(stored.missing)} pairs are not computed" if stored.missing else ""
-    for note in stored.notes:
+    for note in chosen.notes:
         _console().print(f"{stored.name}: {note}")
     _console().print(f"Wrote {file}{unfinished}")
 

@@ -1,19 +1,28 @@
 """The results for a movie: the one object through which scripts, the dock and the exports read them."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from w1flow.analysis import Grid, Movie, PairResult, Settings
+from w1flow.analysis.movie_notes import NO_INTERVAL, NO_PIXEL_SIZE
 from w1flow.analysis.notes import pair_notes
 from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
-from w1flow.measure import MEASUREMENTS, TimeAverage, field_map, streamlines
+from w1flow.measure import MAPS, MEASUREMENTS, streamlines
+from w1flow.measure.labelled_arrays import as_dataset
+from w1flow.measure.pair_maps import map_of_pairs
+from w1flow.measure.recalibration import RecalibratedPairs
 from w1flow.measure.registry import look_up, units_on
 from w1flow.measure.selection import Selection
+from w1flow.plots.any_figure import figure_of
+
+if TYPE_CHECKING:
+    import xarray
+    from matplotlib.figure import Figure
 
 Pairs = int | Iterable[int] | None
 
@@ -41,6 +50,8 @@ class Run:
         The movie's name, and the movie if it is at hand.
     notes
         What was noticed about the movie and the settings, or a function that finds out.
+    find_movie
+        Looks for the movie, if it is not at hand and a measurement needs another of its channels.
 
     Notes
     -----
@@ -58,12 +69,14 @@ class Run:
         name: str = "movie",
         movie: Movie | None = None,
         notes: Iterable[str] | Callable[[], Iterable[str]] = (),
+        find_movie: Callable[[], Movie | None] | None = None,
     ) -> None:
         self.settings = settings
         self.grid = grid
         self.results = results
         self.name = name
         self.movie = movie
+        self.find_movie = find_movie or self._own_movie
         self._rows = {row["frame"]: row for row in rows or ()}
         self._notes = notes if callable(notes) else list(notes)
 
@@ -114,6 +127,29 @@ class Run:
         """The measurement ``frames``: a row for each pair, with its discrepancy."""
         return MEASUREMENTS["frames"].table(self._selection(self.pairs))
 
+    def with_units(
+        self, time_unit: str | None = None, pixel_size: object = None, frame_interval: object = None
+    ) -> "Run":
+        """The same pairs in other units, without solving them again.
+
+        Parameters
+        ----------
+        time_unit, pixel_size, frame_interval
+            In place of the settings of these names. One that would change the solutions is refused.
+
+        Returns
+        -------
+        Run
+            It converts each pair when that is read.
+        """
+        given = {"time_unit": time_unit, "pixel_size": pixel_size, "frame_interval": frame_interval}
+        changes = {key: value for key, value in given.items() if value is not None}
+        pairs = RecalibratedPairs(self._selection(self.pairs), changes)
+        outdated = {NO_PIXEL_SIZE: pixel_size, NO_INTERVAL: frame_interval}
+        notes = [note for note in self.notes if outdated.get(note) is None]
+        settings, rows = self.settings.replace(**changes), pairs.rows.values()
+        return Run(settings, pairs.grid, pairs, rows, self.name, self.movie, notes, self.find_movie)
+
     def measure(self, name: str, pairs: Pairs = None, **options: object) -> pd.DataFrame:
         """Read a measurement from the solved pairs. Nothing is solved again.
 
@@ -131,10 +167,32 @@ class Run:
         pandas.DataFrame
             With the column ``mode``, and the columns' units in ``attrs["units"]``.
         """
-        return look_up(MEASUREMENTS, name, "measurement").table(self.select(pairs), **options)
+        entry = look_up(MEASUREMENTS, name, "measurement")
+        return entry.table(self.select(pairs), **with_selections(options))
 
-    def map(self, quantity: str, pairs: Pairs = None) -> NDArray[np.float32]:
-        """A map of one pair, or its mean over several.
+    def plot(self, name: str, pairs: Pairs = None, **options: Any) -> "Figure":
+        """Draw a measurement or a map, as wide as a journal's column.
+
+        Parameters
+        ----------
+        name
+            One of `w1flow.measure.MEASUREMENTS` or `w1flow.measure.MAPS`.
+        pairs
+            The first frame of one pair, or of several; by default all. A map shows their mean.
+        **options
+            Its own, and those of the figure: ``quantity``, one or more of a measurement's columns; ``limits``,
+            the lowest and highest value of the first; ``width_mm``, 85 by default; and ``as_map=True`` for
+            a map that has the name of a measurement.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its ``savefig`` keeps text editable, and its ``table`` holds the numbers.
+        """
+        return figure_of(name, self.select(pairs), **with_selections(options))
+
+    def map(self, quantity: str, pairs: Pairs = None, **options: object) -> NDArray[np.float32]:
+        """A map of one pair, its mean over several, or a map of their span such as ``ftle``.
 
         Parameters
         ----------
@@ -142,15 +200,28 @@ class Run:
             One of `w1flow.measure.MAPS`, such as ``speed``.
         pairs
             The first frame of one pair, or of several; by default all.
+        **options
+            The map's own, such as ``scale``.
 
         Returns
         -------
         numpy.ndarray
             On the grid, with any components first, in ``run.units[quantity]``. It is NaN outside the domain.
         """
-        if isinstance(pairs, int):
-            return field_map(self[pairs], quantity)
-        return TimeAverage(quantity, self.select(pairs)).mean
+        chosen = look_up(MAPS, quantity, "map").given(**options)
+        if isinstance(pairs, int) and not chosen.is_span:
+            return chosen.image(self[pairs])
+        return map_of_pairs(chosen, self.select(pairs))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The maps of all pairs and the table's columns, with coordinates and units.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over ``time``, ``component``, (``z``,) ``y`` and ``x``. A pair is read when its values are needed.
+        """
+        return as_dataset(self.select())
 
     def regions(self, shapes: object = None, pairs: Pairs = None) -> pd.DataFrame:
         """The measurement ``regions``: the mass budget and the mean flux of each region in each pair."""
@@ -198,6 +269,14 @@ class Run:
             raise InputError("There are no pairs to measure; compute or choose at least one.")
         return self._selection(frames)
 
+    def _own_movie(self) -> Movie | None:
+        return self.movie
+
     def _selection(self, frames: list[int]) -> Selection:
         rows = [self._rows.get(t) or self[t].row for t in frames]
-        return Selection(self.name, self.settings, self.grid, rows, self.__getitem__)
+        return Selection(self.name, self.settings, self.grid, rows, self.__getitem__, None, self.find_movie)
+
+
+def with_selections(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options in which a run, such as a second channel's, has become the pairs that measurements take."""
+    return {name: value.select() if isinstance(value, Run) else value for name, value in options.items()}

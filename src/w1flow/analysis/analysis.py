@@ -67,7 +67,9 @@ class Analysis:
     def __init__(self, movie: Movie, settings: Settings) -> None:
         self.movie, self.settings = movie, settings
         self.frames = movie.select(settings)
-        self.grid = Grid.for_frames(self.frames.shape, self.frames.calibration, settings.binning)
+        self.grid = Grid.for_frames(
+            self.frames.shape, self.frames.calibration, settings.binning, settings.time_unit
+        )
         self.pairs = _pairs(settings, len(self.frames))
         self.model = Model.parse(settings.model)
         if settings.weight_unit == "um":
@@ -94,14 +96,17 @@ class Analysis:
         """Every setting that applies. Where two spellings give the same numbers, what they resolve to."""
         settings, frames = self.settings, self.frames
         is_normalising_moot = settings.normalise == "auto" and not self.model.conserves_mass
+        is_pooled = settings.follow_motion and settings.time_window != 1
         return {key: value for key, value in settings if settings.applies(key)} | {
             **dict.fromkeys(
                 ("axes", "position", "channel", "z"), (frames.axes, frames.picks, frames.projection)
             ),
-            **dict.fromkeys(("pixel_size", "z_step"), self.grid),
+            **dict.fromkeys(("pixel_size", "z_step"), (frames.shape, self.grid.binning, self.grid.steps)),
             **dict.fromkeys(("model", "weight_unit"), self.model.text),
             "series": settings.series or 0,
-            "frame_interval": (frames.calibration.interval, frames.calibration.times),
+            # Only the fit of the bleaching and the time window see the times, and only their proportions.
+            "frame_interval": settings.bleach_correction == "exponential" and frames.calibration.unevenness,
+            "time_window": is_pooled and (settings.time_window, frames.calibration.unevenness),
             "normalise": False if is_normalising_moot else settings.normalise,
             "annotations": _joint_digest(self._fixed),  # `pair_key` adds those of the pair.
         }
@@ -110,14 +115,21 @@ class Analysis:
         """Plan the same movie anew, keeping the movie-wide estimates if they still hold."""
         changed = Analysis(self.movie, settings)
         if changed._preparation_key == self._preparation_key:
-            changed._preparation, changed._shared = self._preparation, self._shared
+            changed._preparation = self._preparation
+            if (changed.grid, changed.frames.calibration) == (self.grid, self.frames.calibration):
+                changed._shared = self._shared  # It holds durations.
         return changed
 
     def pair_key(self, t: int) -> str:
-        """A digest of all settings and annotations that the result of pair `t` depends on."""
+        """A digest of all settings and annotations that the solution of pair `t` depends on, units aside."""
         annotations = self._annotations.at(t, t + self.settings.gap)
         outlines = [self._outline_key(other) for other in neighbours(self.settings, t, len(self.frames))]
         return _digest(self._solve_key, int(t), _joint_digest(annotations), outlines)
+
+    def times(self, t: int) -> tuple[float, float]:
+        """The times of the two frames of pair `t`, in the grid's unit."""
+        time, unit = self.frames.calibration.time, self.grid.seconds or 1.0
+        return time(t) / unit, time(t + self.settings.gap) / unit
 
     def _outline_key(self, t: int) -> str:
         """A digest of the domains and walls of pair `t`, which are all that its flow takes from annotations."""
@@ -183,8 +195,7 @@ class Analysis:
             first, second = equalising_factors(before, after, domain, t)
             before, after = before * first, after * second
             raw_before, raw_after = raw_before * first, raw_after * second
-        times = (self.frames.calibration.time(t), self.frames.calibration.time(t + settings.gap))
-        raw = (raw_before, raw_after)
+        times, raw = self.times(t), (raw_before, raw_after)
         return PreparedPair(
             t, times, before, after, raw, preparation.sigma, domain, level, drift, remarks, unscaled
         )

@@ -1,5 +1,6 @@
 """The pixels that results live on, and their units."""
 
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from w1flow import _released
 from w1flow.analysis.movie import Calibration
-from w1flow.analysis.units import Unit
+from w1flow.analysis.units import SECONDS, Unit, readable_time_unit
 from w1flow.analysis.validated import Validated
 
 
@@ -23,7 +24,7 @@ class Grid(Validated):
     spacing
         The size of one grid pixel, in `length_unit`.
     length_unit, time_unit
-        ``µm`` or ``px``, and ``s`` or ``frame``.
+        ``µm`` or ``px``, and ``ms``, ``s``, ``min``, ``h`` or ``frame``.
     """
 
     source_shape: tuple[int, ...]
@@ -33,19 +34,25 @@ class Grid(Validated):
     time_unit: str = "frame"
 
     @classmethod
-    def for_frames(cls, shape: tuple[int, ...], calibration: Calibration, binning: int) -> Self:
+    def for_frames(
+        cls, shape: tuple[int, ...], calibration: Calibration, binning: int, time_unit: str = "s"
+    ) -> Self:
         """Bin y and x as asked, and z only as far as it stays no coarser than x."""
         sizes = np.array(calibration.spacing or (1.0,) * len(shape))
         is_physical = calibration.spacing is not None and not calibration.relative
         sizes = sizes if is_physical else sizes / sizes[-1]
         depth = [int(np.clip(binning * sizes[-1] / step + 1e-9, 1, binning)) for step in sizes[:-2]]
         bins = (*depth, binning, binning)
+        if not calibration.interval:
+            time_unit = "frame"
+        elif time_unit == "auto":
+            time_unit = readable_time_unit(sizes[-1], calibration.interval)
         return cls(
             source_shape=shape,
             binning=bins,
             spacing=(sizes * bins).tolist(),
             length_unit="µm" if is_physical else "px",
-            time_unit="s" if calibration.interval else "frame",
+            time_unit=time_unit,
         )
 
     @property
@@ -64,9 +71,23 @@ class Grid(Validated):
         return self.spacing[-1] / self.binning[-1]
 
     @property
+    def seconds(self) -> float | None:
+        """The length of one `time_unit`; None if times are in frames."""
+        return SECONDS.get(self.time_unit)
+
+    @property
     def steps(self) -> tuple[float, ...]:
         """The size of one grid pixel, in the movie's x pixels."""
         return tuple(round(size / self.pixel_size, 12) for size in self.spacing)
+
+    @property
+    def pixel_counts(self) -> NDArray[np.float32]:
+        """How many of the movie's pixels each of the grid's holds."""
+        along = (
+            np.minimum(step, size - step * np.arange(count)).astype(np.float32)
+            for count, step, size in zip(self.shape, self.binning, self.source_shape, strict=True)
+        )
+        return reduce(np.multiply.outer, along)
 
     @property
     def origin(self) -> tuple[float, ...]:

@@ -61,6 +61,15 @@ class Calibration:
         object.__setattr__(self, "interval", interval)
         object.__setattr__(self, "note", note or self.note)
 
+    @property
+    def unevenness(self) -> tuple[float, ...] | None:
+        """Each step over the first one; None if they are all alike."""
+        if not self.times:
+            return None
+        steps = np.diff(self.times)
+        ratios = (steps / steps[0]).round(8)
+        return None if (ratios == 1).all() else tuple(ratios.tolist())
+
     def time(self, frame: int) -> float:
         """The time since frame 0: in seconds if calibrated, else in frames."""
         return self.times[frame] - self.times[0] if self.times else frame * (self.interval or 1.0)
@@ -148,7 +157,7 @@ class Movie:
             picks["Z"] = _pick("z", settings.z if isinstance(settings.z, int) else 0, sizes.get("Z", 1))
         is_volume = "Z" not in picks and settings.z == "volume"
         shape = tuple(int(sizes[letter]) for letter in ("ZYX" if is_volume else "YX"))
-        calibration = _calibrate(self.calibration, settings, len(shape), sizes["T"])
+        calibration = calibrated(self.calibration, settings, len(shape), sizes["T"])
         projection = None if is_volume or "Z" in picks else str(settings.z)
         return Frames(self.data, axes, picks, projection, shape, calibration)
 
@@ -227,7 +236,8 @@ def _pick(setting: str, choice: int | str | None, count: int, names: tuple[str, 
     raise InputError(f"{cause}; set {setting} (--{setting}) to one of {listed}.", setting)
 
 
-def _calibrate(stored: Calibration, settings: Settings, ndim: int, count: int) -> Calibration:
+def calibrated(stored: Calibration, settings: Settings, ndim: int, count: int) -> Calibration:
+    """The calibration of `count` frames with `ndim` axes, where the settings override the stored one."""
     spacing, relative = stored.spacing or (), stored.relative
     if settings.pixel_size is not None:
         size = settings.pixel_size

@@ -17,6 +17,9 @@ from w1flow.model import Model
 from w1flow.motion.domain_parts import is_thin_stack
 from w1flow.motion.hot_pixels import mend_hot_pixels
 
+NO_PIXEL_SIZE = "no pixel size, so lengths are in pixels (set the pixel size)"
+NO_INTERVAL = "no frame interval, so times are in frames (set the frame interval)"
+
 _LARGEST_USUAL_PIXEL = 50.0  # µm; a number above this is more often meant as nm
 _ODD_STEP = 20.0  # times the usual step, or that part of it
 _MOST_NAMED = 5
@@ -40,7 +43,7 @@ def _calibration_notes(
     stated: Calibration, used: Calibration, settings: Settings, grid: Grid
 ) -> Iterator[str]:
     if grid.length_unit == "px":
-        yield "no pixel size, so lengths are in pixels (set the pixel size)"
+        yield NO_PIXEL_SIZE
     elif settings.pixel_size is not None and grid.pixel_size > _LARGEST_USUAL_PIXEL:
         yield f"a pixel of {grid.pixel_size:g} µm is unusually large (for nanometres, write nm after the number)"
     elif stated.spacing and not stated.relative and not np.isclose(grid.pixel_size, stated.spacing[-1], 0.01):
@@ -49,7 +52,7 @@ def _calibration_notes(
         yield "no distance between planes, so they count as one pixel apart (set the pixel size and plane step)"
 
     if used.interval is None:
-        yield "no frame interval, so times are in frames (set the frame interval)"
+        yield NO_INTERVAL
     elif stated.interval and not np.isclose(used.interval, stated.interval, 0.01, 0):
         yield f"the frame interval of {used.interval:g} s replaces the movie's {stated.interval:.4g} s"
     if used.note:

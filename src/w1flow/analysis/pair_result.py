@@ -49,8 +49,8 @@ class PairRow(TypedDict):
 class PairResult:
     """Where the mass of one frame went, on the whole grid. Arrays are 0 outside the domain.
 
-    Masses are in the movie's intensity units. Lengths are in µm and times in s, or in pixels and frames where the
-    movie has no calibration. Vectors have their components first, in array order.
+    Masses are in the movie's intensity units. Lengths are in µm and times in the ``time_unit``, or in pixels and
+    frames where the movie has no calibration. Vectors have their components first, in array order.
 
     Attributes
     ----------

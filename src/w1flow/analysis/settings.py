@@ -120,6 +120,12 @@ class Settings(Validated):
     frame_interval: PositiveFloat | None = _setting(
         None, "The time between frames, in place of the movie's own.", 'a time in s or such as "2 min"'
     )
+    time_unit: Literal["auto", "ms", "s", "min", "h"] = _setting(
+        "s",
+        "The unit of every time, speed and rate that comes out. Auto picks one in which speeds are easy to read.",
+        "ms, s, min, h or auto",
+        Effect.NONE,
+    )
     frames: tuple[NonNegativeInt, NonNegativeInt] | None = _setting(
         None,
         "Run only these frames.",

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from w1flow.analysis.annotation import Annotation
-from w1flow.analysis.units import parse_duration, parse_length, with_decimal_point
+from w1flow.analysis.units import SECONDS, parse_duration, parse_length, to_seconds, with_decimal_point
 from w1flow.errors import InputError
 from w1flow.model import KINDS, Model
 
@@ -98,6 +98,12 @@ def _duration(interval: Any) -> Any:
     return parse_duration(interval) if isinstance(interval, str) else interval
 
 
+def _time_unit(unit: Any) -> Any:
+    """Also spelt out, as in ``minutes``."""
+    seconds = to_seconds(1, unit) if isinstance(unit, str) else None
+    return next((name for name in SECONDS if SECONDS[name] == seconds), _word(unit))
+
+
 def _window(pairs: Any) -> Any:
     if isinstance(pairs, bool):  # It would pass for one pair.
         raise ValueError(pairs)
@@ -121,6 +127,7 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "model": _model,
     "frames": _frames,
     "time_window": _window,
+    "time_unit": _time_unit,
     "frame_interval": _duration,
     "annotations": _annotations,
 }

@@ -23,6 +23,16 @@ _COMMON = {
 }
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(.*?)\s*")
 
+#: The length of each unit that times can be given in.
+SECONDS = {"ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0}
+_LEAST_READABLE = 0.1  # for a move of one pixel in one frame; a tenth of that still has few zeros
+
+
+def readable_time_unit(pixel_size: float, interval: float) -> str:
+    """The shortest of s, min and h in which a usual speed is no tiny number. The `interval` is in s."""
+    fitting = (unit for unit in ("s", "min") if pixel_size / interval * SECONDS[unit] >= _LEAST_READABLE)
+    return next(fitting, "h")
+
 
 class Unit(Enum):
     """What a quantity is measured in. `Grid.unit` fills in the movie's length and time."""

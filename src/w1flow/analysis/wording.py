@@ -1,5 +1,6 @@
-"""Numbers of frames and pairs in a sentence."""
+"""Numbers in a sentence."""
 
+import math
 from collections.abc import Iterable
 
 _MOST_RANGES = 8
@@ -26,3 +27,23 @@ def listing(noun: str, numbers: Iterable[int]) -> str:
     if len(ranges) > _MOST_RANGES:
         text += f" and more, {len(ordered)} in all"
     return f"{noun} {text}" if len(ordered) == 1 else f"{noun}s {text}"
+
+
+def rounded(number: float) -> str:
+    """Three significant digits, with an exponent only where there would be many zeros."""
+    number = float(f"{number:.3g}")
+    if 1e3 <= abs(number) < 1e7:
+        return f"{number:,.0f}".replace(",", "\u202f").replace("-", "−")
+    return f"{number:.3g}".replace("-", "−")
+
+
+def with_error(number: float, error: float) -> str:
+    """A number ± its error, to three significant digits but no finer than the error's second digit."""
+    if not (0 < error < math.inf and math.isfinite(number)):
+        return rounded(number)
+    first_digit = math.floor(math.log10(float(f"{max(abs(number), error):.3g}")))
+    last_digit = max(first_digit - 2, math.floor(math.log10(float(f"{error:.2g}"))) - 1)
+    error = max(error, 10.0**last_digit)  # It must not read as 0.
+    if not -7 < last_digit < 0:
+        return f"{rounded(round(number, -last_digit) + 0.0)} ± {rounded(round(error, -last_digit))}"
+    return f"{number:z.{-last_digit}f} ± {error:.{-last_digit}f}".replace("-", "−")

@@ -11,6 +11,8 @@ from w1flow.analysis.pair_result import PairResult
 from w1flow.errors import InputError
 from w1flow.motion.filters import smooth
 
+ANGLE = "0° is the image's +x, and 90° its −y: right and up, unless the view is turned or mirrored."
+
 _STREAMLINE_STEP = 0.5  # Grid pixels: short enough not to step over a wall.
 _STREAMLINE_FLOOR = 0.03  # Of the strongest flux; below it, directions are mostly noise.
 
@@ -41,6 +43,16 @@ def direction_histogram(pair: PairResult, bins: int, pixels: NDArray[np.intp] | 
     down, right = (component.ravel()[chosen] for component in pair.flux[-2:])
     sector = np.rint(np.arctan2(-down, right) * (bins / (2 * np.pi))).astype(np.intp) % bins
     return np.bincount(sector, np.hypot(down, right), bins).astype(float)
+
+
+def derivative(image: NDArray[Any], inside: NDArray[np.bool_], axis: int) -> NDArray[Any]:
+    """Central differences, and one-sided ones beside the edge of the domain."""
+    values, known = np.moveaxis(image, axis, -1), np.moveaxis(inside, axis, -1)
+    usable = known[..., 1:] & known[..., :-1]
+    pad = [(0, 0)] * (image.ndim - 1) + [(1, 1)]
+    steps, counts = np.pad(np.diff(values) * usable, pad), np.pad(usable.astype(np.float32), pad)
+    mean = (steps[..., 1:] + steps[..., :-1]) / np.maximum(counts[..., 1:] + counts[..., :-1], 1)
+    return np.moveaxis(mean, -1, axis)
 
 
 def sample(field: Iterable[NDArray[Any]], inside: NDArray[np.bool_], points: NDArray[Any]) -> NDArray[Any]:

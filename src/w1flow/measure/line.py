@@ -37,6 +37,15 @@ class Line:
         parts = zip(pair.edge_flux[-2:], self._faces, strict=True)
         return float(sum((self._slab(flux)[:, y, x] * sign).sum() for flux, (y, x, sign) in parts))
 
+    def distances(self) -> NDArray[Any]:
+        """Distances along the line, a pixel apart."""
+        step = max(min(self._grid.spacing[-2:]), self.length / _MAX_SAMPLES)
+        return np.arange(0, self.length * (1 + 1e-9), step)
+
+    def summed(self, image: NDArray[Any]) -> NDArray[Any]:
+        """An image, or the sum of a volume's planes that the line holds for."""
+        return self._slab(image).sum(axis=0)
+
     def stations(self, distances: NDArray[Any]) -> tuple[Points, Points, Points]:
         """The grid coordinates, unit tangents and unit normals at distances along a line of some length."""
         segment = np.searchsorted(self._reach, distances, side="right").clip(1, len(self._path) - 1) - 1
@@ -50,11 +59,9 @@ class Line:
         """Distances along the line, and the flux along and across it there; NaN outside the domain."""
         if not self.length:
             return np.zeros(0), np.zeros(0), np.zeros(0)
-        step = max(min(self._grid.spacing[-2:]), self.length / _MAX_SAMPLES)
-        distances = np.arange(0, self.length * (1 + 1e-9), step)
+        distances = self.distances()
         points, tangent, normal = self.stations(distances)
-        inside = self._slab(pair.inside).sum(axis=0) > 0
-        flux = sample([self._slab(component).sum(axis=0) for component in pair.flux[-2:]], inside, points)
+        flux = sample(map(self.summed, pair.flux[-2:]), self.summed(pair.inside) > 0, points)
         return distances, (flux * tangent).sum(axis=1), (flux * normal).sum(axis=1)
 
     def _slab(self, image: NDArray[Any]) -> NDArray[Any]:

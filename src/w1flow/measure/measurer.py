@@ -106,10 +106,14 @@ class Measurer:
     def partitions(self, pair: PairResult) -> list[Partition]:
         """The regions that hold for a pair. Those of the pair before are reused."""
         known = self._partitions
-        groups = map(tuple, _by_name(self._regions.at(pair.row["frame"])).values())
+        groups = map(tuple, self.regions_at(pair.row["frame"]).values())
         current = {group: known.get(group) or Partition.of(group, self.grid) for group in groups}
         self._partitions = current
         return list(current.values())
+
+    def regions_at(self, frame: int) -> dict[str, list[Annotation]]:
+        """The annotations of the regions that hold for a frame, by name."""
+        return _by_name(self._regions.at(frame))
 
     def lines_at(self, frame: int) -> dict[str, list[Line]]:
         """The lines that hold for a frame, by name. Those of the frame before are reused."""

@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 from w1flow import solver
 from w1flow.analysis import PairResult
 from w1flow.analysis.units import Unit
-from w1flow.measure.registry import MAPS, look_up, pair_map
+from w1flow.measure.fields import derivative
+from w1flow.measure.registry import MAPS, Map, look_up, pair_map
+from w1flow.measure.selection import Selection
 from w1flow.motion.interpolation import gather
 
 Values = NDArray[Any]
@@ -21,18 +23,18 @@ def flux_magnitude(pair: PairResult) -> Values:
     return np.linalg.norm(pair.flux, axis=0)
 
 
-@pair_map("Divergence", plot="signed", unit=Unit.MASS)
+@pair_map("Flux divergence", plot="signed", unit=Unit.MASS)
 def divergence(pair: PairResult) -> Values:
-    """The mass that the flux takes out of the pixel: positive where mass spreads out, negative where it gathers."""
+    """The mass that the flux takes out of the pixel. A bright object that only shifts has some at its edges."""
     return solver.divergence(pair.edge_flux)
 
 
-@pair_map("Curl", plot="signed", unit=Unit.MASS)
+@pair_map("Flux curl", plot="signed", unit=Unit.MASS)
 def curl(pair: PairResult) -> Values:
-    """The curl of the flux in the y, x plane: positive where it turns from the image's +x towards its −y."""
+    """The curl of the flux in the y, x plane: positive from the image's +x towards its −y. A shift has some too."""
     height, width = pair.grid.spacing[-2:]
     down, right = pair.flux[-2:]
-    return _derivative(right, pair.inside, -2) / height - _derivative(down, pair.inside, -1) / width
+    return derivative(right, pair.inside, -2) / height - derivative(down, pair.inside, -1) / width
 
 
 @pair_map("Local cost", plot="positive", unit=Unit.FLUX)
@@ -109,16 +111,6 @@ def masks(pair: PairResult) -> Values:
     return np.array([pair.inside, pair.significant, pair.significant_change])
 
 
-def _derivative(image: Values, inside: NDArray[np.bool_], axis: int) -> Values:
-    """Central differences, and one-sided ones beside the edge of the domain."""
-    values, known = np.moveaxis(image, axis, -1), np.moveaxis(inside, axis, -1)
-    usable = known[..., 1:] & known[..., :-1]
-    pad = [(0, 0)] * (image.ndim - 1) + [(1, 1)]
-    steps, counts = np.pad(np.diff(values) * usable, pad), np.pad(usable.astype(np.float32), pad)
-    mean = (steps[..., 1:] + steps[..., :-1]) / np.maximum(counts[..., 1:] + counts[..., :-1], 1)
-    return np.moveaxis(mean, -1, axis)
-
-
 def field_map(pair: PairResult, quantity: str) -> NDArray[np.float32]:
     """One of `MAPS` for a pair.
 
@@ -145,13 +137,13 @@ class TimeAverage:
     Parameters
     ----------
     quantity
-        The map's name.
+        The map, or its name.
     pairs
         The pairs to start with.
     """
 
-    def __init__(self, quantity: str, pairs: Iterable[PairResult] = ()) -> None:
-        self._quantity = quantity
+    def __init__(self, quantity: str | Map, pairs: Iterable[PairResult] = ()) -> None:
+        self._map = quantity if isinstance(quantity, Map) else look_up(MAPS, quantity, "map")
         self._sum: Values = np.zeros(())
         self._count: Values = np.zeros((), int)
         for pair in pairs:
@@ -159,8 +151,8 @@ class TimeAverage:
 
     def add(self, pair: PairResult) -> None:
         """Take one more pair into the mean."""
-        image = field_map(pair, self._quantity)
-        if MAPS[self._quantity].unit is Unit.SPEED and pair.is_reliable is not None:
+        image = self._map.image(pair)
+        if self._map.unit is Unit.SPEED and pair.is_reliable is not None:
             image = np.where(pair.is_reliable, image, np.nan)
         self._sum = self._sum + np.nan_to_num(image)
         self._count = self._count + ~np.isnan(image)
@@ -169,3 +161,11 @@ class TimeAverage:
     def mean(self) -> NDArray[np.float32]:
         """The mean so far, in the map's unit; NaN where no pair had a value."""
         return (self._sum / np.where(self._count, self._count, np.nan)).astype(np.float32)
+
+
+def map_of_pairs(chosen: Map, pairs: Selection) -> NDArray[np.float32]:
+    """One image for several pairs: the map of their span, or else the mean of their maps."""
+    chosen.check(pairs.settings)
+    if chosen.is_span:
+        return chosen.compute(pairs).astype(np.float32)
+    return TimeAverage(chosen, pairs).mean

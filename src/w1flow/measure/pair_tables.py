@@ -12,8 +12,8 @@ _DRIFT = {
 }
 _ALWAYS = {
     "discrepancy": Column(Unit.FLUX, "The cost of turning one frame into the other: transport + change."),
-    "transport": Column(Unit.FLUX, "The part of it that is mass × distance moved."),
-    "change": Column(Unit.FLUX, "The part of it that is the cost of gain and loss."),
+    "transport": Column(Unit.FLUX, "The part of it that is mass × distance moved.", "cost of transport"),
+    "change": Column(Unit.FLUX, "The part of it that is the cost of gain and loss.", "cost of change"),
     "lower": Column(Unit.FLUX, "A proven lower bound on the exact discrepancy."),
     "upper": Column(Unit.FLUX, "A proven upper bound on it."),
     "converged": Column(Unit.NONE, "Whether the solver reached the accuracy that was asked for."),

@@ -1,10 +1,11 @@
 """The solved pairs that a measurement or a figure reads."""
 
 from collections.abc import Callable, Iterator, MutableMapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+from itertools import count, takewhile
 from typing import Any, TypeVar
 
-from w1flow.analysis import Grid, PairResult, Settings
+from w1flow.analysis import Grid, Movie, PairResult, Settings
 from w1flow.analysis.annotation import Role, in_plane
 from w1flow.analysis.pair_result import PairRow
 from w1flow.measure.measurer import Measurer
@@ -27,6 +28,8 @@ class Selection:
     known
         What `each` has found so far, by frame. The dock hands in what it found before, so that a measurement
         reads only the pairs that are new.
+    find_movie
+        Gives the movie, if it can be found.
     """
 
     name: str
@@ -34,7 +37,8 @@ class Selection:
     grid: Grid
     rows: Sequence[PairRow]
     read: Callable[[int], PairResult]
-    known: MutableMapping[int, Any] = field(default_factory=dict)
+    known: MutableMapping[int, Any] | None = None
+    find_movie: Callable[[], Movie | None] = lambda: None
 
     def __iter__(self) -> Iterator[PairResult]:
         return map(self.read, self.frames)
@@ -51,10 +55,43 @@ class Selection:
 
     def each(self, function: Callable[[PairResult], Value]) -> dict[int, Value]:
         """Something small from each pair, by first frame. A measurement may call this once."""
+        return dict(zip(self.frames, self.one_by_one(function), strict=True))
+
+    def one_by_one(self, function: Callable[[PairResult], Value]) -> Iterator[Value]:
+        """Like `each`, for a measurement that sums the values up and need not hold them all."""
         for t in self.frames:
+            if self.known is None:
+                yield function(self.read(t))
+                continue
             if t not in self.known:
                 self.known[t] = function(self.read(t))
-        return {t: self.known[t] for t in self.frames}
+            yield self.known[t]
+
+    def in_order(self) -> "Selection":
+        """The same pairs by rising frame, each once."""
+        return replace(
+            self, rows=[row for _, row in sorted({row["frame"]: row for row in self.rows}.items())]
+        )
+
+    def reporting(self, report: Callable[[int, int], object]) -> "Selection":
+        """The same pairs. As each is read, `report` gets its number and their total, and may raise."""
+        numbers = {t: number for number, t in enumerate(self.frames)}
+
+        def read(t: int) -> PairResult:
+            report(numbers.get(t, 0), len(numbers))
+            return self.read(t)
+
+        return replace(self, read=read)
+
+    def afresh(self) -> "Selection":
+        """The same pairs, without what was found before."""
+        return replace(self, known=None)
+
+    def chain(self, start: int | None = None) -> list[int]:
+        """The pairs that follow on each other from the first, or from `start`, until one is missing."""
+        frames = set(self.frames)
+        steps = count(min(frames) if start is None else start, self.settings.gap)
+        return list(takewhile(frames.__contains__, steps))
 
     def measurer(self, shapes: object, role: Role) -> Measurer:
         """What measures the given shapes, or else the regions and lines in the settings."""

@@ -9,16 +9,16 @@ import pandas as pd
 from w1flow.analysis import PairResult
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
+from w1flow.measure.fields import ANGLE
 from w1flow.measure.measurer import MeasuredRow
+from w1flow.measure.options import read_count
 from w1flow.measure.overlap import add_overlap_weights
 from w1flow.measure.partition import ELSEWHERE
 from w1flow.measure.registry import Column, NothingToMeasureError, measurement
 from w1flow.measure.selection import Selection
 
 MAX_EXCHANGE_REGIONS = 5000
-_MOST_BINS = 3600
 _SHAPES = {"shapes": "What to measure, in place of the annotations in the settings."}
-_ANGLE = "0° is the image's +x, and 90° its −y: right and up, unless the view is turned or mirrored."
 
 
 def _table(pairs: Selection, rows: dict[int, list[MeasuredRow]], role: str) -> pd.DataFrame:
@@ -34,7 +34,12 @@ def _table(pairs: Selection, rows: dict[int, list[MeasuredRow]], role: str) -> p
     role="region",
     options=_SHAPES,
     columns={
-        "change": Column(Unit.MASS, "The mass after, less the mass before: inflow − outflow + gain − loss."),
+        "change": Column(
+            Unit.MASS,
+            "The mass after, less the mass before, in the same pixels: inflow − outflow + gain − loss. "
+            "For a cell that moves, see Moving regions.",
+            "change of content",
+        ),
         "inflow": Column(Unit.MASS, "The mass that comes in across the border."),
         "outflow": Column(Unit.MASS, "The mass that goes out across the border."),
         "gain": Column(Unit.MASS, "The mass that appears inside."),
@@ -43,12 +48,13 @@ def _table(pairs: Selection, rows: dict[int, list[MeasuredRow]], role: str) -> p
         "mass_after": Column(Unit.MASS, "The same in its second frame."),
         "flux": Column(Unit.FLUX, "The length of the mean flux for each of the movie's pixels."),
         "flux_[zyx]": Column(Unit.FLUX, "The components of that mean."),
-        "direction": Column(Unit.ANGLE, f"The mean flux's angle. {_ANGLE}"),
+        "direction": Column(Unit.ANGLE, f"The mean flux's angle. {ANGLE}"),
         "speed": Column(
             Unit.SPEED,
-            "The speed of the region's mass as a whole: summed flux over mean mass and duration, less any "
-            "still mass that is ignored. With Follow motion only reliable pixels count. Without it, this is only "
-            "the least speed that explains the frames.",
+            "The speed of the region's mass as a whole, in which opposite motions cancel: summed flux over mean "
+            "mass and duration, less any still mass that is ignored. With Follow motion only reliable pixels count. "
+            "Without it, this is only the least speed that explains the frames.",
+            "net speed",
         ),
         "reliable_share": Column(
             Unit.NONE, "With Follow motion: the share of the moving mass with a reliable velocity."
@@ -85,7 +91,7 @@ def lines(pairs: Selection, shapes: object = None) -> pd.DataFrame:
 
 
 @measurement(
-    "Kymograph",
+    "Flux kymograph",
     plot="kymograph",
     role="line",
     options={"line": "A line's name, or its vertices. By default, every line in the settings."},
@@ -141,14 +147,14 @@ def exchange(pairs: Selection, shapes: object = None) -> pd.DataFrame:
 
 
 @measurement(
-    "Directions",
+    "Flux directions",
     plot="rose",
     options={
         "region": "A region's name, or one shape. By default, the whole domain.",
         "bins": "The number of directions.",
     },
     columns={
-        "direction": Column(Unit.ANGLE, f"The middle of the bin. {_ANGLE}"),
+        "direction": Column(Unit.ANGLE, f"The middle of the bin. {ANGLE}"),
         "flux": Column(Unit.FLUX, "The summed length of the flux that points that way."),
     },
 )
@@ -157,8 +163,7 @@ def directions(pairs: Selection, region: object = None, bins: int = 36) -> pd.Da
 
     What the noise floor hides is left out, and with Follow motion what is not reliable.
     """
-    if not (isinstance(bins, int | np.integer) and 1 <= bins <= _MOST_BINS):
-        raise InputError(f"bins cannot be {bins!r}; give a whole number from 1 to {_MOST_BINS}.", "bins")
+    bins = read_count(bins, "bins")
     measurer, name = (pairs.measurer([], "region"), None) if region is None else pairs.one(region, "region")
     found, weights = pairs.each(lambda pair: measurer.directions(pair, bins, name)), pairs.weights
     histograms = [weights[t] * histogram for t, histogram in found.items() if histogram is not None]

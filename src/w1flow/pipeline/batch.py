@@ -172,12 +172,13 @@ def _publish(written: Path, result: Path, files: dict[str, Path], overwrite: boo
     """
     tables, notes = stored_tables(written), []
     replacements: dict[Path, Path | None] = {} if written == result else {result: written}
+    unedited = stored_tables(result) if replacements and not overwrite else {}
     with ExitStack() as temporaries:
         for table, file in files.items():
             present = file.read_bytes() if file.exists() else None
             if present == tables.get(table):
                 continue
-            if present is not None and not overwrite:
+            if present not in (None, unedited.get(table)) and not overwrite:
                 notes.append(f"{file.name} differs from the result and was kept (see --overwrite)")
             elif table in tables:
                 temporary = replacements[file] = unfinished_path(file)

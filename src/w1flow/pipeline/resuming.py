@@ -15,8 +15,12 @@ from w1flow.io.store import StoredRun, is_result
 from w1flow.io.store.header import Header
 from w1flow.io.store.saving import check_replaceable, finish, has_ended, new_result, stored_tables
 from w1flow.io.writing import Report, remove
+from w1flow.measure.recalibration import recalibrated_pair
 from w1flow.pipeline.pair_tasks import solve_pairs
 from w1flow.pipeline.scheduling import Scheduler
+
+_FINGERPRINTS = ("fingerprint", "sample_fingerprint")
+_CALIBRATION = {"pixel_size", "z_step", "frame_interval"}
 
 
 @dataclass(frozen=True)
@@ -32,8 +36,8 @@ def write_result(
 ) -> Written:
     """Start, resume or mend the result at `path`.
 
-    If another result is there, and `overwrite` allows it, the new one is made beside it. The caller then puts
-    it in its place.
+    If another result is there, and `overwrite` allows it or only the unit of time differs, the new one is made
+    beside it. The caller then puts it in its place.
     """
     check_replaceable(path)
     movie, settings = analysis.movie, analysis.settings
@@ -54,17 +58,57 @@ def _place_and_work(
     folder = path
     if is_result(path):
         try:
-            return path, _unfinished(analysis, StoredRun(path), wanted)
+            left = _unfinished(analysis, StoredRun(path), wanted)
         except InputError:
             if not _is_empty(path):  # as after a run that failed before its first pair
                 if not overwrite:
                     raise
                 folder = path.with_name(f"{path.name}.new")
+        else:
+            if Header.read(path).grid == wanted.grid:
+                return path, left
+            folder = path.with_name(f"{path.name}.new")  # Another unit of time loses nothing.
     if folder != path and is_result(folder):
         with suppress(InputError):
-            return folder, _unfinished(analysis, StoredRun(folder), wanted)
-    with new_result(folder, wanted):
-        return folder, analysis.pairs
+            if Header.read(folder).grid == wanted.grid:
+                return folder, _unfinished(analysis, StoredRun(folder), wanted)
+    with new_result(folder, wanted) as temporary:
+        chunks, left = wanted.chunks(temporary), list(analysis.pairs)
+        for pair in _in_new_units(analysis, path, wanted) if folder != path else ():
+            chunks.write(pair)
+            left.remove(pair.row["frame"])
+        return folder, left
+
+
+def _in_new_units(analysis: Analysis, path: Path, wanted: Header) -> Iterator[PairResult]:
+    """The pairs of the result at `path`, if only its calibration or its unit of time was another."""
+    with suppress(InputError):
+        stored = StoredRun(path)
+        header, source = stored.header, stored.header.source or {}
+        earlier = Analysis(analysis.movie, header.settings)
+        calibration = earlier.frames.calibration
+        is_reusable = (
+            set(_changed_settings(header, wanted)) <= _CALIBRATION
+            and all(source.get(key) == (wanted.source or {})[key] for key in _FINGERPRINTS)
+            and earlier.grid == header.grid
+            and source.get("times") == (calibration.times and list(calibration.times))
+            and header.format_version == wanted.format_version
+            and len(stored) > 0
+        )
+        if not is_reusable:
+            return
+        first = stored[stored.pairs[0]]
+        if header.software_version != wanted.software_version and not _is_solved_alike(earlier, first):
+            return
+        for t in stored.pairs:
+            if earlier.pair_key(t) == analysis.pair_key(t):
+                yield recalibrated_pair(stored[t], analysis.grid, analysis.times(t))
+
+
+def _changed_settings(header: Header, wanted: Header) -> list[str]:
+    old, new = dict(header.settings), dict(wanted.settings)
+    changed = [key for key in new if new[key] != old[key] and Settings.about(key).effect is not Effect.NONE]
+    return [*changed, "frames"] if new["frames"] != old["frames"] else changed
 
 
 def _is_empty(path: Path) -> bool:
@@ -105,15 +149,11 @@ def _complete(
 def _unfinished(analysis: Analysis, stored: StoredRun, wanted: Header) -> list[int]:
     """The pairs that are missing or damaged. Raises if the result is another one, and cannot be continued."""
     header, chunks = stored.header, stored.header.chunks(stored.path)
-    old, new = dict(header.settings), dict(wanted.settings)
-    changed = [key for key in new if new[key] != old[key] and Settings.about(key).effect is not Effect.NONE]
-    if new["frames"] != old["frames"]:
-        changed.append("frames")
-    compared = ("fingerprint", "sample_fingerprint", "interval", "times")
+    compared = (*_FINGERPRINTS, "interval", "times")
     sources = [[(one.source or {}).get(key) for key in compared] for one in (header, wanted)]
-    if changed:
+    if changed := _changed_settings(header, wanted):
         cause = f"other settings ({', '.join(changed)})"
-    elif sources[0] != sources[1] or header.grid != wanted.grid:
+    elif sources[0] != sources[1] or header.grid.replace(time_unit=wanted.grid.time_unit) != wanted.grid:
         cause = "another movie, or the movie has changed since"
     else:
         intact = {t for t in stored.pairs if chunks.is_intact(t)}

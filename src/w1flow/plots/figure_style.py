@@ -10,8 +10,16 @@ from typing import Any
 import matplotlib
 from matplotlib import font_manager
 
-# Text stays editable in vector formats.
-_STYLE: dict[Any, Any] = {"svg.fonttype": "none", "pdf.fonttype": 42}
+_STYLE: dict[Any, Any] = {
+    "svg.fonttype": "none",  # Text stays editable in vector formats.
+    "pdf.fonttype": 42,
+    "font.size": 7.0,
+    "axes.titlesize": 7.0,
+    "axes.formatter.limits": [-4, 6],
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.0,
+    **dict.fromkeys(("axes.linewidth", "xtick.major.width", "ytick.major.width"), 0.6),
+}
 
 _lock = threading.RLock()
 
@@ -43,5 +51,8 @@ def own_style() -> Iterator[None]:
 def drawable(text: str) -> str:
     """`text` with an ellipsis for each stretch that the font would draw as boxes."""
     glyphs = font_manager.get_font(font_manager.findfont(font_manager.FontProperties())).get_charmap()
-    letters = (letter if ord(letter) in glyphs else "…" for letter in unicodedata.normalize("NFC", text))
+    letters = (
+        letter if ord(letter) in glyphs or letter == "\n" else "…"
+        for letter in unicodedata.normalize("NFC", text)
+    )
     return re.sub("…+", "…", "".join(letters))

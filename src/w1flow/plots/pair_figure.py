@@ -81,7 +81,7 @@ class PairFigure:
         self._arrows = self._draw_arrows(x, y, right, down, _ARROWS, pivot="middle", ec="black", lw=0.25)
         captions = {
             f"frame {row['frame']} → {row['frame'] + pairs.settings.gap}": True,
-            f"{row['time']:.6g} s": pairs.grid.time_unit == "s",
+            f"{row['time']:.6g} {pairs.grid.time_unit}": pairs.grid.seconds is not None,
             row["mode"]: True,
             "summed over z": pairs.grid.ndim == 3,
             "not converged": not row["converged"],

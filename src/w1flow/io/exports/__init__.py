@@ -1,67 +1,78 @@
 """Results for other programs: stacks, tables, figures and movies."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
+from typing import Any
 
 from w1flow.errors import InputError
-from w1flow.io.exports.stacks import write_stack
+from w1flow.io.exports.figure_with_table import FIGURE_SUFFIXES, write_figure_with_table
+from w1flow.io.exports.stacks import MeanMap, write_maps
+from w1flow.io.exports.vtk_series import write_image, write_series
 from w1flow.io.tables import table_bytes
-from w1flow.io.writing import PathLike, Report, report_nothing, whole_file
+from w1flow.io.writing import PathLike, Report, refuse_existing, report_nothing, whole_file
 from w1flow.measure import MAPS, MEASUREMENTS
+from w1flow.measure.pair_maps import map_of_pairs
+from w1flow.measure.registry import Map, Measurement, check_options
+from w1flow.measure.selection import Selection
+from w1flow.plots.any_figure import figure_of
 from w1flow.plots.figure_files import write_figure, write_movie
-from w1flow.run import Run
+from w1flow.run import Run, with_selections
+
+_STACK_SUFFIXES = (".tif", ".ome.tif", ".tiff")
 
 
 @dataclass(frozen=True)
 class Export:
-    """One thing that can be exported. ``write(run, file, name, report)`` gets the final file name too."""
+    """One thing that can be exported. A measurement and a map may share a name."""
 
+    name: str
     label: str
     suffixes: tuple[str, ...]
-    write: Callable[[Run, Path, str, Report], None]
+    entry: Measurement | Map | None = None
+
+    def check(self, run: Run) -> None:
+        """Raise if this run has nothing for it."""
+        if not len(run):
+            raise InputError("There is no result to export yet. Run a pair first.")
+        if self.entry is not None:
+            self.entry.check(run.settings)
 
 
-def _write_table(measurement: str, run: Run, file: Path, name: str, report: Report) -> None:
-    chosen, pairs = MEASUREMENTS[measurement], run.select()
-    parts = [replace(pairs, rows=[row]) for row in pairs.rows] if chosen.is_long else [pairs]
-    with file.open("wb") as stream:
-        for number, part in enumerate(parts):
-            report(number, len(parts))
-            stream.write(table_bytes(chosen.table(part), header=number == 0))
+def all_exports() -> list[Export]:
+    """The figure, the movie, VTK images, a table for each measurement and a stack for each map."""
+    return [
+        Export("figure", "Figure of this pair", FIGURE_SUFFIXES),
+        Export("movie", "Overlay movie", (".mp4", ".avi", ".gif")),
+        Export("vtk", "Images for ParaView (VTK)", (".pvd", ".vti")),
+        *(
+            Export(one.name, f"{one.title} (CSV)", (".csv", *FIGURE_SUFFIXES), one)
+            for one in MEASUREMENTS.values()
+        ),
+        *(
+            Export(one.name, f"{one.title} (TIFF stack)", _STACK_SUFFIXES + FIGURE_SUFFIXES, one)
+            for one in MAPS.values()
+        ),
+    ]
 
 
-def _write_figure(run: Run, file: Path, name: str, report: Report, frame: int | None = None) -> None:
-    write_figure(run.select(), file, frame)
+def export_names() -> list[str]:
+    """What `export` takes."""
+    return list(dict.fromkeys(one.name for one in all_exports()))
 
 
-def _write_movie(run: Run, file: Path, name: str, report: Report) -> None:
-    write_movie(run.select(), file, report)
-
-
-def all_exports() -> dict[str, Export]:
-    """The figure, the movie, a table for each measurement and a stack for each map."""
-    exports = {
-        "figure": Export("Figure of this pair", (".png", ".svg", ".pdf"), _write_figure),
-        "movie": Export("Overlay movie", (".mp4", ".avi", ".gif"), _write_movie),
-    }
-    for name, measurement in MEASUREMENTS.items():
-        exports[name] = Export(f"{measurement.title} (CSV)", (".csv",), partial(_write_table, name))
-    for name, image in MAPS.items():
-        suffixes = (".tif", ".ome.tif", ".tiff")
-        exports[name] = Export(f"{image.title} (TIFF stack)", suffixes, partial(write_stack, name))
-    return exports
-
-
-def check_available(run: Run, what: str) -> None:
-    """Refuse an export that this run has nothing for."""
-    if what not in all_exports():
-        raise InputError(f"There is no export {what!r}; choose from {', '.join(all_exports())}.", "what")
-    if not len(run):
-        raise InputError("There is no result to export yet. Run a pair first.")
-    if what in MEASUREMENTS:
-        MEASUREMENTS[what].check(run.settings)
+def _find(what: str, path: Path, as_map: bool) -> Export:
+    named = [one for one in all_exports() if one.name == what and (isinstance(one.entry, Map) or not as_map)]
+    if not named:
+        raise InputError(
+            f"There is no export {what!r}; choose from {', '.join(MAPS if as_map else export_names())}.",
+            "what",
+        )
+    for one in named:
+        if path.name.lower().endswith(one.suffixes):
+            return one
+    suffixes = dict.fromkeys(suffix for one in named for suffix in one.suffixes)
+    raise InputError(f"{path} cannot hold {what}; end its name in {' or '.join(suffixes)}.", "path")
 
 
 def export(
@@ -70,10 +81,13 @@ def export(
     path: PathLike,
     *,
     frame: int | None = None,
+    pairs: Iterable[int] | None = None,
     arrows: str | None = None,
     arrow_spacing: int | None = None,
+    as_map: bool = False,
     overwrite: bool = False,
     report: Report = report_nothing,
+    **options: Any,
 ) -> None:
     """Write part of a run in the format that the path's suffix names.
 
@@ -82,34 +96,71 @@ def export(
     run
         A run with at least one pair.
     what
-        ``figure`` or ``movie``; a measurement's name, for a CSV file; or a map's name, for a TIFF stack.
+        ``figure``, ``movie`` or ``vtk``; a measurement's name, for a CSV file; or a map's name, for a TIFF stack.
+        A measurement or a map can also be a PNG, SVG or PDF figure, which gets its CSV file beside it.
     path
         The file to write. It appears whole, or not at all.
     frame
-        The pair that a figure shows; by default the first.
+        The one pair that a figure or a ``.vti`` file shows. For those of one pair, it is the first by default.
+    pairs
+        The first frames of the pairs to use; by default all.
     arrows, arrow_spacing
         In place of the run's settings of these names.
+    as_map
+        For a figure: take the map, where a measurement has the same name.
     overwrite
         Replace a file that is there.
     report
         Called with the pairs done and their total.
+    **options
+        Those of the measurement or map, and for a figure those of `Run.plot`.
     """
-    check_available(run, what)
-    chosen, name = all_exports()[what], Path(path).name.lower()
-    if not name.endswith(chosen.suffixes):
-        raise InputError(
-            f"{path} cannot hold {what}; end its name in {' or '.join(chosen.suffixes)}.", "path"
-        )
+    path = Path(path).expanduser()
+    chosen, suffix = _find(what, path, as_map), path.suffix.lower()
+    if not len(run) or not {"shapes", "line"} & options.keys():
+        chosen.check(run)
+    if frame is not None and suffix not in (*FIGURE_SUFFIXES, ".vti"):
+        raise InputError(f"Only a figure shows one frame; {what} holds them all. Leave frame out.", "frame")
+    if path.is_file() and not overwrite:  # before the work
+        raise refuse_existing(path)
     display = {"arrows": arrows, "arrow_spacing": arrow_spacing}
-    if any(value is not None for value in display.values()):
-        settings = run.settings.replace(**{key: value for key, value in display.items() if value is not None})
-        run = Run(settings, run.grid, run.results, run.rows, run.name, notes=run.notes)
-    write = chosen.write
-    if frame is not None:
-        if what != "figure":
-            raise InputError(
-                f"Only a figure shows one frame; {what} holds them all. Leave frame out.", "frame"
-            )
-        write = partial(_write_figure, frame=frame)
-    with whole_file(path, overwrite) as temporary:
-        write(run, temporary, name, report)
+    settings = run.settings.replace(**{key: value for key, value in display.items() if value is not None})
+    selection = replace(run.select(pairs), settings=settings)
+    options = with_selections(options)
+    if chosen.entry is not None and suffix in FIGURE_SUFFIXES:
+        shown = selection if frame is None else replace(run.select(frame), settings=settings)
+        figure = figure_of(what, shown.reporting(report), as_map=isinstance(chosen.entry, Map), **options)
+        write_figure_with_table(figure, path, overwrite)
+        return
+    if chosen.entry is None:
+        check_options(what, ["scale"] if what == "vtk" else [], options)
+    if suffix == ".pvd":
+        write_series(selection, path, overwrite, report, **options)
+        return
+    with whole_file(path, overwrite) as file:
+        if isinstance(chosen.entry, Measurement):
+            _write_table(chosen.entry, selection.reporting(report), file, options)
+        elif isinstance(chosen.entry, Map):
+            _write_map(chosen.entry.given(**options), selection, file, path.name.lower(), report)
+        elif what == "vtk":
+            write_image(run[selection.frames[0] if frame is None else frame], file, **options)
+        elif what == "figure":
+            write_figure(selection, file, frame)
+        else:
+            write_movie(selection, file, report)
+
+
+def _write_table(chosen: Measurement, pairs: Selection, file: Path, options: dict[str, object]) -> None:
+    parts = [replace(pairs, rows=[row]) for row in pairs.rows] if chosen.is_long else [pairs]
+    with file.open("wb") as stream:
+        for number, part in enumerate(parts):
+            stream.write(table_bytes(chosen.table(part, **options), header=number == 0))
+
+
+def _write_map(chosen: Map, pairs: Selection, file: Path, name: str, report: Report) -> None:
+    maps = (
+        MeanMap(chosen, map_of_pairs(chosen, pairs.reporting(report)), pairs.frames)
+        if chosen.is_span
+        else chosen
+    )
+    write_maps(maps, pairs, file, name, report)

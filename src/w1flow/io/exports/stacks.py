@@ -12,43 +12,39 @@ from numpy.typing import NDArray
 
 from w1flow.io.tables import ascii_unit
 from w1flow.io.writing import Report
-from w1flow.measure import MAPS
+from w1flow.measure import MEASUREMENTS
 from w1flow.measure.registry import Map
-from w1flow.run import Run
+from w1flow.measure.selection import Selection
 
 _CLASSIC_TIFF_BYTES = 2**32 - 2**27  # the format's limit, less room for the tags
 
 
 @dataclass(frozen=True, eq=False)
 class MeanMap:
-    """The mean of a map over some pairs."""
+    """One image for some pairs: the mean of a map, or a map of their span."""
 
     of: Map
     image: NDArray[Any]
     pairs: list[int]
 
 
-def write_stack(quantity: str, run: Run, file: Path, name: str, report: Report) -> None:
-    """Write one of the quantities that `w1flow.io.export` names."""
-    write_maps(MAPS[quantity], run, file, name, report)
-
-
-def write_maps(maps: Map | MeanMap, run: Run, file: Path, name: str, report: Report) -> None:
+def write_maps(maps: Map | MeanMap, pairs: Selection, file: Path, name: str, report: Report) -> None:
     """Write 32-bit planes from the first pair to the last, or the mean alone.
 
     NaN marks the outside, and pairs not computed.
     """
     chosen = maps.of if isinstance(maps, MeanMap) else maps
-    grid, quantity, table = run.grid, chosen.name, run.table
+    grid, quantity, table = pairs.grid, chosen.name, MEASUREMENTS["frames"].table(pairs)
+    computed, gap = set(pairs.frames), pairs.settings.gap
     if isinstance(maps, MeanMap):
         frames, interval = range(1), None
-        captions = [f"mean of {len(maps.pairs)} pairs"]
+        captions = [f"{'span' if chosen.is_span else 'mean'} of {len(maps.pairs)} pairs"]
         timing = f"The {captions[0]}, which start at frames {min(maps.pairs)} to {max(maps.pairs)}"
     else:
-        frames = range(run.pairs[0], run.pairs[-1] + 1)
-        interval = float(np.median(table["duration"])) / run.settings.gap if grid.time_unit == "s" else None
+        frames = range(min(computed), max(computed) + 1)
+        interval = grid.seconds and grid.seconds * float(np.median(table["duration"])) / gap
         captions = [f"frame {t}" for t in frames]
-        timing = f"Time point 0 is the pair of frames {frames[0]} and {frames[0] + run.settings.gap}"
+        timing = f"Time point 0 is the pair of frames {frames[0]} and {frames[0] + gap}"
     unit, channels = ascii_unit(grid.unit(chosen.unit)), chosen.channel_names(grid)
     channels = [f"{channel} [{unit}]" if unit else channel for channel in channels]
     depth = grid.shape[0] if grid.ndim == 3 else 1
@@ -57,7 +53,7 @@ def write_maps(maps: Map | MeanMap, run: Run, file: Path, name: str, report: Rep
     def values_at(t: int) -> NDArray[Any]:
         if isinstance(maps, MeanMap):
             return maps.image
-        return maps.image(run[t]) if t in run else np.full(shape[1:], np.nan, np.float32)
+        return maps.image(pairs.read(t)) if t in computed else np.full(shape[1:], np.nan, np.float32)
 
     def planes() -> Iterator[NDArray[np.float32]]:
         for number, t in enumerate(frames):
@@ -79,7 +75,7 @@ def write_maps(maps: Map | MeanMap, run: Run, file: Path, name: str, report: Rep
             unit_name = "µm" if is_physical else "pixel"
             metadata |= {f"PhysicalSize{axis}": size, f"PhysicalSize{axis}Unit": unit_name}
         if interval:
-            times = table.set_index("frame")["time"].reindex(frames).interpolate()
+            times = table.set_index("frame")["time"].reindex(frames).interpolate() * grid.seconds
             stamps = np.repeat(times, depth * len(channels)).tolist()
             metadata |= {"TimeIncrement": interval, "Plane": {"DeltaT": stamps}}
     else:

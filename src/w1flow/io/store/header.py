@@ -165,7 +165,7 @@ class Header:
         return {name: content.to_bytes().decode() for name, content in files.items()}
 
     def _axes(self) -> list[dict[str, str]]:
-        time = {"unit": "second"} if self.grid.time_unit == "s" else {}
+        time = {"unit": "second"} if self.grid.seconds else {}
         length = {"unit": "micrometer"} if self.grid.length_unit == "µm" else {}
         space = [{"name": name, "type": "space", **length} for name in self.grid.axes]
         return [{"name": "t", "type": "time", **time}, {"name": "c", "type": "channel"}, *space]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from w1flow.analysis import Movie, PairResult
@@ -52,7 +53,21 @@ class StoredRun(Run):
         self.missing = [t for t in self.header.pairs if t not in rows]
         pairs = _StoredPairs(chunks, rows)
         header = self.header
-        super().__init__(header.settings, header.grid, pairs, rows.values(), header.name, notes=header.notes)
+        super().__init__(
+            header.settings,
+            header.grid,
+            pairs,
+            rows.values(),
+            header.name,
+            None,
+            header.notes,
+            partial(_recorded_movie, header, self.path),
+        )
+
+
+def _recorded_movie(header: Header, path: Path) -> Movie | None:
+    movie = locate(header.source, header.settings, path) if header.source else None
+    return movie and replace(movie, name=header.name)
 
 
 def load(path: PathLike) -> StoredRun:
@@ -84,10 +99,7 @@ def find_source(run: Run) -> Movie | None:
     Movie or None
         The movie, if its pixels have the stored fingerprint.
     """
-    if isinstance(run, StoredRun) and run.header.source:
-        movie = locate(run.header.source, run.settings, run.path)
-        return movie and replace(movie, name=run.name)
-    return run.movie
+    return run.movie or run.find_movie()
 
 
 def is_source(run: Run, movie: Movie) -> bool:

@@ -1,15 +1,24 @@
 """Asking for paths, starting from the folder that napari last saved to."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from napari.utils.history import get_save_history, update_save_history
+from napari.utils.notifications import show_info
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from w1flow.errors import InputError
+from w1flow.io.exports.figure_with_table import FIGURE_SUFFIXES, write_figure_with_table
 from w1flow.io.tables import write_table
 from w1flow.plugin.jobs import Jobs
+from w1flow.plugin.widgets.figure_controls import FigureControls
+
+if TYPE_CHECKING:
+    from w1flow.plots.paper_figure import PaperFigure
 
 
 def ask_save_path(parent: QWidget, title: str, suggested: str, filters: str) -> Path | None:
@@ -37,6 +46,24 @@ def save_table(parent: QWidget, jobs: Jobs, table: pd.DataFrame, name: str) -> N
     """Ask for a CSV file, by default called ``name``, and write the table to it in the background."""
     if path := ask_save_path(parent, "Save the table", f"{name}.csv", "CSV (*.csv)"):
         jobs.start(lambda _job: write_table(table, path, overwrite=True), title=f"Writing {path.name}")
+
+
+def save_figure(
+    parent: QWidget, jobs: Jobs, draw: Callable[..., "PaperFigure"], controls: FigureControls, name: str
+) -> None:
+    """Ask for a file, and write to it in the background what `draw` gives for the options of `controls`."""
+    try:
+        options = controls.options()
+    except InputError as error:
+        jobs.failed.emit(error)
+        return
+    filters = ";;".join(f"{suffix[1:].upper()} (*{suffix})" for suffix in FIGURE_SUFFIXES)
+    if path := ask_save_path(parent, "Save the figure", f"{name}.png", filters):
+        jobs.start(
+            lambda _job: write_figure_with_table(draw(**options), path, overwrite=True),
+            title=f"Writing {path.name}",
+            on_done=lambda table: show_info(f"Wrote {path.name} and {table.name}"),
+        )
 
 
 def ask_open_path(parent: QWidget, title: str, filters: str | None) -> Path | None:

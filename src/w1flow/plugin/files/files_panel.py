@@ -9,9 +9,10 @@ from qtpy.QtWidgets import QWidget
 from w1flow import io
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
-from w1flow.io.exports import all_exports, check_available
+from w1flow.io.exports import all_exports
 from w1flow.io.provenance import reproducing_settings
 from w1flow.io.writing import Report
+from w1flow.measure.registry import Map
 from w1flow.plugin.files.dialogs import ask_open_path, ask_save_path
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
@@ -24,6 +25,7 @@ _SETTINGS_FILTER = "W1 Flow settings (*.toml)"
 _SAVE_TIP = "Store the results, annotations and settings as one OME-Zarr folder."
 _SAVE_SETTINGS_TIP = "Write all settings and annotations as text, for w1flow run --settings."
 _LOAD_SETTINGS_TIP = "Replace all settings and annotations."
+_LISTED_EXPORTS = 24  # what fits a small screen
 _FORMAT_NAMES = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF"}
 
 
@@ -35,8 +37,8 @@ class FilesPanel(QWidget):
         self._session = session
         self.save_button = button("Save…", _SAVE_TIP, self._save)
         self.open_button = button("Open…", "Open a stored result, ready to edit and rerun.", self._open)
-        self.export_choice = choice_box({export.label: what for what, export in all_exports().items()})
-        self.export_choice.setMaxVisibleItems(len(all_exports()))
+        self.export_choice = choice_box({one.label: number for number, one in enumerate(all_exports())})
+        self.export_choice.setMaxVisibleItems(_LISTED_EXPORTS)
         self.export_button = button("Export…", "Write this for another program.", self._export)
         self.save_settings_button = button("Save…", _SAVE_SETTINGS_TIP, self._save_settings)
         self.load_settings_button = button("Load…", _LOAD_SETTINGS_TIP, self._load_settings)
@@ -73,22 +75,25 @@ class FilesPanel(QWidget):
             self._write(path, lambda report: io.save(run, path, overwrite=True, source=source, report=report))
 
     def _export(self) -> None:
-        run, what = self._session.snapshot(), self.export_choice.currentData()
+        run, chosen = self._session.snapshot(), all_exports()[self.export_choice.currentData()]
+        what = chosen.name
         if run is None:
             return
         frame = self._session.frame if what == "figure" else None
         try:
-            check_available(run, what)
+            chosen.check(run)
             if frame is not None and frame not in run:
                 raise InputError(f"Frame {frame} has no up-to-date result. Run it, or move the time slider.")
         except InputError as error:
             self._fail(error)
             return
-        suffixes = [suffix for suffix in all_exports()[what].suffixes if suffix != ".tiff"]
+        suffixes = [suffix for suffix in chosen.suffixes if suffix not in (".tiff", ".vti")]
         filters = [f"{_FORMAT_NAMES.get(suffix, suffix[1:].upper())} (*{suffix})" for suffix in suffixes]
         part = f"frame{frame}" if what == "figure" else what
         if path := ask_save_path(self, "Export", f"{run.name}_{part}{suffixes[0]}", ";;".join(filters)):
-            export = partial(io.export, run, what, path, frame=frame, overwrite=True)
+            export = partial(
+                io.export, run, what, path, frame=frame, as_map=isinstance(chosen.entry, Map), overwrite=True
+            )
             self._write(path, lambda report: export(report=report))
 
     def _save_settings(self) -> None:

@@ -38,7 +38,7 @@ def write_stack(path: str, layers: Layers) -> list[str]:
         kind = _run(layers).settings.arrows
     if content := content or MAPS.get(kind):
         with whole_file(path, overwrite=True) as temporary:
-            write_maps(content, _run(layers), temporary, path.lower(), report_nothing)
+            write_maps(content, _run(layers).select(), temporary, path.lower(), report_nothing)
         return [path]
     if layer_type != "image":
         return []

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult
 from w1flow.errors import InputError
+from w1flow.measure.material import NotFollowedError
 from w1flow.plugin.layers import convert, quick, style
 from w1flow.plugin.layers.views import Index, View
 from w1flow.plugin.results.movie_results import ShownResults
@@ -114,7 +115,10 @@ class PairMap(_Field):
 
     def _image(self, shown: ShownResults, t: int) -> NDArray[Any] | None:
         record = shown.record(t)
-        return self._function(record.read()) if record else None
+        try:
+            return self._function(record.read()) if record else None
+        except NotFollowedError:  # A rerun without Follow motion has no velocity to derive it from.
+            return None
 
     def _state(self, shown: ShownResults, t: int) -> Hashable:
         return shown.record(t)

@@ -1,17 +1,19 @@
-"""Curves over time, kymographs and direction histograms in one plot."""
+"""Curves, kymographs and roses in one plot."""
 
 import napari
 import numpy as np
-import pandas as pd
 import pyqtgraph as pg
 from numpy.typing import NDArray
 from qtpy.QtCore import QSize
 from qtpy.QtGui import QColor
 
+from w1flow.plots.charts import Curve, Curves, Kymograph, Means
 from w1flow.plots.colours import GAIN, LOSS
-from w1flow.plugin.widgets.plot import MOST_MARKERS, SERIES_COLOURS, ThemedPlot
+from w1flow.plugin.layers.style import ARROW_COLOURS
+from w1flow.plugin.widgets.plot import ThemedPlot, with_factor
 
 _LOSS_TO_GAIN = [QColor.fromRgbF(*colour) for colour in (LOSS, (1.0, 1.0, 1.0), GAIN)]
+_BLACK_TO_WHITE = [QColor("black"), QColor("white")]
 
 
 class Chart(ThemedPlot):
@@ -37,50 +39,50 @@ class Chart(ThemedPlot):
         item.setAspectLocked(polar)
         item.invertY(False)
         item.enableAutoRange()
+        item.getAxis("bottom").setTicks(None)
         self.shorten_ticks(1)
+        self.set_labels("", "")
         for side in ("left", "bottom"):
             item.showAxis(side, not polar)
 
-    def show_curves(self, table: pd.DataFrame, value: str, colours: dict[str, str]) -> None:
-        """Plot a column over time for each ``curve`` in `colours`, with its standard error if it has one."""
+    def show_curves(self, chart: Curves, colours: dict[str, str]) -> None:
+        """Draw the curves that have one of these `colours`, with their standard errors."""
         self.reset()
         self.addItem(pg.InfiniteLine(0, angle=0, pen=pg.mkPen(128, 128, 128, 110)))
         self.addItem(self.marker, ignoreBounds=True)
-        drawn = table[table["curve"].isin(list(colours))].dropna(subset=value)
-        for label, rows in drawn.groupby("curve", sort=False):
-            joined = np.append(np.diff(rows["frame"]) == 1, False)  # Lines break where pairs are missing.
-            self.getPlotItem().plot(
-                rows["time"].to_numpy(float),
-                rows[value].to_numpy(float),
-                connect=joined,
-                pen=pg.mkPen(colours[str(label)], width=1),
-                symbol="o" if len(rows) <= MOST_MARKERS or not joined[:-1].all() else None,
-                symbolSize=4,
-                symbolPen=None,
-                symbolBrush=colours[str(label)],
+        self.mark(None)
+        curves = [curve for curve in chart.curves if curve.name in colours]
+        for curve in curves:
+            self.add_curve(curve.x, curve.y, curve.error, colours[curve.name])
+        if isinstance(chart, Means):
+            self.getPlotItem().getAxis("bottom").setTicks(
+                [[(curve.x[0], curve.name[:14]) for curve in curves]]
             )
-            if f"{value}_error" in rows:
-                x, y, error = rows[["time", value, f"{value}_error"]].to_numpy(float).T
-                self.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * error, pen=colours[str(label)]))
+            self.setXRange(
+                min(curve.x[0] for curve in curves) - 0.5, max(curve.x[0] for curve in curves) + 0.5
+            )
+        top = max(np.max(np.abs(curve.y), where=np.isfinite(curve.y), initial=0) for curve in curves)
+        self.set_labels(chart.x_label, with_factor(chart.y_label, self.shorten_ticks(top)))
 
-    def show_kymograph(self, table: pd.DataFrame) -> float:
-        """Draw distance across and frames downwards, and return the value at the ends of the colour scale."""
+    def show_kymograph(self, chart: Kymograph) -> None:
+        """Draw places across and time downwards."""
         self.reset()
-        first, last = table.index[0], table.index[-1]
-        values = table.reindex(range(first, last + 1)).to_numpy(float)
-        sizes = np.abs(values[np.isfinite(values)])
-        top = float(np.percentile(sizes[sizes > 0], 99)) if sizes.any() else 1.0
-        step = table.columns[-1] / (len(table.columns) - 1) if len(table.columns) > 1 else 1.0
-        if sizes.size:
-            image = pg.ImageItem(values, axisOrder="row-major", levels=(-top, top))
-            image.setColorMap(pg.ColorMap(None, _LOSS_TO_GAIN))
-            image.setRect(-step / 2, first - 0.5, step * len(table.columns), len(values))
+        if np.isfinite(chart.values).any():
+            # Frames may be unevenly spaced, and an image's rows are not.
+            times = np.linspace(chart.time_edges[0], chart.time_edges[-1], 8 * len(chart.values) + 1)
+            rows = np.searchsorted(chart.time_edges, (times[1:] + times[:-1]) / 2) - 1
+            image = pg.ImageItem(chart.values[rows], axisOrder="row-major", levels=chart.limits)
+            image.setColorMap(pg.ColorMap(None, _LOSS_TO_GAIN if chart.is_signed else _BLACK_TO_WHITE))
+            image.setRect(chart.x_edges[0], times[0], np.ptp(chart.x_edges), np.ptp(times))
             self.addItem(image)
+        if len(chart.slopes):
+            pen = pg.mkPen(QColor.fromRgbF(*ARROW_COLOURS[-1]))
+            self.getPlotItem().plot(*chart.slopes.reshape(-1, 2).T, connect="pairs", pen=pen)
         self.getPlotItem().invertY(True)
-        return top
+        self.set_labels(chart.x_label, chart.y_label)
 
-    def show_rose(self, flux: pd.Series, turn: NDArray[np.float64]) -> None:
-        """Draw a wedge for each direction, as long as its share of the flux, and turned by a `screen_turn`."""
+    def show_rose(self, rose: Curve, colour: str, turn: NDArray[np.float64]) -> None:
+        """Draw a wedge for each direction, as long as its value, and turned by a `screen_turn`."""
 
         def turned(points: NDArray[np.complex128]) -> NDArray[np.complex128]:
             down, right = turn @ [-points.imag, points.real]
@@ -96,9 +98,9 @@ class Chart(ThemedPlot):
             label.setPos(place.real, place.imag)
             self.addItem(label, ignoreBounds=True)
         self.getPlotItem().setRange(xRange=(-1.25, 1.25), yRange=(-1.25, 1.25), padding=0)
-        reach = flux.to_numpy() / (flux.max() or 1)
-        edges = np.exp(1j * np.radians(flux.index.to_numpy()[:, None] + np.array([-180, 180]) / len(flux)))
-        wedges = turned(np.append(np.column_stack([np.zeros(len(flux)), reach[:, None] * edges]).ravel(), 0))
-        fill = pg.mkColor(SERIES_COLOURS[0] + "90")
-        look = {"pen": SERIES_COLOURS[0], "brush": fill, "fillLevel": "enclosed"}
+        sizes = np.nan_to_num(rose.y)
+        reach = sizes / (sizes.max() or 1)
+        edges = np.exp(1j * np.radians(rose.x[:, None] + np.array([-180, 180]) / len(sizes)))
+        wedges = turned(np.append(np.column_stack([np.zeros(len(sizes)), reach[:, None] * edges]).ravel(), 0))
+        look = {"pen": colour, "brush": pg.mkColor(colour + "90"), "fillLevel": "enclosed"}
         self.addItem(pg.PlotCurveItem(wedges.real, wedges.imag, **look))

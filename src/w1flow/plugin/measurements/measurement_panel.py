@@ -1,50 +1,33 @@
 """Choose a measurement, and see it as a plot and a table. The registry says what there is, and how it is drawn."""
 
-from collections.abc import Callable
-from itertools import cycle
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QSignalBlocker
 from qtpy.QtGui import QShowEvent
-from qtpy.QtWidgets import QComboBox, QWidget
+from qtpy.QtWidgets import QWidget
 
-from w1flow.analysis.units import Unit
+from w1flow.analysis.wording import rounded
 from w1flow.errors import InputError
 from w1flow.measure import MEASUREMENTS
-from w1flow.measure.measurer import with_names
 from w1flow.measure.registry import Measurement
-from w1flow.plugin.files.dialogs import save_table
+from w1flow.measure.selection import Selection
+from w1flow.plots.any_figure import table_figure
+from w1flow.plots.charts import Curves, Kymograph, Rose, chart_of, curve_names, heading, notes_of
+from w1flow.plots.colours import COLOUR_NAMES, SERIES_COLOURS, series_colours
+from w1flow.plugin.files.dialogs import save_figure, save_table
 from w1flow.plugin.layers.orientation import ANGLES, screen_turn
 from w1flow.plugin.measurements.chart import Chart
 from w1flow.plugin.measurements.map_controls import MapControls
+from w1flow.plugin.measurements.option_controls import OptionControls, offer
 from w1flow.plugin.measurements.readings import Answer, Question, Readings
 from w1flow.plugin.measurements.table import NumberTable
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Fold, Note, button, choice_box, row, stack
-from w1flow.plugin.widgets.number_text import rounded
-from w1flow.plugin.widgets.plot import SERIES_COLOURS
+from w1flow.plugin.widgets.basics import Fold, Note, button, choice_box, row, stack, tooltip
+from w1flow.plugin.widgets.figure_controls import FigureControls
 
-_WHOLE_DOMAIN = "Everywhere"
-_ROSE_BINS = 24  # chosen by eye for a small plot
-_SUMS = ("matrix", "rose")  # the plots that can show all pairs, or the one on screen
 _DIRECTION_AXES = "image: 0 deg is +x and 90 deg is -y"
-
-
-def _in_words(name: str) -> str:
-    return name.replace("_", " ")
-
-
-def _list(box: QComboBox, items: list[str], label: Callable[[str], str] = str) -> None:
-    """Offer these items, keeping the choice if it is among them."""
-    if items != [box.itemData(index) for index in range(box.count())]:
-        chosen = box.currentText()
-        with QSignalBlocker(box):
-            box.clear()
-            for item in items:
-                box.addItem(label(item), item)
-            box.setCurrentText(chosen)
-    box.setVisible(bool(items))
+_LISTED_TOPICS = 24
 
 
 class MeasurementPanel(QWidget):
@@ -56,24 +39,40 @@ class MeasurementPanel(QWidget):
         self._readings = Readings(session, self._take)
         self._is_open = True
         self._colours: dict[str, str] = {}
+        self._quantities: dict[str, str] = {}
         self.answer: Answer | None = None
-        topics = {one.title: name for name, one in MEASUREMENTS.items() if one.plot != "geometry"}
-        self.topic = choice_box(topics)
-        self.quantity, self.subject = choice_box(), choice_box()
-        self.span = choice_box({"All pairs": False, "This pair": True})
+        self.topic = choice_box(
+            {one.title: name for name, one in MEASUREMENTS.items() if one.plot != "geometry"}
+        )
+        self.topic.setMaxVisibleItems(_LISTED_TOPICS)
+        self.quantity = choice_box()
+        self.options = OptionControls(session)
         self.save = button("CSV…", "Save this measurement as a table.", self._save)
-        self.chart = Chart(session.viewer)
-        self.table = NumberTable()
-        self.caption = Note()
-        self.maps = MapControls(session)
+        self.save_figure = button("Figure…", "Save this plot for a paper, with its table.", self._save_figure)
+        self.figure_controls = FigureControls()
+        self.chart, self.table, self.caption = Chart(session.viewer), NumberTable(), Note()
+        self.maps = MapControls(session, self.figure_controls)
 
-        choices = row(self.topic, self.quantity, self.save, shares=(1, 1, 0))
-        maps = Fold("Maps and streamlines", self.maps)
-        stack(self, choices, row(self.span, self.subject), self.chart, self.caption, self.table, maps)
+        saving = row(self.save_figure, self.save)
+        folds = (
+            self.options.more,
+            Fold("Maps and streamlines", self.maps),
+            Fold("Figures", self.figure_controls),
+        )
+        stack(
+            self,
+            row(self.topic, self.quantity),
+            self.options,
+            self.chart,
+            self.caption,
+            self.table,
+            saving,
+            *folds,
+        )
 
-        for box in (self.topic, self.subject):
-            box.currentIndexChanged.connect(self._update)
-        for box in (self.quantity, self.span):
+        self.topic.currentIndexChanged.connect(self._update)
+        self.options.changed.connect(self._update)
+        for box in (self.quantity, self.options.span):
             box.currentIndexChanged.connect(self._draw)
         self.table.selection.selectionChanged.connect(self._draw)
         self.chart.clicked.connect(self._go_to)
@@ -89,6 +88,10 @@ class MeasurementPanel(QWidget):
         """The chosen one."""
         return MEASUREMENTS[self.topic.currentData()]
 
+    @property
+    def _is_of_one_pair(self) -> bool:
+        return self.measurement.plot in ("matrix", "rose") and self.options.span.currentData()
+
     def showEvent(self, event: QShowEvent | None) -> None:
         super().showEvent(event)
         self._update()
@@ -99,7 +102,9 @@ class MeasurementPanel(QWidget):
     def _update(self, *_signal: object) -> None:
         if not (self.isVisible() and self._is_open):
             return
-        question = Question(self.measurement, self._options(), self._session.settings)
+        measurement = self.measurement
+        self.topic.setToolTip(tooltip(measurement.definition.replace("`", "")))
+        question = Question(measurement, self.options.options_for(measurement), self._session.settings)
         if self._what_is_lacking():
             self._readings.stop()
             self.answer = None
@@ -107,27 +112,11 @@ class MeasurementPanel(QWidget):
             self.answer = None
         self._draw()
 
-    def _options(self) -> dict[str, object]:
-        """Offer the regions or lines that the measurement can be held to, and return what is chosen."""
-        measurement = self.measurement
-        role = next((role for role in ("region", "line") if role in measurement.options), None)
-        names = [
-            each.name
-            for each in with_names(self._session.settings.annotations)
-            if each.role == role and (each.labels is None or each.labels.dtype == "b1")
-        ]
-        everywhere = [_WHOLE_DOMAIN] if role and measurement.role is None else []
-        _list(self.subject, list(dict.fromkeys(everywhere + names)))
-        options: dict[str, object] = {"bins": _ROSE_BINS} if measurement.plot == "rose" else {}
-        if role and self.subject.currentIndex() >= len(everywhere):
-            options[role] = self.subject.currentText()
-        return options
-
     def _what_is_lacking(self) -> str:
         try:
             self.measurement.check(self._session.settings)
         except InputError as error:
-            return _in_words(str(error))  # It may name a setting.
+            return str(error).replace("_", " ")  # It may name a setting.
         return ""
 
     def _take(self, answer: Answer) -> None:
@@ -138,106 +127,126 @@ class MeasurementPanel(QWidget):
         """The answer for all pairs, or for the one on screen where that can be chosen."""
         if self.answer is None:
             return pd.DataFrame()
-        if self.measurement.plot in _SUMS and self.span.currentData():
-            return self.answer.question.table(self.answer.pairs, self._session.frame)
+        if self._is_of_one_pair:
+            return self.answer.question.answer(self.answer.pairs, self._session.frame).table
         return self.answer.table
 
     def _draw(self, *_signal: object) -> None:
         measurement, table = self.measurement, self._shown()
         # They keep their room while numbers are on their way, so that the tab does not jump at each edit.
-        plot = None if self._what_is_lacking() else measurement.plot
-        self.span.setVisible(plot in _SUMS)
+        plot = None if self._what_is_lacking() or (self.answer and self.answer.problem) else measurement.plot
         self.chart.setVisible(plot not in (None, "matrix"))
         self.table.setVisible(plot in ("curves", "matrix"))
-        self.save.setEnabled(self._readings.is_complete and not table.empty)
-        if plot in (None, *_SUMS):
-            _list(self.quantity, [])
-        elif not table.empty:
-            _list(self.quantity, measurement.quantities(table), _in_words)
-        if table.empty:
+        for saving in (self.save, self.save_figure):
+            saving.setEnabled(self._readings.is_complete and not table.empty)
+        if plot in (None, "matrix") or not table.empty:
+            names = [] if plot in (None, "matrix") else measurement.quantities(table)
+            self._quantities = {
+                measurement.label(name): name for name in names if not name.endswith("_error")
+            }
+            offer(self.quantity, self._quantities)
+            self.quantity.setVisible(len(self._quantities) > 1)
+        if self.answer is None or table.empty:
             self.chart.reset()
-            self.chart.set_labels("", "")
             self.table.show_frame(pd.DataFrame())
             self.caption.setText(self._why_empty())
-        elif plot == "curves":
-            self._draw_curves(table)
-        elif plot == "kymograph":
-            self._draw_kymograph(table)
-        elif plot == "rose":
-            self._draw_rose(table)
-        else:
+        elif plot == "matrix":
             quantities = measurement.quantities(table)
             self.table.show_frame(table.set_index(table.columns[0])[quantities])
             unit = table.attrs["units"].get(quantities[0], "no unit")
             self.caption.setText(f"Each column ({unit}): {measurement.column(quantities[0]).meaning}")
+        else:
+            self._draw_chart(table, self.answer.pairs)
 
-    def _with_curves(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The table with a column that names each row's curve."""
-        role = self.measurement.role
-        return table.assign(curve=table[role] if role else "whole domain")
-
-    def _draw_curves(self, table: pd.DataFrame) -> None:
-        table, value = self._with_curves(table), self.quantity.currentData()
-        names = table["curve"].unique().tolist()
+    def _draw_chart(self, table: pd.DataFrame, pairs: Selection) -> None:
+        measurement, quantity = self.measurement, self._quantities[self.quantity.currentText()]
+        chart, meaning = chart_of(measurement, table, quantity, pairs), measurement.column(quantity).meaning
+        self.quantity.setToolTip(tooltip(meaning))
+        names = curve_names(measurement, table).unique().tolist()
         plotted = [name for name in self.table.chosen if name in names] or names[: len(SERIES_COLOURS)]
-        self._colours = dict(zip(plotted, cycle(SERIES_COLOURS)))
-        self.chart.show_curves(table, value, self._colours)
-        factor = self.chart.shorten_ticks(table[value][table["curve"].isin(plotted)].abs().max())
-        self.chart.set_labels(self._heading("time"), self._heading(value, factor))
-        self._draw_frame()
+        colours = series_colours(pairs.settings, names)
+        self._colours = {name: colours[name] for name in plotted}
+        if isinstance(chart, Kymograph):
+            self.chart.show_kymograph(chart)
+            key = "Orange is positive and blue negative" if chart.is_signed else "From black to white"
+            unit = measurement.unit(quantity, pairs.grid)
+            slopes = "The yellow lines are the velocity: the streaks should follow them." * bool(
+                len(chart.slopes)
+            )
+            self._tell(
+                table, meaning, f"{key}, up to {rounded(chart.limits[1])} {unit}".strip() + ".", slopes
+            )
+        elif isinstance(chart, Rose):
+            self._draw_rose(table, chart)
+        else:
+            self.chart.show_curves(chart, self._colours)
+            if measurement.plot == "curves":
+                self._draw_frame()
+            else:
+                self._tell(table, meaning, *self._legend(chart))
 
-    def _draw_kymograph(self, table: pd.DataFrame) -> None:
-        value = self.quantity.currentData()
-        top = self.chart.show_kymograph(table.pivot(index="frame", columns="distance", values=value))
-        self.chart.set_labels(self._heading("distance"), "frame")
-        meaning, limit = self.measurement.column(value).meaning, rounded(top)
-        unit = table.attrs["units"].get(value, "")
-        self.caption.setText(f"{meaning} Orange is positive and blue negative, up to {limit} {unit}.")
+    def _legend(self, chart: Curves) -> list[str]:
+        curves = [curve for curve in chart.curves if curve.name in self._colours]
+        if len(curves) == 1:
+            return [f"{curves[0].remark}.".capitalize()] if curves[0].remark else []
+        parts = (
+            (curve.name, f"({COLOUR_NAMES[self._colours[curve.name]]})", curve.remark) for curve in curves
+        )
+        return ["; ".join(" ".join(filter(None, words)) for words in parts) + "."]
 
-    def _draw_rose(self, table: pd.DataFrame) -> None:
-        value = self.measurement.quantities(table)[0]
-        sizes = table.set_index("direction")[value]
-        turn = screen_turn(self._session.viewer, self._session.placement)
-        self.chart.show_rose(sizes, np.eye(2) if turn is None else turn)
+    def _tell(self, rows: pd.DataFrame, *sentences: str) -> None:
+        """Give the caption, with the notes on these rows."""
+        notes = [f"Note: {note}." for note in notes_of(self.measurement, rows)]
+        self.caption.setText(" ".join(filter(None, [*sentences, *notes])))
+
+    def _draw_rose(self, table: pd.DataFrame, chart: Rose) -> None:
+        assert self.answer is not None
+        rose, turn = chart.curves[0], screen_turn(self._session.viewer, self._session.placement)
         drawn = "in the image's y, x plane" if turn is None else "drawn as the image lies on the screen"
-        scale = f"The outer circle is {sizes.max() / (sizes.sum() or 1):.1%} of it."
-        self.caption.setText(f"{value.capitalize()} by direction, {drawn}: {ANGLES}. {scale}")
+        angles = f"{drawn}: {ANGLES}"
+        if "origin" in self.answer.question.options:
+            turn, angles = None, "where 0° is outwards or along the line"
+        self.chart.show_rose(rose, SERIES_COLOURS[0], np.eye(2) if turn is None else turn)
+        top = np.nan_to_num(rose.y).max()
+        self._tell(table, f"The {chart.y_label} by direction, {angles}. The outer circle is {rounded(top)}.")
 
     def _turn_rose(self, _event: object = None) -> None:
         if self.isVisible() and self.measurement.plot == "rose":
             self._draw()
 
     def _draw_frame(self) -> None:
-        """Show what belongs to the pair on screen."""
+        """Show what belongs to the pair on screen, or the averages."""
         measurement, t = self.measurement, self._session.frame
-        if measurement.plot in _SUMS and self.span.currentData():
+        if self._is_of_one_pair:
             self._draw()
-        if measurement.plot != "curves" or (table := self._shown()).empty:
+        if measurement.plot != "curves" or self.answer is None or (table := self._shown()).empty:
             return
-        rows, quantities = self._with_curves(table[table["frame"] == t]), measurement.quantities(table)
+        rows = table[table["frame"] == t] if "frame" in table else table
+        quantities = [name for name in measurement.quantities(table) if not name.endswith("_error")]
         record = self._session.results.fresh.get(t)
-        is_skipped = record is not None and record.is_skipped
+        is_skipped = record is not None and record.is_skipped and "frame" in table
         if rows.empty or is_skipped:
-            shown = pd.DataFrame(float("nan"), quantities, list(self._colours))
+            values = errors = pd.DataFrame(float("nan"), quantities, list(self._colours))
             self.caption.setText(f"Frame {t} {'was skipped' if is_skipped else 'has nothing to measure'}.")
         else:
-            shown = rows.set_index("curve")[quantities].T
-            last = t + self._session.settings.gap
-            self.caption.setText(f"Frame {t} to {last}. Select columns to plot them.")
-        self.chart.mark(None if rows.empty else rows["time"].iloc[0])
+            named = rows.set_index(curve_names(measurement, rows).rename(None))
+            values, errors = (
+                named[quantities].T,
+                named.reindex(columns=[f"{name}_error" for name in quantities]).T,
+            )
+            span = (
+                f"Frame {t} to {t + self._session.settings.gap}."
+                if "frame" in table
+                else "All pairs together."
+            )
+            self._tell(rows, span, "Select columns to plot them." * (len(rows) > 1))
+        self.chart.mark(rows["time"].iloc[0] if "time" in rows and len(rows) else None)
+        values.index = [heading(measurement, name, self.answer.pairs) for name in quantities]
         meanings = [measurement.column(name).meaning for name in quantities]
-        self.table.show_frame(shown.rename(index=self._heading), self._colours, meanings)
-
-    def _heading(self, column: str, factor: str = "") -> str:
-        assert self.answer is not None
-        name = _in_words(column)
-        if self.measurement.column(column).unit is Unit.SPEED and not self._session.settings.follow_motion:
-            name = f"least {name}"
-        unit = (factor + self.measurement.unit(column, self.answer.pairs.grid)).strip()
-        return f"{name} ({unit})" if unit else name
+        self.table.show_frame(values, self._colours, meanings, errors)
 
     def _why_empty(self) -> str:
-        if lacking := self._what_is_lacking():
+        if lacking := self._what_is_lacking() or (self.answer.problem if self.answer else ""):
             return lacking
         if not self._session.fresh:
             return "No pair is up to date. Run the analysis to measure."
@@ -245,13 +254,28 @@ class MeasurementPanel(QWidget):
 
     def _go_to(self, x: float, y: float) -> None:
         plot, table = self.measurement.plot, self._shown()
-        if plot in ("curves", "kymograph") and not table.empty:
-            distances = table["time"] - x if plot == "curves" else table["frame"] - y
-            self._session.go_to(int(table["frame"][distances.abs().idxmin()]))
+        if self.answer is not None and plot != "rose" and "frame" in table:
+            time = x if plot == "curves" else y
+            self._session.go_to(min(self.answer.pairs.rows, key=lambda row: abs(row["time"] - time))["frame"])
+
+    def _table_to_save(self, answer: Answer) -> pd.DataFrame:
+        table = self._shown()
+        if "direction" in table and "origin" not in answer.question.options:
+            return table.assign(direction_axes=_DIRECTION_AXES)
+        return table
 
     def _save(self) -> None:
-        if self.answer is not None:
-            table = self._shown()
-            if "direction" in table:
-                table = table.assign(direction_axes=_DIRECTION_AXES)
-            save_table(self, self._session.jobs, table, f"{self.answer.pairs.name} {self.measurement.name}")
+        if (answer := self.answer) is not None:
+            name = f"{answer.pairs.name} {self.measurement.name}"
+            save_table(self, self._session.jobs, self._table_to_save(answer), name)
+
+    def _save_figure(self) -> None:
+        if (answer := self.answer) is None:
+            return
+        entry, table = self.measurement, self._table_to_save(answer)
+        quantity = self._quantities.get(self.quantity.currentText())
+        if chosen := [name for name in self.table.chosen if name in self._colours and entry.plot == "curves"]:
+            table = table[curve_names(entry, table).isin(chosen)]
+        quantities = None if quantity in entry.panels[:2] else quantity
+        draw = partial(table_figure, entry, table, answer.pairs, quantities)
+        save_figure(self, self._session.jobs, draw, self.figure_controls, f"{answer.pairs.name} {entry.name}")

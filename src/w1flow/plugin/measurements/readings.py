@@ -1,13 +1,13 @@
 """One measurement over all up-to-date pairs, kept current in the background."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from w1flow.analysis import PairResult, Settings
-from w1flow.measure.registry import Measurement, NothingToMeasureError
+from w1flow.errors import InputError
+from w1flow.measure.registry import Measurement
 from w1flow.measure.selection import Selection
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
@@ -21,21 +21,29 @@ class Question:
     options: dict[str, object]
     settings: Settings
 
-    def table(self, pairs: Selection, frame: int | None = None) -> pd.DataFrame:
-        """The table of these pairs, or of the one at `frame`; empty if they have nothing to measure."""
-        if rows := [row for row in pairs.rows if frame in (None, row["frame"])]:
-            with suppress(NothingToMeasureError):
-                return self.measurement.table(replace(pairs, rows=rows), **self.options)
-        return pd.DataFrame()
+    def answer(self, pairs: Selection, frame: int | None = None) -> "Answer":
+        """For these pairs, or for the one at `frame`."""
+        rows = [row for row in pairs.rows if frame in (None, row["frame"])]
+        try:
+            table = (
+                self.measurement.table(replace(pairs, rows=rows), **self.options) if rows else pd.DataFrame()
+            )
+        except InputError as error:
+            return Answer(self, pairs, pd.DataFrame(), str(error))
+        return Answer(self, pairs, table)
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A question's table, and the pairs that it was read from, which remember what each gave."""
+    """A question's table, and the pairs that it was read from, which remember what each gave.
+
+    If the table is empty, `problem` may say what to do.
+    """
 
     question: Question
     pairs: Selection
     table: pd.DataFrame
+    problem: str = ""
 
 
 class Readings:
@@ -75,10 +83,11 @@ class Readings:
                 return run[t]
 
             pairs = replace(run.select(), read=read, known=known)
-            if frame in run and not holds:
-                on_screen = replace(run.select(frame), known=known)
-                job.send(Answer(question, on_screen, question.table(on_screen)))
-            return Answer(question, pairs, question.table(pairs))
+            if frame in run and not holds and not question.options.get("average"):
+                first = question.answer(replace(run.select(frame), known=known))
+                if frame in known:  # Otherwise, a pair says nothing alone.
+                    job.send(first)
+            return question.answer(pairs)
 
         def finish(answer: Answer) -> None:
             self.is_complete = True

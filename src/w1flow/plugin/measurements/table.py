@@ -1,5 +1,6 @@
 """A read-only view of a table of numbers."""
 
+import math
 from collections.abc import Sequence
 from typing import cast
 
@@ -8,16 +9,19 @@ from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, Q
 from qtpy.QtGui import QColor, QPixmap
 from qtpy.QtWidgets import QHeaderView, QTableView, QWidget
 
+from w1flow.analysis.wording import with_error
 from w1flow.plugin.widgets.basics import tooltip
 
 _Role = Qt.ItemDataRole
-_NUMBER_WIDTH = 82  # screen pixels, which hold eight digits
+_MEASURED_COLUMNS = 20  # further ones get room for any number, which is quicker
+_WIDEST_TEXT = "−0.000000 ± 0.000000"
 
 
 class _Numbers(QAbstractTableModel):
     def __init__(self, parent: QTableView) -> None:
         super().__init__(parent)
         self.frame = pd.DataFrame()
+        self.errors: pd.DataFrame | None = None
         self.colours: dict[str, str] = {}
         self.meanings: Sequence[str] = ()
 
@@ -32,10 +36,13 @@ class _Numbers(QAbstractTableModel):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         if role != _Role.DisplayRole:
             return None
-        value = self.frame.iat[index.row(), index.column()]
+        return self.text(index.row(), index.column())
+
+    def text(self, row: int, column: int) -> str:
+        value = self.frame.iat[row, column]
         if pd.isna(value):
             return "–"
-        return f"{value:,.0f}".replace(",", " ") if 1e3 <= abs(value) < 1e8 else f"{value:.3g}"
+        return with_error(value, math.nan if self.errors is None else self.errors.iat[row, column])
 
     def headerData(self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole) -> object:
         is_column = orientation == Qt.Orientation.Horizontal
@@ -82,21 +89,29 @@ class NumberTable(QTableView):
         return [self.frame.columns[index.column()] for index in self.selection.selectedColumns()]
 
     def show_frame(
-        self, frame: pd.DataFrame, colours: dict[str, str] | None = None, meanings: Sequence[str] = ()
+        self,
+        frame: pd.DataFrame,
+        colours: dict[str, str] | None = None,
+        meanings: Sequence[str] = (),
+        errors: pd.DataFrame | None = None,
     ) -> None:
         """Show other numbers, with a tooltip for each row. With the same labels, the selection stays."""
         model = self._numbers
-        model.colours, model.meanings = colours or {}, meanings
-        if frame.columns.equals(model.frame.columns) and frame.index.equals(model.frame.index):
+        model.colours, model.meanings, model.errors = colours or {}, meanings, errors
+        is_alike = frame.columns.equals(model.frame.columns) and frame.index.equals(model.frame.index)
+        if is_alike:
             model.frame = frame
             for view in (self, self._columns):
                 cast(QWidget, view.viewport()).update()
         else:
-            self._rows.setMaximumWidth(160 if len(frame.columns) > 1 else 185)  # The numbers must fit.
+            self._rows.setMaximumWidth(170 if len(frame.columns) > 1 else 185)  # The numbers must fit.
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()
-            margin = 28 if colours else 6  # A heading may hold a swatch.
-            for place, name in enumerate(frame.columns):
-                width = self.fontMetrics().horizontalAdvance(str(name)) + margin
-                self.setColumnWidth(place, max(width, _NUMBER_WIDTH))
+        width_of = self.fontMetrics().horizontalAdvance
+        for place, name in enumerate(frame.columns):
+            is_measured = place < _MEASURED_COLUMNS
+            texts = [model.text(row, place) for row in range(len(frame))] if is_measured else [_WIDEST_TEXT]
+            heading = width_of(str(name)) + (28 if colours else 6)  # It may hold a swatch.
+            needed = max(heading, *(width_of(text) + 14 for text in texts))
+            self.setColumnWidth(place, max(needed, self.columnWidth(place) if is_alike else 0))

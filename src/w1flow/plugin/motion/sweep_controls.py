@@ -9,10 +9,11 @@ from qtpy.QtCore import Qt
 
 from w1flow.analysis.advice import sweep_weights
 from w1flow.analysis.advice.weights import main_weight, with_weight
+from w1flow.plots.colours import SERIES_COLOURS
 from w1flow.plugin.motion.motion_tool import MotionTool
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Note, button, column, row, stack
-from w1flow.plugin.widgets.plot import SERIES_COLOURS, ThemedPlot
+from w1flow.plugin.widgets.plot import ThemedPlot
 
 _TITLE = "Sweeping the weight"
 

@@ -55,6 +55,10 @@ class ShownResults:
         return ShownResults(self.settings, placement, records, frozenset(), None, self.scale, self.run, label)
 
 
+def _units(analysis: Analysis) -> Hashable:
+    return analysis.grid.pixel_size, analysis.grid.time_unit, analysis.frames.calibration.interval
+
+
 class MovieResults:
     """The records of one source. A record is fresh while the analysis gives its pair the same key.
 
@@ -88,6 +92,8 @@ class MovieResults:
 
     def set_analysis(self, analysis: Analysis | None) -> None:
         """Sort the records into fresh and stale under new settings; None makes them all stale."""
+        if analysis and self.analysis and self.fresh and _units(analysis) != _units(self.analysis):
+            self.scale = None
         self.analysis = analysis
         self.fresh, self.stale = {}, {}
         if analysis is not None:
@@ -98,7 +104,7 @@ class MovieResults:
             elif t in analysis.pairs:
                 key = analysis.pair_key(t)
                 if record.key == key:
-                    self.fresh[t] = record
+                    self._install(record)
                 elif (t, key) in self._replaced:
                     self._install(self._replaced.pop((t, key)))
                 else:
@@ -126,7 +132,8 @@ class MovieResults:
                 self.preview = None
 
     def _install(self, record: PairRecord) -> None:
-        t = record.frame
+        assert self.analysis is not None
+        t, record = record.frame, record.in_units_of(self.analysis)
         if (old := self._latest.get(t)) and old.key != record.key:
             self._replaced[t, old.key] = old
             if len(self._replaced) > _REMEMBERED:

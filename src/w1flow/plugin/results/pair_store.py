@@ -16,13 +16,14 @@ from typing import Generic, TypeVar
 import platformdirs
 import psutil
 
-from w1flow.analysis import Grid, PairResult
+from w1flow.analysis import Analysis, Grid, PairResult
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
 from w1flow.io.store.chunks import Chunks
 from w1flow.io.writing import remove
 from w1flow.measure.arrows import DisplayScale, pair_scale
+from w1flow.measure.recalibration import recalibrated_pair, recalibrated_row, start_and_duration
 from w1flow.solver import WarmStart
 
 # Chosen by hand: more would save a read from disk or a cold start, and take memory from the solver.
@@ -46,6 +47,8 @@ class PairRecord:
         Fetches the result.
     serial
         Tells it from every other record.
+    store, original
+        What keeps it, and the record that it restates in other units.
     """
 
     key: Hashable
@@ -55,6 +58,29 @@ class PairRecord:
     serial: int = field(default_factory=_serials.__next__)
     is_preview: bool = False  # of a solve that is still under way
     scales: dict[str, DisplayScale] = field(default_factory=dict)
+    store: "PairStore | None" = None
+    original: "PairRecord | None" = None
+
+    def in_units_of(self, analysis: Analysis) -> "PairRecord":
+        """The same solution with the analysis's calibration and unit of time."""
+        grid, times = analysis.grid, analysis.times(self.frame)
+        original = self.original or self
+        for record in (self, original):
+            if record.grid == grid and (record.row["time"], record.row["duration"]) == start_and_duration(
+                times
+            ):
+                return record
+
+        def read() -> PairResult:
+            return recalibrated_pair(original.read(), grid, times)
+
+        row = recalibrated_row(original.row, original.grid, grid, times)
+        record = (
+            self.store.refer(self.key, grid, row, read)
+            if self.store
+            else PairRecord(self.key, grid, row, read)
+        )
+        return replace(record, original=original)
 
     @property
     def frame(self) -> int:
@@ -153,11 +179,11 @@ class PairStore:
             self._pairs.put(serial, pair)
             return pair
 
-        return PairRecord(key, grid, row, read, serial)
+        return PairRecord(key, grid, row, read, serial, store=self)
 
     def warm_start(self, record: PairRecord | None) -> WarmStart | None:
         """Where the solver stopped for this record, if it is a recent one."""
-        return None if record is None else self._starts.entries.get(record.serial)
+        return None if record is None else self._starts.entries.get((record.original or record).serial)
 
     def clear_memory(self) -> None:
         """Drop the pairs' copies in memory."""

@@ -14,11 +14,12 @@ from w1flow.plugin.results.movie_results import MovieResults
 from w1flow.plugin.results.pair_store import PairStore
 from w1flow.plugin.results.placement import Placement
 from w1flow.plugin.session.runner import Runner
+from w1flow.plugin.session.starting_settings import FIRST_SETTINGS
 from w1flow.run import Run
 
 _WITHOUT_EFFECT = {key for key in Settings.model_fields if Settings.about(key).effect is Effect.NONE}
-#: The settings that only say how results are drawn. `frames` changes no pair either, but says which there are.
-DISPLAY_SETTINGS = _WITHOUT_EFFECT - {"frames"}
+#: The settings that only say how results are drawn. The other two say which pairs there are, and their units.
+DISPLAY_SETTINGS = _WITHOUT_EFFECT - {"frames", "time_unit"}
 
 
 class SessionState:
@@ -46,7 +47,7 @@ class SessionState:
         self.source: Image | None = None
         self.second: Image | None = None
         self.movie: Movie | None = None
-        self.settings = Settings()
+        self.settings = FIRST_SETTINGS
         self.placement: Placement | None = None
         self.problem: Exception | None = None
         self.frame = 0

@@ -8,8 +8,10 @@ from w1flow.plugin.layers.source_layer import guess_axes
 _METHOD = (
     *("model", "weight_unit", "stencil", "tol", "background", "background_radius", "smoothing", "binning"),
     *("bleach_correction", "normalise", "follow_motion", "matched_weight", "remove_drift", "noise_floor"),
-    *("open_edges", "arrows", "invert", "time_window", "ignore_still"),
+    *("open_edges", "arrows", "invert", "time_window", "ignore_still", "time_unit"),
 )
+#: What a new dock starts with.
+FIRST_SETTINGS = Settings(time_unit="auto")
 
 
 def for_another_movie(settings: Settings) -> Settings:

@@ -8,8 +8,9 @@ from napari.viewer import Viewer
 from numpy.typing import NDArray
 from qtpy.QtCore import Signal
 
+from w1flow.plots.colours import SERIES_COLOURS
 from w1flow.plugin.layers.style import CAPTION_COLOUR
-from w1flow.plugin.widgets.plot import SERIES_COLOURS, ThemedPlot
+from w1flow.plugin.widgets.plot import ThemedPlot
 
 
 class _Plot(ThemedPlot):

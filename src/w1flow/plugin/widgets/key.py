@@ -10,13 +10,13 @@ from qtpy.QtCore import QPointF, QRectF, Qt
 from qtpy.QtGui import QColor, QImage, QLinearGradient, QPainter, QPaintEvent, QPen, QTransform
 from qtpy.QtWidgets import QWidget
 
+from w1flow.analysis.wording import rounded
 from w1flow.measure import MAPS
 from w1flow.measure.arrows import arrow_spacing
 from w1flow.plugin.layers import style
 from w1flow.plugin.layers.orientation import camera_of, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import tooltip
-from w1flow.plugin.widgets.number_text import rounded
 
 # Sizes in screen pixels, chosen by eye.
 _WHEEL = 32

@@ -7,6 +7,7 @@ from itertools import permutations
 from qtpy.QtWidgets import QLabel
 
 from w1flow.analysis import Calibration
+from w1flow.analysis.units import SECONDS
 from w1flow.plugin.layers.source_layer import guess_axes
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import row, tooltip
@@ -140,6 +141,9 @@ def calibration_controls(session: Session) -> list[Control]:
     def interval() -> float | None:
         return session.settings.frame_interval or _calibration(session).interval
 
+    def time_units() -> dict[str, str]:
+        return {"a readable unit": "auto", **{unit: unit for unit in SECONDS}}
+
     def is_volume() -> bool:
         return _size(session, "Z") > 1 and session.settings.z == "volume"
 
@@ -148,4 +152,5 @@ def calibration_controls(session: Session) -> list[Control]:
         size("pixel_size", "Pixel size", suffix=" µm", current=partial(length, "pixel_size", -1)),
         size("z_step", "Plane step", suffix=" µm", current=partial(length, "z_step", -3), applies=is_volume),
         size("frame_interval", "Interval", suffix=" s", current=interval),
+        choice(session, "time_unit", "Times in", time_units, applies=interval),
     ]

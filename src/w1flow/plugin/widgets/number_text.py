@@ -48,16 +48,3 @@ def check_range(number: float, minimum: float, maximum: float, decimals: int, un
 def with_unit(number: float, unit: str) -> str:
     """A number and its unit, for a message."""
     return f"{number:.10g} {unit}".strip()
-
-
-def rounded(number: float) -> str:
-    """Three digits, without an exponent for thousands."""
-    return f"{float(f'{number:.3g}'):g}".replace("-", "−")
-
-
-def with_error(number: float, error: float) -> str:
-    """A number ± its error, both to the error's second digit."""
-    if not 0 < error < math.inf:
-        return rounded(number)
-    decimals = max(1 - math.floor(math.log10(error)), 0)
-    return f"{number:.{decimals}f} ± {error:.{decimals}f}"

@@ -9,7 +9,7 @@ from w1flow.plugin.layers.source_layer import keeping_selection, slider_index
 from w1flow.plugin.session import Session
 
 OVERLAY_KEY = "w1flow_overlay"
-_WIDTHS_PER_IMAGE = {"arrow": 200, "line": 500}  # chosen by eye
+_WIDTHS_PER_IMAGE = {"arrow": 200, "line": 500, "cross": 250}  # chosen by eye
 
 
 class Overlay:
@@ -52,7 +52,8 @@ class Overlay:
         if layer is not None:
             layers.remove(layer)
         width = max(placement.grid.source_shape) / _WIDTHS_PER_IMAGE[self._style]
-        look = {"edge_color": self._colour, "edge_width": width, "vector_style": self._style, "opacity": 0.9}
+        style = "arrow" if self._style == "arrow" else "line"
+        look = {"edge_color": self._colour, "edge_width": width, "vector_style": style, "opacity": 0.9}
         tag = {OVERLAY_KEY: self._name}
         with keeping_selection(session.viewer):
             layers.append(Segments(data, name=self._name, metadata=tag, **look, **placement.transform))

@@ -2,18 +2,25 @@
 
 import html
 import math
+from typing import Any
 
 import napari
+import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
+from numpy.typing import NDArray
 from pyqtgraph.GraphicsScene.mouseEvents import MouseClickEvent
 from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtGui import QWheelEvent
 
-#: Okabe and Ito's palette, which colour-blind readers can tell apart, without its black and yellow.
-SERIES_COLOURS = ("#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#0072b2")
 MOST_MARKERS = 60  # chosen by eye: more of them on a curve run into each other
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def with_factor(label: str, factor: str) -> str:
+    """An axis label with the factor from `shorten_ticks` before its unit."""
+    name, _, unit = label.partition(" (")
+    return f"{name} ({(factor + unit.removesuffix(')')).strip()})" if factor else label
 
 
 class ThemedPlot(pg.PlotWidget):
@@ -57,9 +64,24 @@ class ThemedPlot(pg.PlotWidget):
 
         Long tick labels would take a third of a narrow plot.
         """
-        power = 3 * math.floor(math.log10(top) / 3) if 0 < top < math.inf and not 0.1 < top < 1000 else 0
+        power = 3 * math.floor(math.log10(top) / 3) if 0 < top < math.inf and not 0.001 < top < 1000 else 0
         self.getPlotItem().getAxis("left").setScale(10.0**-power)
         return f"10{str(power).translate(_SUPERSCRIPTS)} " if power else ""
+
+    def add_curve(
+        self, x: NDArray[Any], y: NDArray[Any], error: NDArray[Any], colour: str, **look: Any
+    ) -> Any:
+        """Draw values, with a break at each NaN, and their errors as bars."""
+        known = np.isfinite(x) & np.isfinite(y)
+        joined = np.append(known[1:], False)[known]
+        has_markers = known.sum() <= MOST_MARKERS or not joined[:-1].all()
+        if (has_error := known & np.isfinite(error)).any():
+            bars = {"x": x[has_error], "y": y[has_error], "height": 2 * error[has_error]}
+            self.addItem(pg.ErrorBarItem(**bars, pen=pg.mkColor(colour + "90")))
+        look = {"pen": pg.mkPen(colour), "symbol": "o" if has_markers else None, "symbolSize": 4, **look}
+        return self.getPlotItem().plot(
+            x[known], y[known], connect=joined, symbolPen=None, symbolBrush=colour, **look
+        )
 
     def frame_marker(self) -> pg.InfiniteLine:
         """A vertical line for the frame on screen, not yet added."""

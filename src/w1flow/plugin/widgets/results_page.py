@@ -8,6 +8,7 @@ from qtpy.QtCore import QSignalBlocker
 from qtpy.QtWidgets import QLabel, QWidget
 
 from w1flow.analysis.units import Unit
+from w1flow.analysis.wording import with_error
 from w1flow.plugin.results.pair_store import PairRecord
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Note, button, check_box, row, stack, tiles, tooltip
@@ -15,7 +16,6 @@ from w1flow.plugin.widgets.controls import choice, number, switch
 from w1flow.plugin.widgets.key import Key
 from w1flow.plugin.widgets.notes_list import NotesList
 from w1flow.plugin.widgets.number_box import NumberBox
-from w1flow.plugin.widgets.number_text import with_error
 from w1flow.plugin.widgets.time_plot import TimePlot
 
 _LAYERS = {

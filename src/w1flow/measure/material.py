@@ -1,0 +1,144 @@
+"""What a pair says about the motion of its material, as far as that is reliable."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from w1flow.analysis import PairResult
+from w1flow.analysis.notes import Remark
+from w1flow.analysis.units import Unit
+from w1flow.errors import InputError
+from w1flow.measure.registry import Column
+from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.motion.interpolation import gather
+from w1flow.motion.resampling import coordinates
+
+RELIABLE_SHARE = {
+    "reliable_share": Column(Unit.NONE, "The share of the moving mass that has a reliable velocity.")
+}
+
+
+class NotFollowedError(InputError):
+    """The pair has no velocity with errors."""
+
+
+class Material:
+    """A pair's mass and velocity halfway between its frames. Means of velocities are weighted by `weight`."""
+
+    def __init__(self, pair: PairResult) -> None:
+        if pair.displacement is None:
+            raise NotFollowedError("This needs Follow motion. Turn on follow_motion, and run again.", "what")
+        if pair.is_reliable is None:
+            raise NotFollowedError(
+                "This result was stored before velocities had errors. Run the movie again.", "what"
+            )
+        self.pair, self.moves, self.velocity = pair, pair.displacement, pair.velocity
+
+    @cached_property
+    def mass(self) -> Values:
+        """The mass that moves."""
+        before, after = self.pair.moving
+        carried = gather(before[None], self.moves, -0.5)[0] + gather(after[None], self.moves, 0.5)[0]
+        return carried * self.pair.inside / 2
+
+    @cached_property
+    def weight(self) -> Values:
+        """The mass whose velocity is reliable."""
+        return self.mass * self.pair.reliable
+
+    def reliable_share(self, zones: Zones) -> Values:
+        """The share of each zone's moving mass that the velocities speak for."""
+        return ratio(zones.total(self.weight), zones.total(self.mass))
+
+    @cached_property
+    def variance(self) -> Values:
+        """Of each component of the velocity."""
+        return np.square(self.pair.velocity_error)
+
+    @cached_property
+    def noise_variance(self) -> Values:
+        """The part of `variance` that noise gives, and that makes a velocity longer."""
+        return self.variance * np.float32(self.pair.row.get("noise_share", 0.6))  # type: ignore
+
+    @cached_property
+    def heading(self) -> Values:
+        """The velocity as a unit vector, or 0."""
+        return self.velocity / np.maximum(length(self.velocity), np.float32(1e-30))
+
+    @cached_property
+    def speed(self) -> Values:
+        """The velocity's length, less what the noise across it adds."""
+        across = (self.noise_variance * (1 - np.square(self.heading))).sum(axis=0)
+        return np.sqrt(np.maximum(np.square(self.velocity).sum(axis=0) - across, 0))
+
+    @cached_property
+    def speed_error(self) -> Values:
+        """The standard error along the velocity."""
+        return np.where(
+            self.heading.any(axis=0), self.error_along(self.heading), np.sqrt(self.variance.mean(axis=0))
+        )
+
+    def error_along(self, direction: Values) -> Values:
+        """The standard error of the velocity's component along unit vectors."""
+        return np.sqrt((self.variance * np.square(direction)).sum(axis=0))
+
+    def moves_of_frame(self, *, is_first: bool) -> Values:
+        """In pixels: where what is at each pixel of one frame is in the other, with any removed drift.
+
+        Where the velocity is not reliable, the nearest reliable one stands in. They are 0 if there is none.
+        """
+        moves, half = self._filled_moves, 0.5 if is_first else -0.5
+        at_frame = gather(moves, gather(moves, moves, half), half)
+        drift = drift_of(self.pair).reshape(-1, *(1,) * self.pair.grid.ndim)
+        if is_first:
+            return at_frame + drift
+        return -drift - (gather(at_frame, np.broadcast_to(-drift, moves.shape)) if drift.any() else at_frame)
+
+    @cached_property
+    def _filled_moves(self) -> Values:
+        reliable = self.pair.reliable
+        if reliable.all() or not reliable.any():
+            return self.moves * reliable
+        nearest = ndimage.distance_transform_edt(
+            ~reliable, self.pair.grid.spacing, return_distances=False, return_indices=True
+        )
+        return self.moves[(slice(None), *nearest)]
+
+
+def length(vectors: Values) -> Values:
+    """The length of vectors that have their components first."""
+    return np.sqrt(np.einsum("i...,i...->...", vectors, vectors))
+
+
+def drift_of(pair: PairResult) -> Values:
+    """The shift that was taken out of the pair's second frame, in grid pixels."""
+    row = dict(pair.row)
+    return (np.array([row.get(f"drift_{axis}", 0.0) for axis in pair.grid.axes]) / pair.grid.spacing).astype(
+        "f4"
+    )
+
+
+def cosine_error(cosine: Values, turn: Values) -> Values:
+    """The error of a cosine whose angle has the error `turn`. At 0° only the second order is left."""
+    return turn * np.sqrt(np.maximum(1 - cosine**2, 0)) + turn**2 / 2 * np.abs(cosine)
+
+
+def without_drift(image: Values, drift: Values, order: int = 1) -> Values:
+    """An image of a pair's second frame, shifted as that frame was."""
+    return ndimage.shift(image, -drift, order=order, mode="nearest") if drift.any() else image
+
+
+def seen_twice(pair: PairResult) -> Values:
+    """The pixels of the domain whose material both frames show. What crosses the image's edge is no turnover."""
+    seen = pair.inside.copy()
+    if Remark.FIRST_BLANK.is_in(pair.row) or Remark.SECOND_BLANK.is_in(pair.row):
+        return ~seen & seen
+    if pair.displacement is not None:
+        parts = zip(pair.displacement, drift_of(pair), coordinates(seen.shape), strict=True)
+        for move, drift, index in parts:
+            reach = np.abs(move) / 2 + np.abs(drift)
+            seen &= (
+                (reach == 0) | (np.minimum(index, index.size - 1 - index) >= reach + 0.5) | (index.size < 4)
+            )
+    return seen
