@@ -21,11 +21,15 @@ import w1flow
 from w1flow import io
 from w1flow._arguments import expanded, joined_values
 from w1flow.analysis import Settings
+from w1flow.analysis.wording import rounded
 from w1flow.errors import InputError
 from w1flow.io.exports import export_names
+from w1flow.measure.headline import headline
 from w1flow.measure.options import MEANINGS, SWITCHES
 from w1flow.pipeline.batch import Outcome, name_movies, process
 from w1flow.pipeline.scheduling import open_scheduler
+from w1flow.plots.scene_options import SCENE_OPTIONS
+from w1flow.plugin.modes import FIRST_SETTINGS, TRANSPORT
 from w1flow.solver.kernels.arguments import KernelError
 
 app = typer.Typer(
@@ -76,13 +80,14 @@ _SETTING_FLAGS = {key: _setting_flag(key) for key in Settings.model_fields if ke
 _UNITS = ("time_unit", "pixel_size", "frame_interval")
 _EXPORT_FLAGS: dict[str, tuple[type, str]] = {
     **{key: (bool if key in SWITCHES else str, meaning) for key, meaning in MEANINGS.items()},
+    **{key: (str, f"For a figure or a movie. {meaning}") for key, meaning in SCENE_OPTIONS.items()},
     "quantity": (str, "The columns that a figure shows, with commas between them."),
     "limits": (str, "The lowest and highest value in a figure, such as -2:2."),
     **{key: (str, f"{Settings.about(key).meaning} Nothing is solved again.") for key in _UNITS},
 }
 
 
-def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
+def _settings(file: Path | None, flags: dict[str, Any], usual: Settings | None = None) -> Settings:
     changes = {key: value for key, value in flags.items() if value is not None}
     if re.fullmatch(r"\s*[1-9]\d*,\d+\D*", size := changes.get("pixel_size", "")):
         raise InputError(
@@ -90,7 +95,7 @@ def _settings(file: Path | None, flags: dict[str, Any]) -> Settings:
         )
     if changes.get("channel", "").isdecimal():
         changes["channel"] = int(changes["channel"])
-    return (io.load_settings(file) if file else Settings()).replace(**changes)
+    return (io.load_settings(file) if file else usual or Settings()).replace(**changes)
 
 
 def _console(stderr: bool = False) -> Console:
@@ -160,7 +165,8 @@ def view(
         raise InputError(
             f"{path} opens with its own settings. Leave the options out, and edit them in the dock."
         )
-    chosen = _settings(settings, flags) if is_given else None
+    usual = FIRST_SETTINGS.replace(**TRANSPORT) if flags["follow_motion"] is False else FIRST_SETTINGS
+    chosen = _settings(settings, flags, usual) if is_given else None
     if problem := _window_problem():
         raise InputError(f"{problem}. Without a window, use: w1flow run MOVIE --out FOLDER")
     from w1flow.plugin import view as open_window
@@ -288,11 +294,19 @@ def demo() -> None:
     with _progress_bar() as bar:
         task = bar.add_task("cell junctions", total=None)
         sample = w1flow.analyse(
-            cell_junctions(), progress=lambda done, total: bar.update(task, completed=done, total=total)
+            cell_junctions(),
+            FIRST_SETTINGS,
+            progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
-    table = sample.table[["frame", "time", "discrepancy", "transport", "change", "converged"]]
-    console.print(table.to_string(index=False, float_format="{:.6g}".format))
-    console.print(f"time in {sample.units['time']}; the costs in {sample.units['discrepancy']}")
+    table = sample.table[["frame", "time", "mean_speed", "mean_speed_error", "net_turnover", "discrepancy"]]
+    console.print(table.to_string(index=False, float_format=rounded))
+    console.print(
+        "; ".join(
+            f"{name} in {sample.units[name]}"
+            for name in ("time", "mean_speed", "net_turnover", "discrepancy")
+        )
+    )
+    console.print(" · ".join(headline(sample.select())))
     names = (_DEMO_FOLDER / name for name in chain(["flow.png"], map("flow-{}.png".format, count(2))))
     picture = next(name for name in names if not os.path.lexists(name))
     io.export(sample, "figure", picture, frame=sample.pairs[len(sample) // 2])

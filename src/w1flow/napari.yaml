@@ -19,11 +19,14 @@ contributions:
     - id: napari-w1flow.cell_junctions
       title: Cell junctions sample
       python_name: w1flow.plugin.sample_layers:cell_junctions
+    - id: napari-w1flow.lamellipodium
+      title: Lamellipodium sample
+      python_name: w1flow.plugin.sample_layers:lamellipodium
     - id: napari-w1flow.two_disks
       title: Two disks sample
       python_name: w1flow.plugin.sample_layers:two_disks
     - id: napari-w1flow.read_result
-      title: Open a W1 Flow result
+      title: Open a W1 Flow result, or an ND2, CZI or LIF movie
       python_name: w1flow.plugin.files.reader:get_reader
     - id: napari-w1flow.write_result
       title: Save a W1 Flow result
@@ -36,7 +39,7 @@ contributions:
       python_name: w1flow.plugin.files.writers:write_table
   readers:
     - command: napari-w1flow.read_result
-      filename_patterns: ["*.zarr"]
+      filename_patterns: ["*.zarr", "*.nd2", "*.czi", "*.lif"]
       accepts_directories: true
   writers:
     - command: napari-w1flow.write_result
@@ -64,6 +67,9 @@ contributions:
     - command: napari-w1flow.cell_junctions
       key: cell_junctions
       display_name: Cell junctions
+    - command: napari-w1flow.lamellipodium
+      key: lamellipodium
+      display_name: Lamellipodium
     - command: napari-w1flow.two_disks
       key: two_disks
       display_name: Two disks

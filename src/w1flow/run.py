@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+import w1flow
 from w1flow.analysis import Grid, Movie, PairResult, Settings
+from w1flow.analysis.methods import methods_text
 from w1flow.analysis.movie_notes import NO_INTERVAL, NO_PIXEL_SIZE
 from w1flow.analysis.notes import pair_notes
 from w1flow.analysis.pair_result import PairRow
@@ -75,6 +77,7 @@ class Run:
         self.grid = grid
         self.results = results
         self.name = name
+        self.software_version = w1flow.__version__
         self.movie = movie
         self.find_movie = find_movie or self._own_movie
         self._rows = {row["frame"]: row for row in rows or ()}
@@ -148,7 +151,9 @@ class Run:
         outdated = {NO_PIXEL_SIZE: pixel_size, NO_INTERVAL: frame_interval}
         notes = [note for note in self.notes if outdated.get(note) is None]
         settings, rows = self.settings.replace(**changes), pairs.rows.values()
-        return Run(settings, pairs.grid, pairs, rows, self.name, self.movie, notes, self.find_movie)
+        run = Run(settings, pairs.grid, pairs, rows, self.name, self.movie, notes, self.find_movie)
+        run.software_version = self.software_version
+        return run
 
     def measure(self, name: str, pairs: Pairs = None, **options: object) -> pd.DataFrame:
         """Read a measurement from the solved pairs. Nothing is solved again.
@@ -176,7 +181,8 @@ class Run:
         Parameters
         ----------
         name
-            One of `w1flow.measure.MEASUREMENTS` or `w1flow.measure.MAPS`.
+            One of `w1flow.measure.MEASUREMENTS` or `w1flow.measure.MAPS`; or ``figure``, for the first of the pairs
+            as the viewer would show it.
         pairs
             The first frame of one pair, or of several; by default all. A map shows their mean.
         **options
@@ -212,6 +218,10 @@ class Run:
         if isinstance(pairs, int) and not chosen.is_span:
             return chosen.image(self[pairs])
         return map_of_pairs(chosen, self.select(pairs))
+
+    def methods(self) -> str:
+        """A paragraph for a paper's methods, with the settings, the version and the references."""
+        return methods_text(self.settings, self.grid, self.rows, self.software_version)
 
     def to_xarray(self) -> "xarray.Dataset":
         """The maps of all pairs and the table's columns, with coordinates and units.

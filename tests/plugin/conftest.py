@@ -5,6 +5,8 @@ import gc
 import numpy as np
 import pytest
 
+from w1flow import Settings
+
 
 def moving_spot(frames=6, shape=(40, 56), step=(1.0, -2.0)):
     """A Gaussian spot that moves down and to the left, on a non-square image."""
@@ -71,3 +73,15 @@ def _raise_worker_faults(monkeypatch):
         raise error
 
     monkeypatch.setattr("w1flow.plugin.jobs._notify", fail)
+
+
+@pytest.fixture(autouse=True)
+def _start_with_transport(request, monkeypatch):
+    """It is quicker, so only the tests that ask for `new_dock` get the settings that users start with."""
+    if "new_dock" not in request.fixturenames:
+        monkeypatch.setattr("w1flow.plugin.modes.FIRST_SETTINGS", Settings())
+
+
+@pytest.fixture
+def new_dock():
+    """See `_start_with_transport`."""

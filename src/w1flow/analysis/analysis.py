@@ -18,6 +18,7 @@ from w1flow.analysis.movie import Frames, Movie
 from w1flow.analysis.movie_flow import MovieFlow, SharedWork, bytes_for_neighbours, neighbours
 from w1flow.analysis.movie_notes import movie_notes
 from w1flow.analysis.notes import Remark, pair_notes
+from w1flow.analysis.pair_numbers import with_numbers
 from w1flow.analysis.pair_result import Image, PairResult, PairRow
 from w1flow.analysis.preparation import (
     Preparation,
@@ -30,7 +31,7 @@ from w1flow.analysis.settings import Effect, Settings
 from w1flow.analysis.still_image import still_frames
 from w1flow.errors import InputError
 from w1flow.model import Model
-from w1flow.motion import follow_motion, remove_drift
+from w1flow.motion import above_noise, follow_motion, remove_drift
 from w1flow.motion.hot_pixels import mend_hot_pixels
 from w1flow.motion.time_window import Flow
 from w1flow.solver import WarmStart, solve
@@ -104,6 +105,7 @@ class Analysis:
             **dict.fromkeys(("pixel_size", "z_step"), (frames.shape, self.grid.binning, self.grid.steps)),
             **dict.fromkeys(("model", "weight_unit"), self.model.text),
             "series": settings.series or 0,
+            "noise_floor": None,  # `with_noise_floor` can add it later.
             # Only the fit of the bleaching and the time window see the times, and only their proportions.
             "frame_interval": settings.bleach_correction == "exponential" and frames.calibration.unevenness,
             "time_window": is_pooled and (settings.time_window, frames.calibration.unevenness),
@@ -121,7 +123,7 @@ class Analysis:
         return changed
 
     def pair_key(self, t: int) -> str:
-        """A digest of all settings and annotations that the solution of pair `t` depends on, units aside."""
+        """A digest of all settings and annotations that the solution of pair `t` depends on, units and noise aside."""
         annotations = self._annotations.at(t, t + self.settings.gap)
         outlines = [self._outline_key(other) for other in neighbours(self.settings, t, len(self.frames))]
         return _digest(self._solve_key, int(t), _joint_digest(annotations), outlines)
@@ -250,9 +252,12 @@ class Analysis:
         self.check_size(t)
         pair = self.prepare_pair(t)
 
+        def finished(solution: Solution) -> PairResult:
+            return with_numbers(assemble(pair, solution, settings, self.grid), pair, solution)
+
         def report(step: Any) -> None:
             if progress is not None:
-                progress(replace(step, snapshot=lambda: assemble(pair, step.snapshot(), settings, self.grid)))
+                progress(replace(step, snapshot=lambda: finished(step.snapshot())))
 
         method: Callable[..., Solution] = solve
         if settings.follow_motion:
@@ -272,7 +277,19 @@ class Analysis:
             cancel=cancel,
             threads=threads,
         )
-        return assemble(pair, solution, settings, self.grid)
+        return finished(solution)
+
+    def with_noise_floor(self, result: PairResult) -> PairResult:
+        """A solved pair with the masks of ``noise_floor`` if that is on, and else without. Nothing is solved."""
+        if self.settings.noise_floor == (result.above_noise is not None):
+            return result
+        if not self.settings.noise_floor:
+            return replace(result, above_noise=None)
+        pair = self.prepare_pair(result.row["frame"])
+        domain = pair.domain
+        fields = (pair.before, pair.after, result.edge_flux[:, *domain.box], result.mass_change[domain.box])
+        passed = above_noise(*fields, raw=pair.raw, smoothing=pair.sigma, mask=domain.mask)
+        return replace(result, above_noise=on_grid(passed, domain, bool) & domain.inside)
 
     run = _released.run_analysis
 

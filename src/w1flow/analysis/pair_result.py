@@ -13,6 +13,9 @@ from w1flow.solver import WarmStart, centred_flux
 
 Image = NDArray[np.float32]
 
+#: What a row holds for our own use, and no table shows.
+HIDDEN_COLUMNS = ["noise", "noise_share"]
+
 
 class PairRow(TypedDict):
     """A pair's row of the table. The measurement ``frames`` defines the columns."""
@@ -37,12 +40,17 @@ class PairRow(TypedDict):
     mean_speed: NotRequired[float]
     mean_speed_error: NotRequired[float]
     reliable_share: NotRequired[float]
+    net_turnover: NotRequired[float]
+    net_turnover_error: NotRequired[float]
     time_window: NotRequired[int]
     still_share: NotRequired[float]
     drift_z: NotRequired[float]
     drift_y: NotRequired[float]
     drift_x: NotRequired[float]
     note: NotRequired[str]
+    # The camera's noise in the mass change, and noise's share of the velocities' variance.
+    noise: NotRequired[float]
+    noise_share: NotRequired[float]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

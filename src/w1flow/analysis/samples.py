@@ -1,8 +1,10 @@
 """Sample movies, generated from a fixed seed."""
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 from scipy.spatial import KDTree
+from scipy.special import expit
 
 from w1flow.analysis.movie import Calibration, Movie
 
@@ -50,3 +52,46 @@ def cell_junctions(frames: int = 24, size: int = 256) -> Movie:
         swirl = 11 * np.exp(-(down**2 + right**2) / 0.12)
         cells += np.column_stack([swirl * right - 1.2 * down, 1.2 * right - swirl * down]) * size / 256
     return Movie(movie, "TYX", Calibration((0.2, 0.2), 30.0), "cell junctions")
+
+
+def lamellipodium(frames: int = 40) -> Movie:
+    """Actin speckles behind a cell's edge, with 0.1 µm pixels and a frame every 5 s.
+
+    The edge protrudes at 0.3 µm/min, the speckles flow back from it at 1.2 µm/min, and their lifetime is 1 min.
+    They assemble at the edge, and half as densely behind it.
+    """
+    rng = np.random.default_rng(11)
+    shape, centre, protrusion, flow, life = (192, 256), np.array([330.0, 128.0]), 0.25, 1.0, 12.0
+    from_centre = np.hypot(*(np.indices(shape) - centre[:, None, None]))
+    sector, innermost, density = (
+        1.0,
+        120.0,
+        0.12,
+    )  # radians to either side; px; speckles for each px² at the edge
+
+    def newborn(inner: float, outer: float, per_area: float) -> NDArray[np.float64]:
+        count = rng.poisson(per_area * sector * (outer**2 - inner**2))
+        radii = np.sqrt(rng.uniform(inner**2, outer**2, count))
+        return np.column_stack(
+            [radii, rng.uniform(-sector, sector, count), rng.lognormal(np.log(45), 0.4, count)]
+        )
+
+    speckles, movie = np.empty((0, 3)), np.empty((frames, *shape), np.uint16)
+    for t in range(-5 * int(life), frames):  # It has settled by the first frame.
+        edge = 290 + protrusion * t
+        speckles = speckles[rng.random(len(speckles)) < np.exp(-1 / life)] - (flow, 0, 0)
+        at_edge, behind = (
+            newborn(edge - flow - protrusion, edge, density),
+            newborn(innermost, edge, density / 2 / life),
+        )
+        speckles = np.vstack([speckles, at_edge, behind])
+        if t >= 0:
+            radii, angles, peaks = speckles.T
+            places = centre[:, None] + radii * [-np.cos(angles), np.sin(angles)]
+            rows, columns = (
+                np.exp(-((np.arange(size)[:, None] - along) ** 2) / (2 * 1.3**2))
+                for size, along in zip(shape, places, strict=True)
+            )
+            photons = (rows * peaks) @ columns.T + 25 * expit(edge - from_centre) + 5
+            movie[t] = np.rint(100 + rng.poisson(photons) + rng.normal(0, 2, shape))
+    return Movie(movie, "TYX", Calibration((0.1, 0.1), 5.0), "lamellipodium")

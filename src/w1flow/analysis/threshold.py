@@ -12,6 +12,8 @@ from w1flow.analysis.annotation import Annotation
 from w1flow.errors import InputError
 from w1flow.motion.filters import smooth
 
+USUAL_MARGIN = 3.0  # px
+
 
 def threshold_domain(
     analysis: Analysis,
@@ -19,6 +21,8 @@ def threshold_domain(
     per_frame: bool = False,
     progress: Callable[[int, int], object] | None = None,
     cancel: Callable[[], bool] | None = None,
+    level: float = 1.0,
+    margin: float = USUAL_MARGIN,
 ) -> tuple[Annotation, ...]:
     """Find the bright parts of a movie, by Li's threshold on each smoothed frame.
 
@@ -30,6 +34,10 @@ def threshold_domain(
         Give each frame its own domain. Otherwise there is one, of all that is ever bright.
     progress, cancel
         Called with the frames done and their total; and asked whether to stop, which gives no domain.
+    level
+        A factor on each frame's threshold, counted from its darkest part.
+    margin
+        Pixels to add around the bright part. With 0, the domain's edge is the cell's.
 
     Returns
     -------
@@ -40,7 +48,7 @@ def threshold_domain(
     for t in range(len(frames)):
         if cancel and cancel():
             return ()
-        mask = threshold_mask(frames[t])
+        mask = threshold_mask(frames[t], margin, level)
         ever |= mask
         if per_frame:
             found.append(Annotation(role="domain", labels=mask, frame=t))
@@ -51,7 +59,9 @@ def threshold_domain(
     return tuple(found) or (Annotation(role="domain", labels=ever),)
 
 
-def threshold_mask(image: NDArray[Any], margin: float = 3.0) -> NDArray[np.bool_]:
+def threshold_mask(
+    image: NDArray[Any], margin: float = USUAL_MARGIN, level: float = 1.0
+) -> NDArray[np.bool_]:
     """Mask the bright part of a frame, with its holes filled and a `margin` in pixels for its dim rim.
 
     The threshold is Li's, which keeps dim objects beside bright ones better than Otsu's does.
@@ -64,7 +74,7 @@ def threshold_mask(image: NDArray[Any], margin: float = 3.0) -> NDArray[np.bool_
     if not values.size or np.ptp(values) <= 1e-6 * np.abs(values).max():
         return np.zeros(image.shape, bool)
     low, span = values.min(), np.ptp(values)
-    bright = finite & (blurred > low + span * threshold_li((values - low) / span, tolerance=1e-4))
+    bright = finite & (blurred > low + level * span * threshold_li((values - low) / span, tolerance=1e-4))
     planes = [
         ndimage.binary_fill_holes(ndimage.distance_transform_edt(~plane) <= margin) if plane.any() else plane
         for plane in bright.reshape(-1, *image.shape[-2:])

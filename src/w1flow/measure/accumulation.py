@@ -10,16 +10,17 @@ import pandas as pd
 from scipy import ndimage
 
 from w1flow.analysis import PairResult
+from w1flow.analysis.material import Material
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.measure.averaging import averaged_error, pairs_per_observation, with_notes, with_times
 from w1flow.measure.blocks import Blocks
 from w1flow.measure.deformation import SCALE, mean_gradient_variance
 from w1flow.measure.gradient import USUAL_SCALE, fit_gradient, read_scale
-from w1flow.measure.material import Material
 from w1flow.measure.options import shared
 from w1flow.measure.registry import Column, measurement, pair_map
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, ZoneFinder, ratio
+from w1flow.measure.zones import ZoneFinder
 
 _span_map = partial(pair_map, plot="signed", switch="follow_motion", options=shared("scale"), is_span=True)
 

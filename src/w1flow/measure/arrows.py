@@ -20,6 +20,8 @@ SHORTEST_ARROW = 0.15
 _ARROWS_ACROSS = 28
 _SIGNAL = 0.08  # of the bright pixels' mass
 _SAMPLED_PAIRS = 12
+_LEAST_CHANGE = 0.25  # of the bright pixels' mass
+_NOISES_IN_SCALE = 15  # the colours begin at two of them
 
 
 @dataclass(frozen=True)
@@ -115,10 +117,10 @@ def pair_scale(pair: PairResult, quantity: str) -> DisplayScale:
     inner: Any = (..., *(slice(size // 16, size - size // 16) for size in pair.grid.shape[-2:]))
     change = pair.mass_change[inner].ravel()
     sample = change[:: max(1, change.size // 50_000) | 1]
-    rounding = 1e-5 * float(pair.before.max())  # plain W1 changes no mass, and must not show its last digits
-    return DisplayScale(
-        _high(np.linalg.norm(vectors, axis=1), 95), max(_high(np.abs(sample), 99.5), rounding)
-    )
+    bright = _high(pair.before.ravel()[:: max(1, pair.before.size // 50_000) | 1], 99)
+    # Without a floor, the scale of a texture that only shifts would go down to its noise.
+    floor = max(_LEAST_CHANGE * bright, _NOISES_IN_SCALE * pair.row.get("noise", 0.0))
+    return DisplayScale(_high(np.linalg.norm(vectors, axis=1), 95), max(_high(np.abs(sample), 99.5), floor))
 
 
 def common_scale(scales: Iterable[DisplayScale]) -> DisplayScale:
@@ -131,3 +133,28 @@ def common_scale(scales: Iterable[DisplayScale]) -> DisplayScale:
 def scale_sample(pairs: Sequence[int]) -> Sequence[int]:
     """The few pairs, spread over the movie, that its scale is taken from."""
     return pairs[:: max(1, -(-len(pairs) // _SAMPLED_PAIRS))]
+
+
+def flattened(pair: PairResult, quantity: str) -> PairResult:
+    """A volume's sum along z of what passes the noise floor, for arrows of this `quantity`."""
+    grid = pair.grid
+    if grid.ndim == 2:
+        return pair
+    flat = {name: getattr(grid, name)[1:] for name in ("source_shape", "binning", "spacing")}
+    displacement = None
+    if quantity == "velocity":
+        weight = np.add(*pair.moving) * pair.counted * pair.velocity.any(axis=0)
+        total = weight.sum(axis=0)
+        velocity = (pair.velocity[1:] * weight).sum(axis=1) / np.where(total > 0, total, 1)
+        displacement = velocity * pair.row["duration"] / np.reshape(flat["spacing"], (2, 1, 1))
+    return PairResult(
+        Grid(**{**dict(grid), **flat}),
+        pair.row,
+        edge_flux=(pair.edge_flux[1:] * pair.counted).sum(axis=1),
+        mass_change=(pair.mass_change * pair.significant_change).sum(axis=0),
+        cost=pair.cost.sum(axis=0),
+        before=pair.before.sum(axis=0),
+        after=pair.after.sum(axis=0),
+        inside=np.asarray(pair.inside.any(axis=0)),
+        displacement=displacement,
+    )

@@ -7,9 +7,10 @@ import pandas as pd
 
 from w1flow.analysis import PairResult
 from w1flow.analysis.pair_result import PairRow
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.measure.options import read_switch
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, ZoneFinder, Zones, ratio
+from w1flow.measure.zones import ZoneFinder, Zones
 
 _MOST_GAIN = 2.0  # by hand; what smoothing misses is the same in every pair, and does not average out
 
@@ -77,7 +78,7 @@ def average_over_time(
         part = pd.DataFrame(
             _moments(table, names, {*of_intensity, "reliable_share"}), table.set_index(keys).index
         )
-        sums = part if sums is None else pd.concat([sums, part]).groupby(level=keys, sort=False).sum()
+        sums = pd.concat([sums, part]).groupby(level=keys, sort=False).sum()
     assert sums is not None
     columns: dict[str, Values] = {}
     moments = sums.to_numpy().T.reshape(len(names), 7, -1)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from w1flow.analysis import Grid
-from w1flow.measure.zones import Values
+from w1flow.analysis.tiles import Values
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,12 @@ import numpy as np
 from scipy import ndimage
 
 from w1flow.analysis import PairResult
+from w1flow.analysis.material import Material, drift_of
 from w1flow.analysis.pair_result import PairRow
+from w1flow.analysis.tiles import Values
 from w1flow.measure.fields import derivative
-from w1flow.measure.material import Material, drift_of
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, ZoneFinder, Zones
+from w1flow.measure.zones import ZoneFinder, Zones
 from w1flow.motion.filters import smooth
 from w1flow.motion.resampling import even
 from w1flow.motion.warping import spline_warp

@@ -7,15 +7,16 @@ import pandas as pd
 from scipy import fft
 
 from w1flow.analysis import Grid, PairResult
+from w1flow.analysis.material import Material, cosine_error, length
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.measure.averaging import tabulate, with_notes
 from w1flow.measure.blocks import Blocks
 from w1flow.measure.decay import falls_at, with_decay
-from w1flow.measure.material import RELIABLE_SHARE, Material, cosine_error, length
 from w1flow.measure.options import read_switch, shared
 from w1flow.measure.registry import Column, measurement
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.measure.zones import RELIABLE_SHARE, Zones
 
 _FEWEST_PARTNERS = 0.1  # of those at distance 0; further out, the estimate is too noisy
 _LENGTHS_PER_FIELD = 8  # in a smaller field, taking off the mean shortens the length by about a tenth
@@ -176,7 +177,7 @@ def collective(
             **_order(material, zones.where(pair.reliable)),
             "correlation_length": [each.length for each in found],
             "correlation_length_error": [each.length * each.scatter(pair.grid.ndim) for each in found],
-            "reliable_share": material.reliable_share(zones),
+            "reliable_share": zones.reliable_share(material),
             "extent": [each.extent for each in found],
             "contrast": [each.contrast for each in found],
         }

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from w1flow.measure.zones import Values
+from w1flow.analysis.tiles import Values
 
 
 def falls_at(places: Values, curve: Values) -> float:

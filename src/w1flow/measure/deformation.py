@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis import Grid, PairResult
+from w1flow.analysis.material import Material
+from w1flow.analysis.tiles import Values
 from w1flow.analysis.units import Unit
 from w1flow.measure.arrows import arrow_spacing
 from w1flow.measure.averaging import tabulate, with_notes, with_times
 from w1flow.measure.blocks import Blocks
 from w1flow.measure.fields import ANGLE, screen_angle
 from w1flow.measure.gradient import USUAL_SCALE, Gradient, fit_gradient, read_scale
-from w1flow.measure.material import RELIABLE_SHARE, Material
 from w1flow.measure.options import shared
 from w1flow.measure.registry import Column, measurement, pair_map
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, Zones
+from w1flow.measure.zones import RELIABLE_SHARE, Zones
 
 SCALE = {"scale": Column(Unit.LENGTH, "The σ of the window.")}
 
@@ -106,7 +107,7 @@ def deformation(
 
     def rows(pair: PairResult, zones: Zones) -> pd.DataFrame:
         material = Material(pair)
-        share, gradient = material.reliable_share(zones), fit_gradient(material, sigma)
+        share, gradient = zones.reliable_share(material), fit_gradient(material, sigma)
         zones = zones.where(pair.reliable)
 
         def mean(values: Values) -> Values:

@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from w1flow.analysis.material import Material
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.measure.averaging import average_over_time, pairs_per_observation, with_notes, with_times
 from w1flow.measure.blocks import Blocks
 from w1flow.measure.decay import with_decay
-from w1flow.measure.material import Material
 from w1flow.measure.options import read_count, read_switch, shared
 from w1flow.measure.registry import Column, measurement
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, ZoneFinder, Zones, ratio
+from w1flow.measure.zones import ZoneFinder, Zones
 
 _LONGEST_LAG = 1000
 

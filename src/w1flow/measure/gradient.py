@@ -10,11 +10,11 @@ import numpy as np
 from scipy import ndimage
 
 from w1flow.analysis import Grid
+from w1flow.analysis.material import Material
+from w1flow.analysis.tiles import Values
 from w1flow.errors import InputError
 from w1flow.measure.blocks import Blocks
-from w1flow.measure.material import Material
 from w1flow.measure.options import read_length
-from w1flow.measure.zones import Values
 
 USUAL_SCALE = "8 px"
 _FINEST_SCALE = 1.0  # binned pixels

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage
 
+from w1flow.analysis.tiles import GROUPS, Values, ratio, ratio_error, tile_groups
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure.averaging import with_notes, with_times
@@ -12,7 +13,7 @@ from w1flow.measure.gradient import read_scale
 from w1flow.measure.options import read_switch, shared
 from w1flow.measure.registry import Column, measurement, pair_map
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import GROUPS, WHOLE_DOMAIN, Values, ZoneFinder, ratio, ratio_error, tile_groups
+from w1flow.measure.zones import WHOLE_DOMAIN, ZoneFinder
 from w1flow.motion.resampling import even
 
 _FEWEST_LAGS = 2

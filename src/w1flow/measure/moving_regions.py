@@ -8,16 +8,17 @@ from scipy import ndimage
 
 from w1flow.analysis import Annotation
 from w1flow.analysis.annotation import in_plane
+from w1flow.analysis.material import Material, drift_of, length, without_drift
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.measure.averaging import average_over_time, with_notes, with_times
-from w1flow.measure.material import Material, drift_of, length, without_drift
 from w1flow.measure.measurer import with_names
 from w1flow.measure.options import read_switch, shared
 from w1flow.measure.partition import Partition
 from w1flow.measure.registry import Column, NothingToMeasureError, measurement
 from w1flow.measure.selection import Selection
 from w1flow.measure.shapes import as_annotations
-from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.measure.zones import Zones
 from w1flow.motion.interpolation import gather
 
 #: The names of some regions, and their numbers from 1 in each frame of a pair, where those frames were taken.
@@ -113,7 +114,7 @@ def _budgets(material: Material, names: list[str], first: Values, second: Values
         f"{size}_after": late.total(counts) * pixel,
         **dict(zip(grid.axes, (grid.to_source(start.T) * grid.spacing / grid.binning).T, strict=True)),
         "centre_speed": length((end - start) * np.reshape(grid.spacing, (-1, 1))) / duration,
-        "reliable_share": material.reliable_share(middle),
+        "reliable_share": middle.reliable_share(material),
         "border_share": (early.total(border) + late.total(border) > 0).astype(float),
     }
     return early.table(columns)[early.sizes() > 0]

@@ -12,13 +12,14 @@ from scipy import ndimage
 from w1flow.analysis import Annotation, Grid, PairResult
 from w1flow.analysis.annotation import in_plane
 from w1flow.analysis.domain import AnnotationIndex
+from w1flow.analysis.material import drift_of, length, without_drift
 from w1flow.analysis.raster import rasterise
+from w1flow.analysis.tiles import Values
 from w1flow.errors import InputError
 from w1flow.measure.line import Line
-from w1flow.measure.material import drift_of, length, without_drift
 from w1flow.measure.measurer import with_names
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, ZoneFinder
+from w1flow.measure.zones import ZoneFinder
 from w1flow.motion.filters import smooth
 
 _NORMAL_SMOOTHING = 2.0  # σ in pixels; by hand, it hides the staircase of a mask's outline

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from w1flow.analysis.pair_result import HIDDEN_COLUMNS
 from w1flow.analysis.units import Unit
 from w1flow.measure.overlap import add_overlap_weights
 from w1flow.measure.registry import Column, measurement
@@ -35,6 +36,8 @@ _FOLLOWED = {
         Unit.SPEED, "Its standard error if all velocities erred together. It does not cover a bias."
     ),
     "reliable_share": Column(Unit.NONE, "The share of the moving mass that has a reliable velocity."),
+    "net_turnover": Column(Unit.RATE, "With Follow motion: that measurement, for the whole domain."),
+    "net_turnover_error": Column(Unit.RATE, "Its standard error."),
     "time_window": Column(
         Unit.NONE,
         "The pairs that the velocity was pooled over, counting any that are blank or beyond the movie.",
@@ -56,6 +59,7 @@ _FOLLOWED = {
 def frames(pairs: Selection) -> pd.DataFrame:
     """How much each frame differs from its partner. With Follow motion, the costs leave out what was carried."""
     table = pd.DataFrame(pairs.rows, columns=None if pairs.rows else ["frame", "time", "duration", *_ALWAYS])
+    table = table.drop(columns=HIDDEN_COLUMNS, errors="ignore")
     if "note" in table:
         table["note"] = table.pop("note").fillna("")
     add_overlap_weights(table, pairs.settings.gap)

@@ -4,19 +4,20 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis import Grid, PairResult
+from w1flow.analysis.material import Material, drift_of, seen_twice
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure.averaging import tabulate, with_times
 from w1flow.measure.fields import sample
 from w1flow.measure.line import Line
-from w1flow.measure.material import RELIABLE_SHARE, Material, drift_of, seen_twice
 from w1flow.measure.measurer import with_names
 from w1flow.measure.options import read_length, shared
 from w1flow.measure.origins import Axis, read_origin
 from w1flow.measure.registry import Column, NothingToMeasureError, measurement
 from w1flow.measure.second_channel import SECOND_COLUMNS, SecondChannel
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.measure.zones import RELIABLE_SHARE, Zones
 
 _USUAL_STEP = 2  # binned pixels, which is as fine as the velocity is
 _FINEST_STEP = 0.5
@@ -85,7 +86,7 @@ def profile(
         columns |= _amounts(pair, zones, trusted.where(seen_twice(pair)))
         if channel is not None:
             columns |= channel.columns(material, zones)
-        return zones.table(columns | {"reliable_share": material.reliable_share(zones)})[zones.sizes() > 0]
+        return zones.table(columns | {"reliable_share": zones.reliable_share(material)})[zones.sizes() > 0]
 
     of_intensity = ("intensity", "second_intensity")
     table = tabulate(pairs, region, average, rows, by=["distance"], of_intensity=of_intensity)

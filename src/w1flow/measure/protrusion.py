@@ -4,16 +4,17 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis import PairResult
+from w1flow.analysis.material import drift_of, length, without_drift
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure.averaging import tabulate
 from w1flow.measure.fields import ANGLE, screen_angle
-from w1flow.measure.material import drift_of, length, without_drift
 from w1flow.measure.options import read_count, shared
 from w1flow.measure.origins import DomainEdge, slope
 from w1flow.measure.registry import Column, measurement
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.measure.zones import Zones
 from w1flow.motion.filters import smooth
 
 _ALONG_EDGE = 2.0  # σ in pixels; a mask moves in whole pixels, so single places say little

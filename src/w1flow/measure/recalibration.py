@@ -27,7 +27,8 @@ def recalibrated_row(row: PairRow, old: Grid, new: Grid, times: Times) -> PairRo
     """A row as it would be on the `new` grid, with its frames at these `times`."""
     time, duration = start_and_duration(times)
     length = new.pixel_size / old.pixel_size
-    factors = {Unit.FLUX: length, Unit.LENGTH: length, Unit.SPEED: length * row["duration"] / duration}
+    rate = row["duration"] / duration
+    factors = {Unit.FLUX: length, Unit.LENGTH: length, Unit.SPEED: length * rate, Unit.RATE: rate}
     values: Any = dict(row, time=time, duration=duration)
     for name in row:
         if factor := factors.get(MEASUREMENTS["frames"].column(name).unit):

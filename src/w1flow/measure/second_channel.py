@@ -9,15 +9,16 @@ import pandas as pd
 
 from w1flow.analysis import Analysis, Movie, PairResult, Settings
 from w1flow.analysis.assembly import on_grid
+from w1flow.analysis.material import Material, cosine_error, drift_of, length, seen_twice, without_drift
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure.averaging import tabulate
 from w1flow.measure.fields import derivative
-from w1flow.measure.material import Material, cosine_error, drift_of, length, seen_twice, without_drift
 from w1flow.measure.options import shared
 from w1flow.measure.registry import Column, measurement
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.measure.zones import Zones
 from w1flow.motion.interpolation import gather
 
 SECOND_COLUMNS = {

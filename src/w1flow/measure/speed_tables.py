@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis import PairResult
+from w1flow.analysis.material import Material, length, seen_twice
+from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.measure.arrows import scale_sample
 from w1flow.measure.averaging import tabulate
 from w1flow.measure.fields import ANGLE, screen_angle
-from w1flow.measure.material import RELIABLE_SHARE, Material, length, seen_twice
 from w1flow.measure.options import read_count, shared
 from w1flow.measure.origins import read_origin
 from w1flow.measure.registry import Column, measurement
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import Values, Zones, ratio
+from w1flow.measure.zones import RELIABLE_SHARE, Zones
 
 
 @measurement(
@@ -37,7 +38,7 @@ def speed(pairs: Selection, region: object = None, average: bool = False) -> pd.
 
     def rows(pair: PairResult, zones: Zones) -> pd.DataFrame:
         material = Material(pair)
-        share, weight, zones = material.reliable_share(zones), material.weight, zones.where(pair.reliable)
+        share, weight, zones = zones.reliable_share(material), material.weight, zones.where(pair.reliable)
         error = zones.mean(material.speed_error, weight)
         squares = (np.square(material.velocity) - material.noise_variance).sum(axis=0)
         mean = np.array([zones.mean(part, weight) for part in material.velocity])
@@ -103,7 +104,7 @@ def _shares(material: Material, zones: Zones, binned: Zones) -> dict[str, Values
     mass = binned.total(material.weight).reshape(-1, binned.bins)
     return {
         "share": ratio(mass, mass.sum(axis=1, keepdims=True)).ravel(),
-        "reliable_share": np.repeat(material.reliable_share(zones), binned.bins),
+        "reliable_share": np.repeat(zones.reliable_share(material), binned.bins),
     }
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,41 +9,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult
+from w1flow.analysis.material import Material
+from w1flow.analysis.tiles import GROUPS, Values, ratio, ratio_error, tile_groups
+from w1flow.analysis.units import Unit
 from w1flow.measure.partition import Partition
-from w1flow.measure.registry import NothingToMeasureError
+from w1flow.measure.registry import Column, NothingToMeasureError
 from w1flow.measure.selection import Selection
 
-Values = NDArray[Any]
-
 WHOLE_DOMAIN = "whole domain"
-#: Tiles of the image are dealt out to this many groups, whose scatter gives an error.
-GROUPS = 16
-_TILE = 12  # pixels; by hand, several speckles wide
-_FEWEST_GROUPS = 4
-
-
-@lru_cache(maxsize=2)
-def tile_groups(shape: tuple[int, ...]) -> NDArray[np.uint8]:
-    """The group of each pixel. Every row and column of tiles holds all groups, so that a thin band does too."""
-    steps = (7, 5, 1)[-len(shape) :]
-    tiles = sum(
-        index // _TILE * step for index, step in zip(np.indices(shape, sparse=True), steps, strict=True)
-    )
-    return (np.asarray(tiles) % GROUPS).astype(np.uint8)
-
-
-def ratio(top: Values | float, bottom: Values) -> Values:
-    """A quotient that is NaN where there is nothing to divide by."""
-    return top / np.where(bottom > 0, bottom, np.nan)
-
-
-def ratio_error(tops: Values, bottoms: Values) -> Values:
-    """The standard error of the ratio of two sums, from the scatter of the groups along the last axis."""
-    total = bottoms.sum(axis=-1)
-    misses = tops - ratio(tops.sum(axis=-1), total)[..., None] * bottoms
-    groups = ratio(total**2, np.square(bottoms).sum(axis=-1))
-    groups = np.where(groups >= _FEWEST_GROUPS - 1, groups, np.nan)  # in effect, as they are not equally full
-    return ratio(np.sqrt(np.square(misses).sum(axis=-1) * groups / (groups - 1)), total)
+RELIABLE_SHARE = {
+    "reliable_share": Column(Unit.NONE, "The share of the moving mass that has a reliable velocity.")
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,6 +117,10 @@ class Zones:
             for image in (top, bottom)
         )
         return ratio(tops.sum(axis=1), bottoms.sum(axis=1)), ratio_error(tops, bottoms)
+
+    def reliable_share(self, material: Material) -> Values:
+        """The share of each one's moving mass that the velocities speak for."""
+        return ratio(self.total(material.weight), self.total(material.mass))
 
     def centres(self, weight: Values) -> Values:
         """(ndim, count): the weighted centre of each, in pixels."""

@@ -2,15 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure import MAPS, MEASUREMENTS
-from w1flow.measure.registry import Map, Measurement, look_up
+from w1flow.measure.headline import headline, main_columns
+from w1flow.measure.registry import Map, Measurement, check_options, look_up
 from w1flow.measure.selection import Selection
 from w1flow.plots.look import COLUMN_WIDTH, Limits, read_limits, read_width
+from w1flow.plots.overview import overview_chart, overview_colours
+from w1flow.plots.scene import Scene
+from w1flow.plots.scene_options import SCENE_OPTIONS, scene_of
 
 if TYPE_CHECKING:
     from w1flow.plots.paper_figure import PaperFigure
@@ -28,6 +33,8 @@ def figure_of(
 ) -> "PaperFigure":
     """What `Run.plot` gives."""
     fixed, width = read_limits(limits), read_width(width_mm)
+    if name == "figure":
+        return scene_figure(pairs, scene_from(pairs, limits=fixed, **options), pairs.frames[0], width)
     look_up({**MEASUREMENTS, **MAPS}, name, "measurement or map")
     if as_map or name not in MEASUREMENTS:
         if quantity is not None:
@@ -61,3 +68,36 @@ def table_figure(
     if entry.plot == "geometry":
         return geometry_figure(entry, table, pairs, limits, width_mm)
     return measurement_figure(entry, table, pairs, quantity, limits, width_mm)
+
+
+def scene_from(pairs: Selection, **options: Any) -> Scene:
+    """The scene that a script's options describe, or the one that is given as ``scene``."""
+    if isinstance(scene := options.get("scene"), Scene):
+        return scene
+    check_options("figure", [*SCENE_OPTIONS, "limits", "scale", "width_mm"], options)
+    return scene_of(pairs, **options)
+
+
+def scene_figure(pairs: Selection, scene: Scene, t: int, width_mm: float) -> "PaperFigure":
+    """The figure of one frame."""
+    from w1flow.plots.pair_figure import PairFigure
+
+    pair, drawing = pairs.read(t), PairFigure(pairs, scene, width_mm)
+    drawing.show(pair)
+    drawing.add_table(pair)
+    return drawing.figure
+
+
+def overview_figure(topic: str, pairs: Selection, limits: Limits, width_mm: float) -> "PaperFigure":
+    """The figure of the speed, the turnover or the discrepancy over time, under the run's main number."""
+    from w1flow.plots.measurement_figure import curves_figure
+
+    answer, details = headline(pairs)
+    caption = f"{pairs.name[:60]}, {pairs.settings.mode}: {answer[0].lower()}{answer[1:]} · {details}"
+    chart = overview_chart(topic, pairs.rows, pairs.grid)
+    figure = curves_figure(chart, overview_colours("black"), caption, limits, width_mm)
+    figure.table = MEASUREMENTS["frames"].table(pairs)
+    if "net_turnover" not in figure.table:
+        figure.table["net_turnover"] = main_columns(pairs.rows)["net_turnover"]
+        figure.table.attrs["units"]["net_turnover"] = pairs.grid.unit(Unit.RATE)
+    return figure

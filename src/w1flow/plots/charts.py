@@ -1,19 +1,17 @@
 """What there is to draw of a measurement's table. The dock and the figures both draw these."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from w1flow.analysis.tiles import Values
 from w1flow.analysis.units import Unit
 from w1flow.analysis.wording import listing, with_error
 from w1flow.measure.registry import Measurement
 from w1flow.measure.selection import Selection
 from w1flow.measure.zones import WHOLE_DOMAIN
-
-Values = NDArray[Any]
 
 _MOST_NOTES = 2
 _SLOPES_ACROSS, _SLOPES_DOWN = 12, 6  # by eye
@@ -104,6 +102,12 @@ def curve_names(entry: Measurement, table: pd.DataFrame) -> pd.Series:
     return table[column] if column else pd.Series(WHOLE_DOMAIN, table.index)
 
 
+def with_breaks(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows by frame, with an empty one wherever pairs are missing, so that no line bridges them."""
+    rows = rows.drop_duplicates("frame").set_index("frame")
+    return rows.reindex(sorted({*rows.index, *(rows.index[rows.index < rows.index.max()] + 1)}))
+
+
 def notes_of(entry: Measurement, table: pd.DataFrame) -> list[str]:
     """The table's first notes, each with its regions or frames unless it holds for all rows."""
     names, notes = curve_names(entry, table), []
@@ -127,9 +131,8 @@ def chart_of(entry: Measurement, table: pd.DataFrame, quantity: str, pairs: Sele
     for number, (name, rows) in enumerate(table.groupby(names, sort=False)):
         if entry.plot == "rose":
             rows = rows.groupby(place, as_index=False)[[quantity]].mean()
-        elif "frame" in rows:  # Lines break where pairs are missing.
-            rows = rows.drop_duplicates("frame").set_index("frame")
-            rows = rows.reindex(sorted({*rows.index, *(rows.index[rows.index < rows.index.max()] + 1)}))
+        elif "frame" in rows:
+            rows = with_breaks(rows)
         x = rows[place or "time"].to_numpy(float) if place or "time" in rows else np.array([float(number)])
         error = np.asarray(rows.get(f"{quantity}_error", np.full(len(rows), np.nan)), float)
         curves.append(

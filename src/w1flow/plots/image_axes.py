@@ -9,15 +9,31 @@ from matplotlib.transforms import offset_copy
 from w1flow.analysis import Grid
 from w1flow.measure.selection import Selection
 from w1flow.plots.figure_style import drawable
+from w1flow.plots.paper_figure import PaperFigure
+
+_BAR_MM, _TEXT_MM = 16, 16  # beside, and above and below, each panel
 
 
-def extent_of(grid: Grid) -> tuple[float, float, float, float]:
-    """Left, right, bottom and top in the grid's unit. As in the tables, 0 is the centre of the first pixel."""
-    (top, left), (height, width) = (
-        -np.divide(grid.spacing, grid.binning)[-2:] / 2,
-        np.multiply(grid.shape, grid.spacing)[-2:],
-    )
+def extent_of(grid: Grid, shape: tuple[int, ...] | None = None) -> tuple[float, float, float, float]:
+    """Left, right, bottom and top of an image of the grid's or the movie's pixels.
+
+    As in the tables, 0 is the centre of the movie's first pixel.
+    """
+    pixel = np.divide(grid.spacing, grid.binning)[-2:]
+    is_unbinned = shape is None or shape == grid.source_shape[-2:]
+    sizes = pixel * grid.source_shape[-2:] if is_unbinned else np.multiply(grid.shape, grid.spacing)[-2:]
+    (top, left), (height, width) = -pixel / 2, sizes
     return left, left + width, top + height, top
+
+
+def field_figure(
+    grid: Grid, panels: int, width_mm: float, *, has_bar: bool = True
+) -> tuple[PaperFigure, Any]:
+    """A figure with axes for the field of view, one above the other."""
+    left, right, bottom, top = extent_of(grid)
+    height = (width_mm - _BAR_MM * has_bar) * np.clip((bottom - top) / (right - left), 0.4, 2) + _TEXT_MM
+    figure = PaperFigure.sized(width_mm, panels * height)
+    return figure, figure.subplots(panels, squeeze=False)[:, 0]
 
 
 def round_below(number: float) -> float:

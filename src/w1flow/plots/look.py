@@ -43,3 +43,14 @@ def read_width(width_mm: object) -> float:
             f"width_mm cannot be {width_mm!r}; give {_WIDTHS[0]:g} to {_WIDTHS[1]:g}.", "width_mm"
         )
     return float(width_mm)
+
+
+def read_positive(value: object, option: str) -> float:
+    """A number above 0, also as text."""
+    try:
+        number = float(with_decimal_point(str(value).strip()))
+    except ValueError:
+        number = np.nan
+    if not 0 < number < np.inf:
+        raise InputError(f"{option} cannot be {value!r}; give a positive number.", option)
+    return number

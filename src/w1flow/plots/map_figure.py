@@ -7,34 +7,28 @@ import pandas as pd
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, Normalize
+from matplotlib.colors import Colormap, LinearSegmentedColormap, Normalize
 from numpy.typing import NDArray
 
 from w1flow.analysis import Grid
+from w1flow.analysis.tiles import ratio
 from w1flow.measure.arrows import arrow_spacing
 from w1flow.measure.deformation import cross_ends
 from w1flow.measure.gradient import read_scale
 from w1flow.measure.pair_maps import map_of_pairs
 from w1flow.measure.registry import Map, Measurement
 from w1flow.measure.selection import Selection
-from w1flow.measure.zones import ratio
 from w1flow.plots.charts import heading, suitable_limits
 from w1flow.plots.colours import GAIN, LOSS
 from w1flow.plots.figure_style import own_style
-from w1flow.plots.image_axes import extent_of, frame_field, time_stamp
+from w1flow.plots.image_axes import extent_of, field_figure, frame_field, time_stamp
 from w1flow.plots.look import Limits
 from w1flow.plots.paper_figure import PaperFigure, signed_colours
 
-_STRAIN_COLOURS = LinearSegmentedColormap.from_list("strain", [LOSS, (0.45, 0.7, 1), (1, 0.7, 0.4), GAIN])
+_STRAIN_COLOURS: Colormap = LinearSegmentedColormap.from_list(
+    "strain", [LOSS, (0.45, 0.7, 1), (1, 0.7, 0.4), GAIN]
+)
 _MOST_ROWS = 1_000_000  # what a spreadsheet opens
-_BAR_MM, _TEXT_MM = 16, 14  # beside, and above and below, each panel
-
-
-def _field_figure(grid: Grid, panels: int, width_mm: float) -> tuple[PaperFigure, Any]:
-    left, right, bottom, top = extent_of(grid)
-    height = (width_mm - _BAR_MM) * np.clip((bottom - top) / (right - left), 0.3, 2) + _TEXT_MM
-    figure = PaperFigure.sized(width_mm, panels * height)
-    return figure, figure.subplots(panels, squeeze=False)[:, 0]
 
 
 def _add_bar(axes: Any, colours: ScalarMappable, label: str) -> None:
@@ -64,10 +58,12 @@ def map_figure(chosen: Map, pairs: Selection, limits: Limits, width_mm: float) -
         remark,
         pairs.settings.mode,
     ]
-    figure, all_axes = _field_figure(grid, len(names), width_mm)
+    figure, all_axes = field_figure(grid, len(names), width_mm)
     unit = grid.unit(chosen.unit)
     for axes, name, image in zip(all_axes, names, images, strict=True):
-        drawn = axes.imshow(image, colours, vmin=low, vmax=high, extent=extent_of(grid), interpolation="none")
+        drawn = axes.imshow(
+            image, colours, vmin=low, vmax=high, extent=extent_of(grid, grid.shape[-2:]), interpolation="none"
+        )
         frame_field(axes, grid, ", ".join(filter(None, remarks)))
         label = name.replace("_", " ") if len(names) > 1 else chosen.title
         _add_bar(axes, drawn, f"{label} ({unit})" if unit else label)
@@ -93,10 +89,16 @@ def geometry_figure(
 ) -> PaperFigure:
     """Crosses, paths or arrows over the first frame of the pairs."""
     grid = pairs.grid
-    figure, (axes,) = _field_figure(grid, 1, width_mm)
+    figure, (axes,) = field_figure(grid, 1, width_mm)
     frame = _flat(pairs.read(min(pairs.frames)).before, grid)
     # Dimmed, so that the lines stand out on the brightest structures.
-    axes.imshow(frame, "gray", vmin=0, vmax=2 * suitable_limits(frame, False)[1], extent=extent_of(grid))
+    axes.imshow(
+        frame,
+        "gray",
+        vmin=0,
+        vmax=2 * suitable_limits(frame, False)[1],
+        extent=extent_of(grid, grid.shape[-2:]),
+    )
     spacing = arrow_spacing(grid, pairs.settings.arrow_spacing) * grid.pixel_size
     if "rate" in table:
         values, label = table["rate"].to_numpy(), "principal strain " + heading(entry, "rate", pairs)

@@ -47,8 +47,7 @@ def measurement_figure(
     else:
         figure = _panels(entry, table, pairs, quantities, limits, width_mm)
     remarks = [pairs.settings.mode, *_scale(entry, table, pairs), *notes_of(entry, table)]
-    caption = fill("; ".join(remarks), int(_LETTERS_PER_MM * width_mm))
-    figure.suptitle(drawable(caption), x=0.01, ha="left", fontsize=6, color="0.35", parse_math=False)
+    _add_caption(figure, "; ".join(remarks), width_mm)
     figure.table = table
     return figure
 
@@ -185,3 +184,22 @@ def _draw_matrix(figure: PaperFigure, matrix: pd.DataFrame, limits: Limits, unit
     for axis, names, turn in ((axes.xaxis, matrix.columns, 90), (axes.yaxis, matrix.index, 0)):
         labels = [drawable(str(name)[:24]) for name in names[::every]]
         axis.set_ticks(range(0, len(names), every), labels, rotation=turn, parse_math=False)
+
+
+@own_style()
+def curves_figure(
+    chart: Curves, colours: dict[str, str], caption: str, limits: Limits, width_mm: float
+) -> PaperFigure:
+    """One panel of curves."""
+    figure = PaperFigure.sized(width_mm, _PANEL_HEIGHT * width_mm)
+    axes = figure.subplots()
+    _draw_curves(axes, chart, colours)
+    _add_legend(axes, chart)
+    axes.set(xlabel=chart.x_label, ylim=limits)
+    _add_caption(figure, caption, width_mm)
+    return figure
+
+
+def _add_caption(figure: PaperFigure, caption: str, width_mm: float) -> None:
+    text = drawable(fill(caption, int(_LETTERS_PER_MM * width_mm)))
+    figure.suptitle(text, x=0.01, ha="left", fontsize=6, color="0.35", parse_math=False)

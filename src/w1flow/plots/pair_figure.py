@@ -1,173 +1,167 @@
-"""Arrows and mass change over the prepared frames, with a scale bar, an arrow key and a colour bar."""
+"""A scene as a figure, with a scale bar, a time stamp, an arrow key and colour bars."""
 
-import math
-from io import BytesIO
+from collections.abc import Sequence
+from dataclasses import replace
+from textwrap import fill
 from typing import Any
 
 import numpy as np
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LinearSegmentedColormap, Normalize
-from matplotlib.figure import Figure
+from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.transforms import offset_copy
 from numpy.typing import NDArray
 
-from w1flow.analysis import Grid, PairResult
-from w1flow.measure.arrows import (
-    SHORTEST_ARROW,
-    arrow_spacing,
-    block_vectors,
-    common_scale,
-    pair_scale,
-    scale_sample,
-)
-from w1flow.measure.registry import units_on
+from w1flow.analysis import PairResult
+from w1flow.analysis.tiles import Values
+from w1flow.measure import MAPS, MEASUREMENTS
+from w1flow.measure.arrows import SHORTEST_ARROW, arrow_spacing, block_vectors, flattened
 from w1flow.measure.selection import Selection
-from w1flow.plots.colours import GAIN, LOSS
+from w1flow.plots.drawings import draw_annotations
 from w1flow.plots.figure_style import drawable, own_style
+from w1flow.plots.image_axes import extent_of, field_figure, frame_field, round_below, time_stamp
+from w1flow.plots.scene import ArrowField, ColourScale, Picture, Scene
 
-_ARROWS, _OUTSIDE = "#f5f03c", "#77707f"
-# In inches. The margins hold the title, the colour bar and the keys.
-_IMAGE, _LEAST_WIDTH, _LEAST_HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 5.0, 4.0, 2.2, 0.2, 1.2, 0.55, 0.6
-
-
-def _change_colours() -> LinearSegmentedColormap:
-    stops = [(0, (*LOSS, 0.9)), (0.48, (*LOSS, 0)), (0.52, (*GAIN, 0)), (1, (*GAIN, 0.9))]
-    return LinearSegmentedColormap.from_list("change", stops)
+_ARROW_WIDTH = 0.1  # of the spacing
+_LETTERS_PER_MM = 0.66
 
 
 class PairFigure:
-    """A figure whose scales suit the whole run, and that shows one pair at a time."""
+    """Shows one pair at a time, on scales that stay."""
 
     @own_style()
-    def __init__(self, pairs: Selection, dpi: int) -> None:
-        self._pairs, self._quantity = pairs, pairs.settings.arrows
-        self._name = drawable(pairs.name[:60])
-        self._spacing = arrow_spacing(pairs.grid, pairs.settings.arrow_spacing)
-        scales, brightest = [], []
-        for t in scale_sample(pairs.frames):
-            pair = self._flat(pairs.read(t))
-            scales.append(pair_scale(pair, self._quantity))
-            brightest.append(np.percentile(pair.before, 99.5) or pair.before.max())
-        self._scale, self._grid = common_scale(scales), pair.grid
+    def __init__(self, pairs: Selection, scene: Scene, width_mm: float) -> None:
+        self._pairs, self._scene, grid = pairs, scene, pairs.grid
+        self._pixel = np.divide(grid.spacing, grid.binning)[-2:]
+        self._spacing = arrow_spacing(grid, pairs.settings.arrow_spacing)
+        self._letters = int(_LETTERS_PER_MM * width_mm)
+        self._artists: list[Any] = []
+        scales = [each.scale for each in scene.pictures if each.scale and each.scale.label]
+        if scene.arrows is not None and np.ptp(scene.arrows.scale.colours, axis=0).any():
+            scales.insert(0, replace(scene.arrows.scale, label=self._arrow_label))
+        self.figure, (self._axes,) = field_figure(grid, 1, width_mm, has_bar=bool(scales))
+        self._axes.set_facecolor("black")
+        frame_field(self._axes, grid, "")
+        for number, scale in enumerate(scales):
+            self._add_bar(scale, number, len(scales))
+        if scene.arrows is not None:
+            self._add_arrow_key(scene.arrows)
 
-        height, width = np.multiply(self._grid.shape, self._grid.spacing)
-        self._inches = _IMAGE / max(height, width)  # for one unit of length
-        self._axes = self._lay_out(height * self._inches, width * self._inches, dpi)
-        empty = np.zeros(self._grid.shape)
-        options: dict[str, Any] = {"extent": (0, width, height, 0), "interpolation": "nearest"}
-        # Dimmed, so that the arrows stand out on the brightest structures.
-        self._image = self._axes.imshow(
-            empty, cmap="gray", vmin=0, vmax=1.2 * (max(brightest) or 1), **options
+    @property
+    def _arrow_label(self) -> str:
+        settings = self._pairs.settings
+        name = (
+            "least velocity"
+            if settings.arrows == "velocity" and not settings.follow_motion
+            else settings.arrows
         )
-        colours = ScalarMappable(Normalize(-self._scale.change, self._scale.change), _change_colours())
-        self._change = self._axes.imshow(empty, cmap=colours.cmap, norm=colours.norm, **options)
-        self._axes.set(xlim=(0, width), ylim=(height, 0), xticks=[], yticks=[], facecolor=_OUTSIDE)
-        self._axes.patch.set_gid("image_area")
-        self._arrows: Any = None
-        self._add_keys(colours, width)
+        return f"{name} ({self._pairs.grid.unit(MAPS[settings.arrows].unit)})"
 
     @own_style()
     def show(self, pair: PairResult) -> None:
         """Draw this pair in place of the last."""
-        pair, row, pairs = self._flat(pair), pair.row, self._pairs
-        self._image.set_data(np.where(pair.inside, (pair.before + pair.after) / 2, np.nan))
-        self._change.set_data(np.where(pair.significant_change, pair.mass_change, np.nan))
-        centres, vectors = block_vectors(pair, self._quantity, self._spacing)
-        kept = np.linalg.norm(vectors, axis=1) > SHORTEST_ARROW * self._scale.arrows
-        if self._arrows is not None:
-            self._arrows.remove()
-        y, x = ((centres[kept] + 0.5) * self._grid.spacing).T
-        down, right = vectors[kept].T
-        self._arrows = self._draw_arrows(x, y, right, down, _ARROWS, pivot="middle", ec="black", lw=0.25)
-        captions = {
-            f"frame {row['frame']} → {row['frame'] + pairs.settings.gap}": True,
-            f"{row['time']:.6g} {pairs.grid.time_unit}": pairs.grid.seconds is not None,
-            row["mode"]: True,
-            "summed over z": pairs.grid.ndim == 3,
-            "not converged": not row["converged"],
-        }
-        caption = ", ".join(text for text, applies in captions.items() if applies)
-        self._title.set_text(f"{self._name}\n{caption}")
+        scene, axes, t = self._scene, self._axes, pair.row["frame"]
+        while self._artists:
+            self._artists.pop().remove()
+        for image in _blended(scene.pictures, t):
+            drawn = axes.imshow(image, extent=extent_of(pair.grid, image.shape[:2]), interpolation="none")
+            self._artists.append(drawn)
+        if scene.arrows is not None:
+            self._artists.append(self._draw_field(pair, scene.arrows))
+        for strokes in scene.strokes:
+            ends = list((strokes.read(t) * self._pixel)[..., ::-1])
+            self._artists.append(axes.add_collection(LineCollection(ends, colors=[strokes.colour], lw=0.7)))
+        self._artists += draw_annotations(
+            axes, scene.drawings, self._pairs.settings, t, scene.plane, self._pixel
+        )
+        left, right, bottom, top = extent_of(pair.grid)
+        axes.set(xlim=(left, right), ylim=(bottom, top))
+        remarks = [
+            time_stamp(replace(self._pairs, rows=[pair.row])),
+            "" if pair.grid.ndim == 2 else "along z" if scene.plane is None else f"plane {scene.plane}",
+            scene.remark,
+            pair.row["mode"],
+            "" if pair.row["converged"] else "not converged",
+        ]
+        caption = fill(", ".join(filter(None, remarks)), self._letters)
+        axes.set_title(
+            drawable(f"{self._pairs.name[: self._letters]}\n{caption}"), loc="left", parse_math=False
+        )
+
+    def add_table(self, pair: PairResult) -> None:
+        """Give the figure the numbers behind this pair's arrows."""
+        self.figure.table = MEASUREMENTS["vectors"].table(replace(self._pairs, rows=[pair.row]))
 
     @own_style()
-    def pixels(self) -> NDArray[np.uint8]:
-        """The figure as RGBA."""
-        self._canvas.draw()
-        return np.asarray(self._canvas.buffer_rgba())
+    def pixels(self, width: int) -> NDArray[np.uint8]:
+        """The figure as RGBA, about so wide. Its sides are even, as codecs want, and its layout then stays."""
+        self.figure.set_dpi(width / self.figure.get_figwidth())
+        canvas: Any = self.figure.canvas
+        canvas.draw()
+        if self.figure.get_constrained_layout():
+            self.figure.set_layout_engine("none")
+            canvas.draw()
+        image = np.asarray(canvas.buffer_rgba())
+        return np.ascontiguousarray(image[: len(image) // 2 * 2, : image.shape[1] // 2 * 2])
 
-    @own_style()
-    def encoded(self, file_format: str) -> bytes:
-        """The figure as the content of a file."""
-        content = BytesIO()
-        self.figure.savefig(content, format=file_format)
-        return content.getvalue()
-
-    def _lay_out(self, height: float, width: float, dpi: int) -> Any:
-        # Video codecs want an even number of pixels, which tenths of an inch give at our resolutions.
-        room = (_LEFT + max(width, _LEAST_WIDTH) + _RIGHT, _BOTTOM + max(height, _LEAST_HEIGHT) + _TOP)
-        across, up = (math.ceil(10 * side) / 10 + 1e-9 for side in room)
-        self._size = across, up
-        self.figure = Figure(figsize=self._size, dpi=dpi, facecolor="white")
-        self._canvas = FigureCanvasAgg(self.figure)
-        self._title = self._text(_LEFT, self._size[1] - 0.1, "")
-        self._bar_axes = self._add_axes(_LEFT + width + 0.12, _BOTTOM, 0.15, max(height, _LEAST_HEIGHT))
-        return self._add_axes(_LEFT, _BOTTOM, width, height)
-
-    def _add_axes(self, left: float, bottom: float, width: float, height: float) -> Any:
-        return self.figure.add_axes(tuple(np.divide((left, bottom, width, height), self._size * 2)))
-
-    def _text(self, x: float, y: float, text: str) -> Any:
-        inches = self.figure.dpi_scale_trans
-        return self.figure.text(x, y, text, transform=inches, va="top", fontsize=9, parse_math=False)
-
-    def _draw_arrows(self, x: Any, y: Any, right: Any, down: Any, colour: str, **options: Any) -> Any:
-        """The top of the scale is one spacing long."""
-        length = self._spacing * self._grid.pixel_size
-        options |= {"angles": "xy", "scale_units": "xy", "scale": self._scale.arrows / length, "units": "xy"}
-        return self._axes.quiver(x, y, right, down, color=colour, width=0.09 * length, **options)
-
-    def _add_keys(self, colours: ScalarMappable, width: float) -> None:
-        grid, units = self._grid, units_on(self._grid)
-        bar = self.figure.colorbar(colours, self._bar_axes)
-        bar.ax.set_facecolor("black")  # as on the image's background
-        bar.ax.tick_params(labelsize=8)
-        bar.set_label(f"mass change [{units['mass_change']}]: loss < 0 < gain", fontsize=9)
-
-        level = self._axes.get_ylim()[0] + 0.18 / self._inches
-        power = 10 ** math.floor(math.log10(width / 4))
-        length = max(step * power for step in (1, 2, 5) if step * power <= width / 4 * (1 + 1e-9))
-        self._axes.plot(
-            [0, length], [level] * 2, "k", lw=3, solid_capstyle="butt", clip_on=False, gid="scale_bar"
+    def _draw_field(self, pair: PairResult, arrows: ArrowField) -> Any:
+        z, quantity = self._scene.plane, self._pairs.settings.arrows
+        plane = None if z is None or pair.grid.ndim == 2 else (0, z // pair.grid.binning[0])
+        centres, vectors = block_vectors(
+            pair if plane else flattened(pair, quantity), quantity, self._spacing, plane
         )
-        self._text(_LEFT, _BOTTOM - 0.3, f"{length:g} {grid.length_unit}")
+        sizes = np.linalg.norm(vectors, axis=1)
+        kept = sizes > SHORTEST_ARROW * arrows.top
+        y, x = (pair.grid.to_source(centres[kept, -2:]) * self._pixel).T
+        down, right = vectors[kept, -2:].T
+        colours = arrows.scale.of(sizes[kept]) * (1, 1, 1, arrows.opacity)
+        return self._quiver(arrows, x, y, right, down, color=colours, ec="black", lw=0.15, gid="arrows")
 
-        self._draw_arrows(
-            1.5 / self._inches, level, self._scale.arrows, 0, "black", clip_on=False, gid="arrow_key"
-        )
-        is_least = self._quantity == "velocity" and not self._pairs.settings.follow_motion
-        label = "velocity (least motion that explains the frames)" if is_least else self._quantity
-        self._text(_LEFT + 1.5, _BOTTOM - 0.3, f"{self._scale.arrows:g} {units[self._quantity]} {label}")
+    def _quiver(self, arrows: ArrowField, *places: Any, **look: Any) -> Any:
+        spacing = self._spacing * self._pairs.grid.pixel_size
+        look |= {"angles": "xy", "scale_units": "xy", "units": "xy", "width": _ARROW_WIDTH * spacing}
+        return self._axes.quiver(*places, scale=arrows.top / (arrows.length * spacing), **look)
 
-    def _flat(self, pair: PairResult) -> PairResult:
-        """A volume's sum along z, of what passes the noise floor."""
-        grid = pair.grid
-        if grid.ndim == 2:
-            return pair
-        flat = {name: getattr(grid, name)[1:] for name in ("source_shape", "binning", "spacing")}
-        displacement = None
-        if self._quantity == "velocity":
-            weight = np.add(*pair.moving) * pair.counted * pair.velocity.any(axis=0)
-            total = weight.sum(axis=0)
-            velocity = (pair.velocity[1:] * weight).sum(axis=1) / np.where(total > 0, total, 1)
-            displacement = velocity * pair.row["duration"] / np.reshape(flat["spacing"], (2, 1, 1))
-        return PairResult(
-            Grid(**{**dict(grid), **flat}),
-            pair.row,
-            edge_flux=(pair.edge_flux[1:] * pair.counted).sum(axis=1),
-            mass_change=(pair.mass_change * pair.significant_change).sum(axis=0),
-            cost=pair.cost.sum(axis=0),
-            before=pair.before.sum(axis=0),
-            after=pair.after.sum(axis=0),
-            inside=np.asarray(pair.inside.any(axis=0)),
-            displacement=displacement,
+    def _add_arrow_key(self, arrows: ArrowField) -> None:
+        grid, settings = self._pairs.grid, self._pairs.settings
+        left, right, bottom, _ = extent_of(grid)
+        per_unit = arrows.length * self._spacing * grid.pixel_size / arrows.top
+        size, start = round_below(min((right - left) / 4 / per_unit, 2 * arrows.top)), (left + right) / 2
+        below = offset_copy(self._axes.transData, self.figure, y=-5, units="points")
+        self._quiver(
+            arrows, start, bottom, size, 0, color="black", transform=below, clip_on=False, gid="arrow_key"
         )
+        text = f"{size:g} {grid.unit(MAPS[settings.arrows].unit)}"
+        self._axes.annotate(text, (start, bottom), (0, -9), textcoords="offset points", va="top")
+
+    def _add_bar(self, scale: ColourScale, number: int, count: int) -> None:
+        height = (1 - 0.08 * (count - 1)) / count
+        bar = self._axes.inset_axes(
+            [1.03, 1 - height - number * (height + 0.08), 0.04, height], facecolor="black"
+        )
+        colours = ListedColormap(scale.of(np.linspace(*scale.limits, 256)))
+        label = drawable(scale.label.replace(" (", "\n(") if count > 1 else scale.label)
+        self.figure.colorbar(ScalarMappable(Normalize(*scale.limits), colours), bar).set_label(
+            label, parse_math=False
+        )
+
+
+def _blended(pictures: Sequence[Picture], t: int) -> list[Values]:
+    """RGBA images from the bottom up. An additive picture is added to the one below it."""
+    images: list[Values] = []
+    for picture in pictures:
+        if (values := picture.read(t)) is None:
+            continue
+        image = np.ones((*values.shape[:2], 4), np.float32)
+        if picture.scale is None:
+            image[..., : values.shape[-1]] = values
+        else:
+            image = picture.scale.of(values)
+        image[..., 3] *= picture.opacity
+        if picture.is_additive and images and images[-1].shape == image.shape:
+            below = images[-1]
+            below[..., :3] = np.minimum(below[..., :3] * below[..., 3:] + image[..., :3] * image[..., 3:], 1)
+            below[..., 3] = 1
+        else:
+            images.append(image)
+    return images

@@ -1,7 +1,8 @@
 """The napari plugin. Each part imports only those before it:
 
-`jobs`, `results`, `layers`, `session`, `widgets`, the tabs (`files`, `annotations`, `measurements`, `motion`), the
-small docks in `tools`, `flow_dock`, and `launch`. Only napari's reader calls back into `launch`.
+`modes`, `jobs`, `results`, `layers`, `session`, `widgets`, the tabs (`files`, `annotations`, `measurements`,
+`motion`, `results_page`), the small docks in `tools`, `flow_dock`, and `launch`. Only napari's reader calls back
+into `launch`.
 """
 
 from w1flow.plugin.launch import open_run, view

@@ -11,16 +11,17 @@ from w1flow.plugin.files.files_panel import FilesPanel
 from w1flow.plugin.layers.orientation import camera_of
 from w1flow.plugin.measurements.measurement_panel import MeasurementPanel
 from w1flow.plugin.motion.motion_panel import MotionPanel
+from w1flow.plugin.results_page import ResultsPage
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets import movie_controls
 from w1flow.plugin.widgets.basics import SPACING, Fold, Message, RowLabel, column, stack
-from w1flow.plugin.widgets.controls import Control, switch
+from w1flow.plugin.widgets.controls import Control
 from w1flow.plugin.widgets.dock_widget import DockWidget, scrolling
+from w1flow.plugin.widgets.figure_controls import FigureControls
 from w1flow.plugin.widgets.model_editor import PresetEditor
 from w1flow.plugin.widgets.number_box import NumberBox
-from w1flow.plugin.widgets.results_page import ResultsPage
 from w1flow.plugin.widgets.run_bar import RunBar
-from w1flow.plugin.widgets.settings_page import model_control, settings_page
+from w1flow.plugin.widgets.settings_page import mode_control, model_control, settings_page
 
 
 def _tab(page: QWidget, *, fills: bool = False) -> QScrollArea:
@@ -50,16 +51,15 @@ class FlowDock(DockWidget):
         session = self.session = Session.of(napari_viewer)
         self._needs_fitting = _shows_everything(session.viewer)
         self.cleanup.callback(session.release_views)
-        follow = switch(session, "follow_motion", "Follow motion")
-        follow.editor.setStyleSheet("font-weight: bold;")
-        self.presets = PresetEditor(follow)
+        self.presets = PresetEditor()
+        figure_controls = FigureControls()
         self.run_bar = RunBar(session)
         self.message = Message()
-        self.results = ResultsPage(session)
+        self.results = ResultsPage(session, figure_controls)
         self.annotations = AnnotationPanel(session)
-        self.measurements = MeasurementPanel(session)
+        self.measurements = MeasurementPanel(session, figure_controls)
         self.motion = MotionPanel(session)
-        self.files = FilesPanel(session)
+        self.files = FilesPanel(session, figure_controls)
 
         self.tabs = QTabWidget()
         self.tabs.setUsesScrollButtons(False)
@@ -71,6 +71,7 @@ class FlowDock(DockWidget):
         self.tabs.addTab(_tab(self.motion), "Motion")
         self.tabs.addTab(_tab(self.files), "Save")
         top = column(
+            mode_control(session),
             movie_controls.source_control(session, is_second=False),
             movie_controls.axes_control(session, only_if_guessed=True),
             *movie_controls.selection_controls(session),

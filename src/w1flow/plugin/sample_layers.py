@@ -1,15 +1,30 @@
 """The samples in napari's File menu."""
 
-from w1flow.analysis import samples
+from typing import Any
+
+from w1flow.analysis import Movie, samples
 from w1flow.plugin.layers.convert import LayerData, movie_layer
+from w1flow.plugin.modes import MODE_KEY, SPEED, TRANSPORT
+
+
+def _layers(movie: Movie, mode: dict[str, Any], **look: Any) -> list[LayerData]:
+    data, options, kind = movie_layer(movie)
+    options["metadata"][MODE_KEY] = mode
+    return [(data, options | look, kind)]
 
 
 def two_disks() -> list[LayerData]:
     """Two disks that move and change size."""
-    data, options, kind = movie_layer(samples.two_disks())
-    return [(data, options | {"contrast_limits": (0, 3)}, kind)]  # grey, so that the arrows stand out
+    return _layers(
+        samples.two_disks(), TRANSPORT, contrast_limits=(0, 3)
+    )  # grey, so that the arrows stand out
 
 
 def cell_junctions() -> list[LayerData]:
     """A moving epithelium with bleaching, noise and a growing junction."""
-    return [movie_layer(samples.cell_junctions())]
+    return _layers(samples.cell_junctions(), SPEED)
+
+
+def lamellipodium() -> list[LayerData]:
+    """Speckles with a known retrograde flow and lifetime, behind a protruding edge."""
+    return _layers(samples.lamellipodium(), SPEED)

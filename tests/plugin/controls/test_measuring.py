@@ -74,7 +74,7 @@ def follower(viewer, open_dock):
     viewer.add_image(speckle_movie(rotation(-0.03), (48, 48), 5, seed=1), name="other")
     viewer.add_image(speckle_movie(rotation(0.03), (48, 48), 5, life=8), name="turning")
     user = open_dock()
-    user.click("Weight > Follow motion")
+    user.choose("Analyse", "Speed and turnover")
     user.click("Run movie")
     return user
 
@@ -138,9 +138,7 @@ def test_figures_deformation_maps_and_crosses(viewer, follower, answer):
     user.type(FIGURES + "Limits", "0 to 2,5")
     path = answer("speed.svg")
     user.click(FIGURE)
-    assert 'width="360pt"' in path.read_text(encoding="utf-8") and ">2.5<" in path.read_text(
-        encoding="utf-8"
-    )
+    assert 'width="360pt"' in path.read_text(encoding="utf-8") and ">2.5<" in path.read_text(encoding="utf-8")
     np.testing.assert_allclose(
         pd.read_csv(path.with_suffix(".csv"))["mean_speed [px/frame]"], run.table["mean_speed"], 1e-5
     )

@@ -41,7 +41,7 @@ def test_turnover_and_paths_of_a_fading_spot(viewer, open_dock, answer, spot):
     viewer.add_image(spot[:4] * 0.9 ** np.arange(4)[:, None, None])
     viewer.dims.set_current_step(0, 0)
     user = open_dock()
-    user.click("Weight > Follow motion")
+    user.choose("Analyse", "Speed and turnover")
     user.click("Run movie")
     user.click("Motion > Turnover > Show turnover")
     turnover = viewer.layers["turnover (1/frame)"].data[0]
@@ -67,7 +67,7 @@ def test_the_speed_is_shown_and_the_carried_frames_match_until_the_spot_dims(vie
     viewer.add_image(spot[:3] * np.reshape([1, 1, 0.5], (3, 1, 1)))
     viewer.dims.set_current_step(0, 0)
     user = open_dock()
-    user.click("Weight > Follow motion")
+    user.choose("Analyse", "Speed and turnover")
     user.click("Run movie")
     speed, error = map(float, re.search(r"speed (\S+) ± (\S+) px/frame", user.reads()).groups())
     assert speed == pytest.approx(np.hypot(1, 2), rel=0.02) and 0 < error < 0.2

@@ -15,8 +15,9 @@ from w1flow.measure import MAPS, MEASUREMENTS
 from w1flow.measure.pair_maps import map_of_pairs
 from w1flow.measure.registry import Map, Measurement, check_options
 from w1flow.measure.selection import Selection
-from w1flow.plots.any_figure import figure_of
-from w1flow.plots.figure_files import write_figure, write_movie
+from w1flow.plots.any_figure import figure_of, scene_figure, scene_from
+from w1flow.plots.look import COLUMN_WIDTH, read_width
+from w1flow.plots.movie_file import write_movie
 from w1flow.run import Run, with_selections
 
 _STACK_SUFFIXES = (".tif", ".ome.tif", ".tiff")
@@ -42,8 +43,9 @@ class Export:
 def all_exports() -> list[Export]:
     """The figure, the movie, VTK images, a table for each measurement and a stack for each map."""
     return [
-        Export("figure", "Figure of this pair", FIGURE_SUFFIXES),
+        Export("figure", "Figure of this frame", FIGURE_SUFFIXES),
         Export("movie", "Overlay movie", (".mp4", ".avi", ".gif")),
+        Export("methods", "Methods paragraph", (".txt",)),
         Export("vtk", "Images for ParaView (VTK)", (".pvd", ".vti")),
         *(
             Export(one.name, f"{one.title} (CSV)", (".csv", *FIGURE_SUFFIXES), one)
@@ -96,8 +98,8 @@ def export(
     run
         A run with at least one pair.
     what
-        ``figure``, ``movie`` or ``vtk``; a measurement's name, for a CSV file; or a map's name, for a TIFF stack.
-        A measurement or a map can also be a PNG, SVG or PDF figure, which gets its CSV file beside it.
+        ``figure``, ``movie``, ``methods`` or ``vtk``; a measurement's name, for a CSV file; or a map's name, for
+        a TIFF stack. Those two can also be a PNG, SVG or PDF figure. A figure gets its CSV file beside it.
     path
         The file to write. It appears whole, or not at all.
     frame
@@ -132,6 +134,16 @@ def export(
         figure = figure_of(what, shown.reporting(report), as_map=isinstance(chosen.entry, Map), **options)
         write_figure_with_table(figure, path, overwrite)
         return
+    if what in ("figure", "movie"):
+        width = read_width(options.pop("width_mm", COLUMN_WIDTH))
+        scene = scene_from(selection, **options)
+        if what == "figure":
+            t = selection.frames[0] if frame is None else frame
+            write_figure_with_table(scene_figure(selection, scene, t, width), path, overwrite)
+        else:
+            with whole_file(path, overwrite) as file:
+                write_movie(selection, scene, file, width, report)
+        return
     if chosen.entry is None:
         check_options(what, ["scale"] if what == "vtk" else [], options)
     if suffix == ".pvd":
@@ -144,10 +156,8 @@ def export(
             _write_map(chosen.entry.given(**options), selection, file, path.name.lower(), report)
         elif what == "vtk":
             write_image(run[selection.frames[0] if frame is None else frame], file, **options)
-        elif what == "figure":
-            write_figure(selection, file, frame)
         else:
-            write_movie(selection, file, report)
+            file.write_text(run.methods(), "utf-8")
 
 
 def _write_table(chosen: Measurement, pairs: Selection, file: Path, options: dict[str, object]) -> None:

@@ -57,12 +57,19 @@ def flat_index(index: tuple[int, ...], shape: tuple[int, ...]) -> int:
     return int(np.ravel_multi_index(index, shape[: len(index)])) if index else 0
 
 
+class SeveralSeriesError(InputError):
+    """A file holds several movies, which `choices` describes in order."""
+
+    choices: Sequence[str] = ()
+
+
 def choose_series(path: Path, series: int | None, choices: Sequence[tuple[str, tuple[int, ...]]]) -> int:
     """Pick one of a file's (name, shape) series. Snapshots beside the only movie are no real choice."""
-    listing = ", ".join(
+    labels = [
         f"{number} ({name + ', ' if name else ''}{'×'.join(map(str, shape))})"
-        for number, (name, shape) in enumerate(choices[:30])
-    ) + (f" and so on to {len(choices) - 1}" if len(choices) > 30 else "")
+        for number, (name, shape) in enumerate(choices)
+    ]
+    listing = ", ".join(labels[:30]) + (f" and so on to {len(choices) - 1}" if len(choices) > 30 else "")
     if not choices:
         raise damaged(path, "it holds no image")
     if series is not None:
@@ -72,7 +79,11 @@ def choose_series(path: Path, series: int | None, choices: Sequence[tuple[str, t
     movies = [number for number, (_, shape) in enumerate(choices) if sum(size > 1 for size in shape) > 2]
     if len(choices) == 1 or len(movies) == 1:
         return movies[0] if movies else 0
-    raise InputError(f"{path} holds {len(choices)} series. Pick one with --series: {listing}.", "series")
+    error = SeveralSeriesError(
+        f"{path} holds {len(choices)} series. Pick one with --series: {listing}.", "series"
+    )
+    error.choices = labels
+    raise error
 
 
 def damaged(path: Path, detail: object) -> InputError:

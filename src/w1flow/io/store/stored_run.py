@@ -63,6 +63,7 @@ class StoredRun(Run):
             header.notes,
             partial(_recorded_movie, header, self.path),
         )
+        self.software_version = header.software_version
 
 
 def _recorded_movie(header: Header, path: Path) -> Movie | None:

@@ -15,6 +15,7 @@ from psygnal import Signal
 from w1flow.analysis import Annotation, threshold_domain
 from w1flow.errors import InputError
 from w1flow.measure.measurer import with_names
+from w1flow.plots.colours import series_colours
 from w1flow.plugin.annotations import building
 from w1flow.plugin.annotations.geometry import Alignment, trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_of, show_only_drawings_of
@@ -22,6 +23,8 @@ from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE, read
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers import source_layer
 from w1flow.plugin.session import Session
+
+_BY_THRESHOLD = "domain by threshold"
 
 
 class AnnotationLayers:
@@ -102,8 +105,10 @@ class AnnotationLayers:
         names[index] = name
         layer.features = layer.features.assign(**{NAME_FEATURE: np.array(names, object)})
 
-    def threshold(self, *, every_frame: bool, on_done: Callable[[float | None], None]) -> None:
-        """Make a domain from the bright part of each frame, or from all that is ever bright.
+    def threshold(
+        self, *, every_frame: bool, on_done: Callable[[float | None], None], **options: float
+    ) -> None:
+        """Make a domain from the bright part of each frame, or from all that is ever bright, in place of the last.
 
         Such a domain holds little background to estimate, so an automatic level is first made a constant,
         which `on_done` receives.
@@ -116,14 +121,18 @@ class AnnotationLayers:
 
         def work(job: Job) -> tuple[NDArray[Any], float | None]:
             link.annotations = threshold_domain(
-                analysis, per_frame=not every_frame, progress=job.progress, cancel=job.cancelled
+                analysis, per_frame=not every_frame, progress=job.progress, cancel=job.cancelled, **options
             )
             data = building.label_array(link.annotations, placement, timed=not every_frame, deep=True)
             return data, analysis.estimate() if analysis.settings.background == "auto" else None
 
         def finish(outcome: tuple[NDArray[Any], float | None]) -> None:
             if session.source is source and session.placement is not None:
-                self._add(building.labels_layer(link, placement, outcome[0])).name = "domain by threshold"
+                for layer, old in self.links.items():
+                    if old.is_ours and layer.name.startswith(_BY_THRESHOLD):
+                        self._unlink(layer)
+                        layer.name, layer.visible = f"{layer.name} (not used)", False
+                self._add(building.labels_layer(link, placement, outcome[0])).name = _BY_THRESHOLD
                 self._publish(**({} if outcome[1] is None else {"background": outcome[1]}))
                 on_done(outcome[1])
 
@@ -252,7 +261,19 @@ class AnnotationLayers:
             self._restore(annotations)
         if placement is not None:
             self._follow_movie()
+            self._colour_like_curves()
         self.changed.emit()
+
+    def _colour_like_curves(self) -> None:
+        colours = series_colours(self._session.settings)
+        for layer, link in self.links.items():
+            is_named = isinstance(layer, Shapes) and link.is_ours and link.role in MEASURED_ROLES
+            if not is_named or not layer.nshapes or getattr(layer, "_is_creating", False):
+                continue
+            wanted = [colours.get(name, kind_of(link.role).colour) for name in layer.features[NAME_FEATURE]]
+            if wanted != link.colours:  # A colour that the user has chosen since stays.
+                layer.edge_color = link.colours = wanted
+                layer.text.color = {"array": wanted, "default": wanted[-1]}
 
     def _restore(self, annotations: tuple[Annotation, ...]) -> None:
         """Show annotations that came from a file. Layers that they replace are kept, but no longer count."""

@@ -13,8 +13,9 @@ from w1flow.measure import Measurer
 from w1flow.plugin.annotations.annotation_layers import AnnotationLayers
 from w1flow.plugin.annotations.link import KINDS, Kind, kind_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE
+from w1flow.plugin.annotations.threshold_controls import ThresholdControls
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Note, button, choice_box, form, row, tiles, tooltip
+from w1flow.plugin.widgets.basics import Fold, Note, button, choice_box, column, form, row, tiles, tooltip
 from w1flow.plugin.widgets.controls import switch
 from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.plugin.widgets.overlay import Overlay
@@ -46,6 +47,7 @@ class AnnotationPanel(QWidget):
         self.tool = choice_box({"Shapes": False, "Brush": True}, _TIPS["tool"])
         self.buttons = {kind.label: button(kind.label, kind.tip, partial(self._draw, kind)) for kind in KINDS}
         self.buttons["Threshold"] = button("Threshold", _TIPS["threshold"], self._threshold)
+        self.threshold = ThresholdControls(session)
         self.open_edges = switch(session, "open_edges", "Open image edges")
         self.role = choice_box({"Not used": None} | {kind.label: kind for kind in KINDS}, _TIPS["role"])
         self.factor = NumberBox(1, 1e-6, 1e6, suffix=" ×", tip="The factor on the cost of mass change.")
@@ -59,12 +61,13 @@ class AnnotationPanel(QWidget):
         layout.addRow("Draw for", row(self.scope, self.tool))
         buttons = self.buttons
         layout.addRow("Bounds", row(buttons["Domain"], buttons["Threshold"], buttons["Wall"]))
-        layout.addRow("Change", tiles(*(buttons[key] for key in ("Free", "Forbidden", "Cheaper", "Dearer"))))
-        layout.addRow("", self.open_edges)
+        layout.addRow("Level", self.threshold)
         layout.addRow("Measure", row(buttons["Region"], buttons["Line"]))
         layout.addRow("This layer", row(self.role, self.factor, self.name))
         layout.addRow(self.hint)
         layout.addRow(self._reading)
+        costs = tiles(*(buttons[key] for key in ("Free", "Forbidden", "Cheaper", "Costlier")))
+        layout.addRow(Fold("Cost of gain and loss", column(costs, self.open_edges)))
 
         self.role.activated.connect(lambda _index: self._use(None))
         self.factor.valueChanged.connect(self._use)
@@ -95,7 +98,8 @@ class AnnotationPanel(QWidget):
                 hint += f" The background is now fixed at {level:.5g}, since it lies outside."
             self.hint.setText(hint)
 
-        self.layers.threshold(every_frame=self.scope.currentData(), on_done=explain)
+        self.threshold.end_preview()
+        self.layers.threshold(every_frame=self.scope.currentData(), on_done=explain, **self.threshold.options)
 
     def _use(self, factor: float | None) -> None:
         kind = KINDS[self.role.currentIndex() - 1] if self.role.currentIndex() else None

@@ -73,7 +73,7 @@ def shapes_layer(link: Link, placement: Placement) -> Shapes:
     if link.role in MEASURED_ROLES:
         options["features"] = {NAME_FEATURE: np.array([each.name for each in drawn], object)}
         options["feature_defaults"] = {NAME_FEATURE: ""}
-        options["text"] = {"string": NAME_FEATURE, "color": kind.colour, "size": 9, "anchor": "upper_left"}
+        options["text"] = {"string": NAME_FEATURE, "color": kind.colour, "size": 11, "anchor": "upper_left"}
     face = kind.colour + ("30" if link.role == "weight" else "00")
     layer = Shapes(
         vertices or None,

@@ -11,6 +11,7 @@ from napari.layers import Layer
 
 from w1flow.analysis import Annotation
 from w1flow.analysis.annotation import Role
+from w1flow.plots.colours import role_colour
 
 LINK_KEY = "w1flow_link"
 _serials = count()
@@ -22,22 +23,25 @@ class Kind(NamedTuple):
     label: str
     role: Role
     factor: float
-    colour: str
     tool: str
     tip: str
 
+    @property
+    def colour(self) -> str:
+        return role_colour(self.role, self.factor)
+
 
 _CHANGE, _POLYGON, _POLYLINE = "Mass change inside ", "add_polygon", "add_polyline"
-# The factors of Cheaper and Dearer are chosen by hand, as first values for the user to edit.
+# The factors of Cheaper and Costlier are chosen by hand, as first values for the user to edit.
 KINDS = (
-    Kind("Domain", "domain", 0, "#ffffff", _POLYGON, "Analyse only inside."),
-    Kind("Wall", "wall", 0, "#ff4fa3", _POLYLINE, "Mass cannot cross it. A closed shape's outline counts."),
-    Kind("Free", "weight", 0, "#00d4c8", _POLYGON, _CHANGE + "costs nothing: a source or a sink."),
-    Kind("Cheaper", "weight", 0.25, "#9be7c4", _POLYGON, _CHANGE + "costs less than elsewhere."),
-    Kind("Dearer", "weight", 4, "#c9a0ff", _POLYGON, _CHANGE + "costs more, so more is explained by motion."),
-    Kind("Forbidden", "weight", math.inf, "#9a5cff", _POLYGON, _CHANGE + "is not allowed."),
-    Kind("Region", "region", 0, "#56b4e9", "add_rectangle", "Measure the mass budget inside."),
-    Kind("Line", "line", 0, "#ffd54a", "add_line", "Measure the mass that crosses it, towards the arrow."),
+    Kind("Domain", "domain", 0, _POLYGON, "Analyse only inside."),
+    Kind("Wall", "wall", 0, _POLYLINE, "Mass cannot cross it. A closed shape's outline counts."),
+    Kind("Free", "weight", 0, _POLYGON, _CHANGE + "costs nothing: a source or a sink."),
+    Kind("Cheaper", "weight", 0.25, _POLYGON, _CHANGE + "costs less than elsewhere."),
+    Kind("Costlier", "weight", 4, _POLYGON, _CHANGE + "costs more, so more is explained by motion."),
+    Kind("Forbidden", "weight", math.inf, _POLYGON, _CHANGE + "is not allowed."),
+    Kind("Region", "region", 0, "add_rectangle", "Measure the mass budget inside."),
+    Kind("Line", "line", 0, "add_line", "Measure the mass that crosses it, towards the arrow."),
 )
 
 
@@ -45,7 +49,7 @@ def kind_of(role: str, factor: float = 0) -> Kind:
     """The kind that a role and its factor belong to."""
     kinds = {kind.label: kind for kind in KINDS if kind.role == role}
     if role == "weight" and 0 < factor < math.inf:
-        return kinds["Cheaper" if factor < 1 else "Dearer"]
+        return kinds["Cheaper" if factor < 1 else "Costlier"]
     return next(kind for kind in kinds.values() if role != "weight" or kind.factor == factor)
 
 
@@ -67,6 +71,8 @@ class Link:
         What the layer held when it was last read.
     seen
         For a Labels layer, each frame's checksum and annotation, so that a stroke repacks only its own frame.
+    colours
+        For a Shapes layer, those that we gave its shapes last.
     """
 
     movie: weakref.ref[Layer]
@@ -79,6 +85,7 @@ class Link:
     name: str = ""
     annotations: tuple[Annotation, ...] = ()
     seen: dict[int | None, tuple[tuple[object, ...], Annotation, bool]] = field(default_factory=dict)
+    colours: list[str] = field(default_factory=list)
     serial: int = field(default_factory=lambda: next(_serials))
 
     def __deepcopy__(self, _memo: object) -> None:

@@ -1,7 +1,8 @@
 """Asking for paths, starting from the folder that napari last saved to."""
 
+import html
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -9,7 +10,7 @@ import pandas as pd
 from napari.utils.history import get_save_history, update_save_history
 from napari.utils.notifications import show_info
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 
 from w1flow.errors import InputError
 from w1flow.io.exports.figure_with_table import FIGURE_SUFFIXES, write_figure_with_table
@@ -74,6 +75,13 @@ def ask_open_path(parent: QWidget, title: str, filters: str | None) -> Path | No
     else:
         chosen, _ = QFileDialog.getOpenFileName(parent, title, start, filters)
     return Path(chosen) if chosen else None
+
+
+def ask_series(name: str, choices: Sequence[str]) -> int | None:
+    """Ask which of a file's movies to open."""
+    question = html.escape(f"{name} holds {len(choices)} series. Which one is to be opened?")
+    chosen, is_accepted = QInputDialog.getItem(None, "W1 Flow", f"<p>{question}</p>", list(choices), 0, False)
+    return list(choices).index(chosen) if is_accepted else None
 
 
 def _may_replace(parent: QWidget, path: Path) -> bool:

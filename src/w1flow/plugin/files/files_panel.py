@@ -3,21 +3,25 @@
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from qtpy.QtWidgets import QWidget
+from qtpy.QtWidgets import QApplication, QWidget
 
 from w1flow import io
 from w1flow.analysis import Settings
 from w1flow.errors import InputError
 from w1flow.io.exports import all_exports
+from w1flow.io.exports.figure_with_table import FIGURE_SUFFIXES
 from w1flow.io.provenance import reproducing_settings
 from w1flow.io.writing import Report
 from w1flow.measure.registry import Map
 from w1flow.plugin.files.dialogs import ask_open_path, ask_save_path
+from w1flow.plugin.files.view_exports import check_frame, present_scene
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.session import Session
 from w1flow.plugin.session.restore import restore_run
-from w1flow.plugin.widgets.basics import Message, Note, button, choice_box, form, row
+from w1flow.plugin.widgets.basics import Fold, Message, Note, button, choice_box, form, row
+from w1flow.plugin.widgets.figure_controls import FigureControls
 from w1flow.run import Run
 
 _RESULT_FILTER = "W1 Flow result (*.zarr)"
@@ -25,6 +29,7 @@ _SETTINGS_FILTER = "W1 Flow settings (*.toml)"
 _SAVE_TIP = "Store the results, annotations and settings as one OME-Zarr folder."
 _SAVE_SETTINGS_TIP = "Write all settings and annotations as text, for w1flow run --settings."
 _LOAD_SETTINGS_TIP = "Replace all settings and annotations."
+_METHODS_TIP = "Copy a paragraph for a paper, with the settings, the version and the references."
 _LISTED_EXPORTS = 24  # what fits a small screen
 _FORMAT_NAMES = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF"}
 
@@ -32,16 +37,17 @@ _FORMAT_NAMES = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF"}
 class FilesPanel(QWidget):
     """Saves and opens results, exports them, and saves and loads the settings."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, figure_controls: FigureControls) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._figure_controls = session, figure_controls
         self.save_button = button("Save…", _SAVE_TIP, self._save)
         self.open_button = button("Open…", "Open a stored result, ready to edit and rerun.", self._open)
-        self.export_choice = choice_box({one.label: number for number, one in enumerate(all_exports())})
+        self.export_choice = choice_box({one.label: one.name for one in all_exports()})
         self.export_choice.setMaxVisibleItems(_LISTED_EXPORTS)
         self.export_button = button("Export…", "Write this for another program.", self._export)
         self.save_settings_button = button("Save…", _SAVE_SETTINGS_TIP, self._save_settings)
         self.load_settings_button = button("Load…", _LOAD_SETTINGS_TIP, self._load_settings)
+        self.methods_button = button("Copy methods", _METHODS_TIP, self._copy_methods)
         self.contents, self.status, self.message = Note(), Note(), Message()
 
         layout = form(self)
@@ -49,9 +55,10 @@ class FilesPanel(QWidget):
         layout.addRow("Result", row(self.save_button, self.open_button))
         layout.addRow("Settings", row(self.save_settings_button, self.load_settings_button))
         layout.addRow("Export", self.export_choice)
-        layout.addRow("", self.export_button)
+        layout.addRow("", row(self.export_button, self.methods_button))
         layout.addRow(self.message)
         layout.addRow(self.status)
+        layout.addRow(Fold("Figures", figure_controls, shown=True))
         session.source_changed.connect(self._clear_messages)
         session.results_changed.connect(self._refresh)
         self._refresh()
@@ -66,7 +73,7 @@ class FilesPanel(QWidget):
         if stale:
             text += f" {stale} are out of date and left out until rerun."
         self.contents.setText(text)
-        for widget in (self.save_button, self.export_button):
+        for widget in (self.save_button, self.export_button, self.methods_button):
             widget.setEnabled(bool(fresh))
 
     def _save(self) -> None:
@@ -75,15 +82,16 @@ class FilesPanel(QWidget):
             self._write(path, lambda report: io.save(run, path, overwrite=True, source=source, report=report))
 
     def _export(self) -> None:
-        run, chosen = self._session.snapshot(), all_exports()[self.export_choice.currentData()]
+        run, chosen = self._session.snapshot(), all_exports()[self.export_choice.currentIndex()]
         what = chosen.name
         if run is None:
             return
         frame = self._session.frame if what == "figure" else None
         try:
             chosen.check(run)
-            if frame is not None and frame not in run:
-                raise InputError(f"Frame {frame} has no up-to-date result. Run it, or move the time slider.")
+            if frame is not None:
+                check_frame(self._session)
+            look = self._figure_controls.options()
         except InputError as error:
             self._fail(error)
             return
@@ -91,10 +99,19 @@ class FilesPanel(QWidget):
         filters = [f"{_FORMAT_NAMES.get(suffix, suffix[1:].upper())} (*{suffix})" for suffix in suffixes]
         part = f"frame{frame}" if what == "figure" else what
         if path := ask_save_path(self, "Export", f"{run.name}_{part}{suffixes[0]}", ";;".join(filters)):
-            export = partial(
-                io.export, run, what, path, frame=frame, as_map=isinstance(chosen.entry, Map), overwrite=True
-            )
+            options: dict[str, Any] = {"frame": frame, "as_map": isinstance(chosen.entry, Map)}
+            if what in ("figure", "movie"):
+                options |= {"scene": present_scene(self._session), "width_mm": look["width_mm"]}
+            elif path.suffix.lower() in FIGURE_SUFFIXES:
+                options |= look
+            export = partial(io.export, run, what, path, overwrite=True, **options)
             self._write(path, lambda report: export(report=report))
+
+    def _copy_methods(self) -> None:
+        if (run := self._session.snapshot()) is not None:
+            QApplication.clipboard().setText(run.methods())
+            self._clear_messages()
+            self.status.setText("The methods paragraph is on the clipboard.")
 
     def _save_settings(self) -> None:
         session = self._session

@@ -1,7 +1,8 @@
-"""Opening a stored result that is dropped on napari, or a folder for which the user picks this reader."""
+"""Opening what is dropped on napari: a stored result, a microscope's file, or a folder that the user picks us for."""
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +11,48 @@ from w1flow.plugin.launch import open_run
 
 Paths = str | list[str]
 
+_MICROSCOPE_SUFFIXES = (".nd2", ".czi", ".lif")
+
 
 def get_reader(path: Paths) -> Callable[[Paths], list[Any]] | None:
-    """Accept one stored result. Movie files are left to napari's other readers."""
+    """Accept one result, or one ND2, CZI or LIF file. Other files are left to napari's own reader."""
     from w1flow import io
-    from w1flow.plugin.layers.convert import movie_layer
 
     paths = path if isinstance(path, list) else [path]
     if len(paths) != 1:
         return None
     if io.is_result(paths[0]):
         return lambda _path: _read_result(paths[0])
+    if Path(paths[0]).suffix.lower() in _MICROSCOPE_SUFFIXES and Path(paths[0]).is_file():
+        return lambda _path: _read_movie(paths[0])
     # A window offers us for every folder, first in its list, and calls us only once the user has agreed.
     # Without one, the first reader that accepts would win, so we stand back.
     napari = sys.modules.get("napari")
     if napari is not None and napari.current_viewer() is not None and Path(paths[0]).is_dir():
-        return lambda _path: [movie_layer(io.open_movie(paths[0]))]
+        return lambda _path: _read_movie(paths[0])
     return None
+
+
+def _read_movie(path: str) -> list[Any]:
+    """One layer. In a window, the user is asked which of several series to open."""
+    import napari
+
+    from w1flow.io import open_movie
+    from w1flow.io.readers.source import SeveralSeriesError
+    from w1flow.plugin.layers.convert import movie_layer
+
+    try:
+        return [movie_layer(open_movie(path))]
+    except SeveralSeriesError as error:
+        if napari.current_viewer() is None:
+            raise
+        from w1flow.plugin.files.dialogs import ask_series
+
+        series = ask_series(Path(path).name, error.choices)
+    if series is None:
+        return [(None,)]
+    movie = open_movie(path, series=series)
+    return [movie_layer(replace(movie, name=f"{movie.name} series {series}"))]
 
 
 def _read_result(path: str) -> list[Any]:

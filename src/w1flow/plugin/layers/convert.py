@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from w1flow.analysis import Movie, PairResult
-from w1flow.analysis.pair_result import PairRow
+from w1flow.analysis import Grid, Movie, PairResult
+from w1flow.analysis.pair_result import HIDDEN_COLUMNS, PairRow
+from w1flow.analysis.units import Unit
+from w1flow.analysis.wording import rounded, with_error
 from w1flow.measure.arrows import SHORTEST_ARROW, block_vectors
 from w1flow.measure.pair_maps import carried_frames
 from w1flow.plugin.layers.style import direction_colours
@@ -107,25 +109,26 @@ def match_image(pair: PairResult) -> NDArray[np.uint8]:
     return (np.stack([second, first, second, pair.inside], axis=-1) * 255).astype(np.uint8)
 
 
-def change_image(pair: PairResult) -> NDArray[np.float32]:
-    """The mass change: 0 where noise alone would give it, and NaN outside the domain."""
-    return np.where(pair.inside, pair.mass_change * pair.significant_change, np.float32("nan"))
-
-
-def _caption(discrepancy: float, note: str, label: str) -> str:
-    text = note
-    if not np.isnan(discrepancy):
-        text = f"discrepancy {discrepancy:.4g} ({note})" if note else f"discrepancy {discrepancy:.4g}"
-    return f"{label}: {text}" if label else text
+def _caption(row: PairRow, grid: Grid, note: str, label: str) -> str:
+    parts = []
+    if np.isfinite(row.get("mean_speed", np.nan)):
+        parts.append(
+            f"speed {with_error(row['mean_speed'], row['mean_speed_error'])} {grid.unit(Unit.SPEED)}"
+        )
+    if np.isfinite(row["discrepancy"]):
+        parts.append(f"discrepancy {rounded(row['discrepancy'])}")
+    text = ", ".join(parts)
+    text = f"{text} ({note})" if text and note else text or note
+    return f"{label}\n{text}" if label else text
 
 
 def discrepancy_points(
     rows: list[PairRow], notes: list[str], label: str, placement: Placement, index: tuple[int, ...]
 ) -> tuple[NDArray[np.float64], pd.DataFrame]:
     """A point for each pair in the image's top left corner, with the table and a caption as features."""
-    features = pd.DataFrame(rows)
+    features = pd.DataFrame(rows).drop(columns=HIDDEN_COLUMNS, errors="ignore")
     features["status"] = pd.Series([note or "up to date" for note in notes], dtype=object)
-    captions = [_caption(row["discrepancy"], note, label) for row, note in zip(rows, notes, strict=True)]
+    captions = [_caption(row, placement.grid, note, label) for row, note in zip(rows, notes, strict=True)]
     features["caption"] = pd.Series(captions, dtype=object)
     frames = [row["frame"] for row in rows]
     return placement.to_layer(np.zeros((len(rows), 2)), frames, index), features

@@ -1,6 +1,7 @@
 """The result layers that are images."""
 
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,10 @@ from napari.layers import Image
 from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult
+from w1flow.analysis.material import NotFollowedError
 from w1flow.errors import InputError
-from w1flow.measure.material import NotFollowedError
+from w1flow.plots.scene import OVERLAY_OPACITY
+from w1flow.plots.scene_options import change_picture
 from w1flow.plugin.layers import convert, quick, style
 from w1flow.plugin.layers.views import Index, View
 from w1flow.plugin.results.movie_results import ShownResults
@@ -20,7 +23,7 @@ Limits = tuple[float, float]
 _PAIRS_TRIED_FOR_LIMITS = 3  # chosen by hand: each is read from disk while the window waits
 
 
-class _Field(View):
+class Field(View):
     """An image on the result's grid, which napari reads through a `LazyField`."""
 
     colours = 0
@@ -47,16 +50,22 @@ class _Field(View):
 
         return LazyField(placement, read, self.colours)
 
+    def frozen(self, shown: ShownResults) -> LazyField:
+        """Its values for these results."""
+        return LazyField(shown.placement, partial(self._image, shown), self.colours)
+
     def _create(self, shown: ShownResults, **options: Any) -> Image:
         if not self.colours:
             options |= {"colormap": style.colormap(self._colormap), "contrast_limits": (0, 1)}
         if self._colormap == "diverging" or self.is_overlay:  # clear at zero, so they overlay the movie
-            options |= {"blending": style.ON_TOP, "rendering": "translucent", "opacity": 0.75}
+            options |= {"blending": style.ON_TOP, "rendering": "translucent", "opacity": OVERLAY_OPACITY}
         field = self._field(shown.placement)
         return quick.Image(field, rgb=bool(self.colours), multiscale=False, cache=False, **options)
 
     def place(self, placement: Placement) -> None:
         is_replaced = self._placed is None or getattr(self.layer.data, "placement", placement) != placement
+        if self.unit and self._placed and self._placed.grid != placement.grid:
+            self._limits = None  # They were in other units.
         super().place(placement)
         if is_replaced:
             self.layer.data = self._field(placement)
@@ -89,7 +98,7 @@ class _Field(View):
         return self._limits
 
 
-class FrameMap(_Field):
+class FrameMap(Field):
     """An image for each frame, which does not depend on the results."""
 
     def __init__(
@@ -106,7 +115,7 @@ class FrameMap(_Field):
         return image if image.shape == shown.placement.grid.shape else None
 
 
-class PairMap(_Field):
+class PairMap(Field):
     """An image derived from each pair."""
 
     def __init__(self, name: str, function: Callable[[PairResult], NDArray[Any]], colormap: str) -> None:
@@ -128,13 +137,17 @@ class MassChange(PairMap):
     """Gain and loss, centred on zero."""
 
     def __init__(self) -> None:
-        super().__init__("mass change", convert.change_image, "diverging")
+        super().__init__("mass change", change_picture, "diverging")
+
+    @property
+    def bar_label(self) -> str:
+        return "mass change (intensity)"
 
     def _top_and_bottom(self, shown: ShownResults, t: int) -> Limits | None:
         return (-shown.scale.change, shown.scale.change) if shown.scale else None
 
 
-class Direction(_Field):
+class Direction(Field):
     """The flow's direction as hue."""
 
     colours = 4
@@ -154,7 +167,7 @@ class Direction(_Field):
         return shown.record(t), shown.scale, shown.settings.arrows
 
 
-class CarriedFrames(_Field):
+class CarriedFrames(Field):
     """Both frames of each pair after the move, in two colours."""
 
     colours = 4

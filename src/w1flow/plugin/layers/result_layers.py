@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import napari
-from napari.layers import Image, Layer
+from napari.layers import Image, Layer, Shapes
 from napari.utils.events import Event
 from numpy.typing import NDArray
 
@@ -15,10 +15,13 @@ from w1flow.measure.registry import Map
 from w1flow.plugin.jobs import single_shot
 from w1flow.plugin.layers import convert, image_views, style, views
 from w1flow.plugin.layers.handle import ResultHandle
+from w1flow.plugin.layers.orientation import camera_of
 from w1flow.plugin.layers.source_layer import keeping_selection, slider_index
 from w1flow.plugin.results.movie_results import ShownResults
+from w1flow.plugin.results.placement import LazyField
 from w1flow.run import Run
 
+_ZOOM_MILLISECONDS = 150  # after which the arrows make room for the names anew
 #: From the bottom of the layer list to its top.
 _STANDARD: dict[str, Callable[[], views.View]] = {
     "direction": image_views.Direction,
@@ -33,7 +36,6 @@ class ResultLayers:
 
     def __init__(self, viewer: napari.Viewer, on_empty: Callable[[ResultLayers], None] | None = None) -> None:
         self.shown: ShownResults | None = None
-        self.comparison: ResultLayers | None = None  # the kept results, while these are set aside
         self._viewer = viewer
         self._views: dict[str, views.View] = {}
         self._on_empty = on_empty
@@ -43,6 +45,8 @@ class ResultLayers:
         self._adding = single_shot(self._add_next)
         for emitter in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
             emitter.connect(self._draw)
+        self._zooming = single_shot(self._draw)
+        camera_of(viewer).events.zoom.connect(self._on_zoom)
         viewer.layers.events.removed.connect(self._on_removed)
 
     @property
@@ -57,6 +61,15 @@ class ResultLayers:
     def has(self, kind: str) -> bool:
         """Whether such a layer is in the viewer, or will be once there is a result."""
         return kind in self._views
+
+    def field_of(self, layer: Layer, shown: ShownResults) -> LazyField | None:
+        """If this is one of our images: its values for these results, whatever is shown later."""
+        views = (view for view in self._views.values() if isinstance(view, image_views.Field))
+        return next((view.frozen(shown) for view in views if view.layer is layer), None)
+
+    def label_of(self, layer: Layer) -> str:
+        """The name and the unit of one of our images, for its colour bar."""
+        return next(view.bar_label for view in self._views.values() if view.layer is layer)
 
     def request_defaults(self) -> None:
         """Have the usual layers appear with the first result."""
@@ -144,11 +157,15 @@ class ResultLayers:
         return self.shown.run if self.shown else None
 
     def _put_map(self, kind: str, view: views.View, content: Map | MeanMap) -> None:
+        view.unit = (content.of if isinstance(content, MeanMap) else content).unit
         self._put(kind, view)
         if view.layer is not None:
             view.layer.metadata[convert.RESULT_KEY].content = content
             self._hide_maps(but=kind)
             view.layer.visible = view.layer.colorbar.visible = True
+            # napari's colour bar has no label, so the layer's name stands beside it.
+            view.layer.name_overlay.position = view.layer.colorbar.position
+            view.layer.name_overlay.visible = True
 
     def _hide_maps(self, but: str) -> None:
         """Maps share their colours with the mass change, and the carried frames would cover them."""
@@ -183,7 +200,10 @@ class ResultLayers:
         view.rename(self._suffix)
         # Images go below the first drawing, so that arrows and annotations stay in sight.
         above_images = [place + 1 for place, other in enumerate(layers) if isinstance(other, Image)]
-        place = max(above_images, default=0) if isinstance(layer, Image) else len(layers)
+        place = max(above_images, default=0)
+        if not isinstance(layer, Image):  # The names of regions stay on top.
+            is_named = [number for number, other in enumerate(layers) if isinstance(other, Shapes)]
+            place = max(min(is_named, default=len(layers)), place)
         if kind == "prepared":
             ours = [layers.index(other.layer) for other in self._views.values() if other.layer in layers]
             place = min([place, *ours])
@@ -203,7 +223,13 @@ class ResultLayers:
         displayed = tuple(axis - dims.ndim + shown.placement.ndim for axis in dims.displayed)
         for view in present:
             view.rename(self._suffix, shown)
+            if isinstance(view, views.Arrows):
+                view.zoom = camera_of(self._viewer).zoom
             view.draw(shown, index, displayed)
+
+    def _on_zoom(self, _event: object) -> None:
+        if self.shown is not None and self.shown.settings.annotations:
+            self._zooming.start(_ZOOM_MILLISECONDS)
 
     def _on_removed(self, event: Event) -> None:
         kept = {kind: view for kind, view in self._views.items() if view.layer is not event.value}

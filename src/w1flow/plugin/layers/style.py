@@ -6,21 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.measure.registry import Map
-from w1flow.plots.colours import GAIN, LOSS
+from w1flow.plots.colours import ARROW_COLOURS, DIVERGING, DIVERGING_STOPS
+from w1flow.plots.scene import ARROW_LENGTH
 
-#: RGBA stops. Zero is clear, so that the movie shows through.
-DIVERGING = ((*LOSS, 1.0), (*LOSS, 0.55), (*LOSS, 0.0), (*GAIN, 0.0), (*GAIN, 0.55), (*GAIN, 1.0))
-DIVERGING_STOPS = (0.0, 0.25, 0.47, 0.53, 0.75, 1.0)
-#: Rises in lightness, and shares no hue with the mass change.
-ARROW_COLOURS = ((0.15, 0.65, 0.45, 1.0), (0.55, 0.88, 0.30, 1.0), (1.00, 0.97, 0.25, 1.0))
 #: For volumes, where an opaque zero would hide all behind it and fill what has no result.
 CLEAR_MAGMA = "magma, clear at zero"
-TRANSPORT_COLOUR = "#3cb371"
-CHANGE_COLOUR = "#e8823a"
 
-# Both in units of the spacing; the length is that of the top of the scale.
-ARROW_WIDTH = 0.17
-ARROW_LENGTH = 1.3
+ARROW_WIDTH = 0.17  # of the spacing
 
 # They read on a black and on a white canvas.
 CAPTION_COLOUR = "#8a94a0"

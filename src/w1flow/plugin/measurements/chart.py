@@ -8,8 +8,7 @@ from qtpy.QtCore import QSize
 from qtpy.QtGui import QColor
 
 from w1flow.plots.charts import Curve, Curves, Kymograph, Means
-from w1flow.plots.colours import GAIN, LOSS
-from w1flow.plugin.layers.style import ARROW_COLOURS
+from w1flow.plots.colours import ARROW_COLOURS, GAIN, LOSS
 from w1flow.plugin.widgets.plot import ThemedPlot, with_factor
 
 _LOSS_TO_GAIN = [QColor.fromRgbF(*colour) for colour in (LOSS, (1.0, 1.0, 1.0), GAIN)]

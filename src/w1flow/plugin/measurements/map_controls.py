@@ -20,6 +20,7 @@ from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers.orientation import screen_turn
 from w1flow.plugin.measurements.option_controls import length_box, length_option
 from w1flow.plugin.measurements.strain_crosses import StrainCrosses
+from w1flow.plugin.modes import in_dock_words
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Note, button, choice_box, labelled, row, stack
 from w1flow.plugin.widgets.figure_controls import FigureControls
@@ -82,7 +83,7 @@ class MapControls(QWidget):
                     f"The scale is {read_scale(chosen.option('scale'), grid):.3g} {grid.length_unit}."
                 )
         except InputError as error:
-            self._tell(str(error).replace("_", " "))
+            self._tell(in_dock_words(error))
             return None
         if chosen.plot == "signed":
             sentences.append("Orange is positive, and blue negative.")
@@ -140,7 +141,7 @@ class MapControls(QWidget):
         if self._session.settings.follow_motion:
             self._crosses.show(length_option("scale", self.scale))
         else:
-            self._tell("The strain rate was not measured. Turn on follow motion, and run again.")
+            self._tell("The strain rate was not measured. Choose Speed and turnover, and run again.")
 
     def _save_figure(self) -> None:
         session, chosen, run = self._session, self._explain_choice(), self._session.snapshot()

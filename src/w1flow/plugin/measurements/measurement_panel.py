@@ -22,6 +22,7 @@ from w1flow.plugin.measurements.map_controls import MapControls
 from w1flow.plugin.measurements.option_controls import OptionControls, offer
 from w1flow.plugin.measurements.readings import Answer, Question, Readings
 from w1flow.plugin.measurements.table import NumberTable
+from w1flow.plugin.modes import in_dock_words
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Fold, Note, button, choice_box, row, stack, tooltip
 from w1flow.plugin.widgets.figure_controls import FigureControls
@@ -33,7 +34,7 @@ _LISTED_TOPICS = 24
 class MeasurementPanel(QWidget):
     """Measures the up-to-date pairs while it is visible. It never solves."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, figure_controls: FigureControls) -> None:
         super().__init__()
         self._session = session
         self._readings = Readings(session, self._take)
@@ -49,16 +50,12 @@ class MeasurementPanel(QWidget):
         self.options = OptionControls(session)
         self.save = button("CSV…", "Save this measurement as a table.", self._save)
         self.save_figure = button("Figure…", "Save this plot for a paper, with its table.", self._save_figure)
-        self.figure_controls = FigureControls()
+        self.figure_controls = figure_controls
         self.chart, self.table, self.caption = Chart(session.viewer), NumberTable(), Note()
         self.maps = MapControls(session, self.figure_controls)
 
         saving = row(self.save_figure, self.save)
-        folds = (
-            self.options.more,
-            Fold("Maps and streamlines", self.maps),
-            Fold("Figures", self.figure_controls),
-        )
+        folds = self.options.more, Fold("Maps and streamlines", self.maps)
         stack(
             self,
             row(self.topic, self.quantity),
@@ -116,7 +113,7 @@ class MeasurementPanel(QWidget):
         try:
             self.measurement.check(self._session.settings)
         except InputError as error:
-            return str(error).replace("_", " ")  # It may name a setting.
+            return in_dock_words(error)
         return ""
 
     def _take(self, answer: Answer) -> None:

@@ -46,7 +46,9 @@ class MotionPanel(QWidget):
         self.turnover.setEnabled(bool(session.fresh))
         lines = []
         if not session.settings.follow_motion:
-            lines.append("Without Follow motion, paths show the least motion that explains the frames.")
+            lines.append(
+                "With Transport between frames, paths show the least motion that explains the frames."
+            )
         pair = session.results.fresh.get(session.frame)
         if session.settings.remove_drift and pair is not None and not pair.is_skipped:
             parts = ", ".join(f"{axis} {pair.row.get(f'drift_{axis}'):.3g}" for axis in pair.grid.axes)
@@ -55,9 +57,7 @@ class MotionPanel(QWidget):
         self.status.setVisible(bool(lines))
 
     def _show_turnover(self) -> None:
-        if (analysis := self._session.analysis) is not None:
-            bright_only = replace(MAPS["turnover"], compute=_turnover_map)
-            self._session.layers.show_map(f"turnover ({analysis.grid.unit(bright_only.unit)})", bright_only)
+        self._session.layers.show_map("turnover", replace(MAPS["turnover"], compute=_turnover_map))
 
 
 def _turnover_map(pair: PairResult) -> NDArray[np.float32]:

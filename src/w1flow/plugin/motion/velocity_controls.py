@@ -15,7 +15,7 @@ from w1flow.plugin.widgets.controls import choice, switch
 
 _WINDOWS = {"this pair alone": 1, "automatic": "auto", **{f"{size} pairs": size for size in (3, 5, 9, 15)}}
 _KIND = "carried_frames"
-_ERROR_TIP = "With Follow motion: the velocity's standard error over all components, where it is reliable."
+_ERROR_TIP = "The velocity's standard error over all components, where it is reliable."
 _CARRIED_TIP = (
     "Both frames, moved to the halfway time: the first in green, the second in magenta. Grey is a match. "
     "Paired fringes are a wrong velocity, and a lone colour is gain or loss."
@@ -54,9 +54,8 @@ class VelocityControls(QWidget):
             self._session.layers.show_carried_frames()
 
     def _show_error(self) -> None:
-        if (analysis := self._session.analysis) is not None:
-            length = replace(MAPS["velocity_error"], compute=_error_length, plot="positive")
-            self._session.layers.show_map(f"velocity error ({analysis.grid.unit(length.unit)})", length)
+        length = replace(MAPS["velocity_error"], compute=_error_length, plot="positive")
+        self._session.layers.show_map("velocity error", length)
 
 
 def _error_length(pair: PairResult) -> NDArray[np.float32]:

@@ -133,7 +133,7 @@ class MovieResults:
 
     def _install(self, record: PairRecord) -> None:
         assert self.analysis is not None
-        t, record = record.frame, record.in_units_of(self.analysis)
+        t, record = record.frame, record.restated(self.analysis)
         if (old := self._latest.get(t)) and old.key != record.key:
             self._replaced[t, old.key] = old
             if len(self._replaced) > _REMEMBERED:

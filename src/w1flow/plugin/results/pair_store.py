@@ -17,6 +17,7 @@ import platformdirs
 import psutil
 
 from w1flow.analysis import Analysis, Grid, PairResult
+from w1flow.analysis.material import has_blank_frame
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
@@ -48,7 +49,7 @@ class PairRecord:
     serial
         Tells it from every other record.
     store, original
-        What keeps it, and the record that it restates in other units.
+        What keeps it, and the record that it restates.
     """
 
     key: Hashable
@@ -58,21 +59,20 @@ class PairRecord:
     serial: int = field(default_factory=_serials.__next__)
     is_preview: bool = False  # of a solve that is still under way
     scales: dict[str, DisplayScale] = field(default_factory=dict)
+    hides_noise: bool = False
     store: "PairStore | None" = None
     original: "PairRecord | None" = None
 
-    def in_units_of(self, analysis: Analysis) -> "PairRecord":
-        """The same solution with the analysis's calibration and unit of time."""
-        grid, times = analysis.grid, analysis.times(self.frame)
-        original = self.original or self
+    def restated(self, analysis: Analysis) -> "PairRecord":
+        """The same solution with the analysis's calibration, unit of time and noise floor."""
+        grid, times, hides_noise = analysis.grid, analysis.times(self.frame), analysis.settings.noise_floor
+        original, wanted = self.original or self, (grid, *start_and_duration(times), hides_noise)
         for record in (self, original):
-            if record.grid == grid and (record.row["time"], record.row["duration"]) == start_and_duration(
-                times
-            ):
+            if (record.grid, record.row["time"], record.row["duration"], record.hides_noise) == wanted:
                 return record
 
         def read() -> PairResult:
-            return recalibrated_pair(original.read(), grid, times)
+            return analysis.with_noise_floor(recalibrated_pair(original.read(), grid, times))
 
         row = recalibrated_row(original.row, original.grid, grid, times)
         record = (
@@ -80,7 +80,8 @@ class PairRecord:
             if self.store
             else PairRecord(self.key, grid, row, read)
         )
-        return replace(record, original=original)
+        scales = original.scales if row == original.row and grid == original.grid else {}
+        return replace(record, original=original, hides_noise=hides_noise, scales=scales)
 
     @property
     def frame(self) -> int:
@@ -95,7 +96,7 @@ class PairRecord:
     @property
     def has_blank_frame(self) -> bool:
         """Whether one of the frames shows nothing, as with a closed shutter."""
-        return Remark.FIRST_BLANK.is_in(self.row) or Remark.SECOND_BLANK.is_in(self.row)
+        return has_blank_frame(self.row)
 
     @property
     def gap(self) -> float:
@@ -162,7 +163,7 @@ class PairStore:
                 f"Results cannot be kept in {self._folder or tempfile.gettempdir()}: {cause}. "
                 "Free some disk space, or raise the binning."
             ) from error
-        record = self.refer(key, pair.grid, pair.row, load)
+        record = replace(self.refer(key, pair.grid, pair.row, load), hides_noise=pair.above_noise is not None)
         self._pairs.put(record.serial, replace(pair, state=None))
         if record.frame == self.frame_on_screen:
             self._starts.pinned = record.serial

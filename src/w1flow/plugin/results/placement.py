@@ -103,9 +103,9 @@ class Placement:
         return {**self.transform, "scale": scale * bins, "translate": self.transform["translate"] + offset}
 
     def beside(self) -> Placement:
-        """The same placement, moved along x to lie next to the movie."""
+        """The same placement, moved along x to lie left of the movie, and so of any other one."""
         step = np.zeros(self.ndim)
-        step[self.space_axes[-1]] = round(1.04 * self.shape[self.space_axes[-1]]) + 1
+        step[self.space_axes[-1]] = -round(1.04 * self.shape[self.space_axes[-1]]) - 1
         translate = self.transform["translate"] + linear_part(self.transform) @ step
         return replace(self, transform={**self.transform, "translate": translate})
 

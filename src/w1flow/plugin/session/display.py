@@ -6,11 +6,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from w1flow.analysis.model_words import model_in_words
+from w1flow.measure import MAPS
 from w1flow.plugin.jobs import Job, single_shot
 from w1flow.plugin.layers.result_layers import ResultLayers
 from w1flow.plugin.layers.source_layer import input_layers
+from w1flow.plugin.modes import MODE_NAMES
 from w1flow.plugin.results.movie_results import ShownResults
-from w1flow.plugin.session.session_state import DISPLAY_SETTINGS, SessionState
+from w1flow.plugin.session.session_state import SessionState
 
 # Chosen by hand: shorter pauses show a run's progress sooner, and take time from it.
 _PAUSE_SECONDS = (0.3, 2.0)
@@ -18,6 +21,12 @@ _PAUSE_PER_DRAWING = 10  # so that drawing takes a small share of a run, also wi
 _GRACE_MILLISECONDS = 300  # a live result that comes within it spares the flash of "out of date"
 _WIDGETS_MILLISECONDS = 10  # the plots wait until the canvas has been painted
 _OWN_SCALE = ", own scale"
+
+
+def _units(shown: ShownResults) -> object:
+    """What has to be alike for one scale to serve two results."""
+    grid, quantity = shown.placement.grid, shown.settings.arrows
+    return quantity, grid.unit(MAPS[quantity].unit), grid.binning
 
 
 class Display:
@@ -89,6 +98,7 @@ class Display:
         placement = session.placement or (self.shown and self.shown.placement)
         self.shown = session.results.shown(session.settings, placement) if placement else None
         if self.shown is not None:
+            self.shown = replace(self.shown, label=self._side_label() if self._kept else "")
             self.layers.show(self.shown)
             self._share_scale(self.shown)
         if not self._widgets_timer.isActive():
@@ -103,29 +113,26 @@ class Display:
         self._pause = float(np.clip(_PAUSE_PER_DRAWING * cost, *_PAUSE_SECONDS))
 
     def switch(self, layers: ResultLayers | None, *, discard: bool) -> None:
-        """Turn to another source's layers. The last ones are removed, or stay under their movie's name."""
-        source, kept = self._session.source, self._kept
-        self._kept, self.shown = None, None
+        """Turn to another source's layers. The last ones are removed, or stay under their movie's name.
+
+        Results that are kept for comparison stay in sight.
+        """
+        source, self.shown = self._session.source, None
         while self._left_in_sight:
             self._left_in_sight.pop().hide()
-        left = [self.layers] if kept is None else [self.layers, kept]
         if discard:
-            for each in left:
-                each.remove()
+            self.layers.remove()
+            self.discard_kept()
         elif source is not None:
             self.layers.set_aside(source.name)
-            self.layers.comparison = kept
+            if self._kept is not None:  # Its copy stands beside the next movie, which it would show behind.
+                source.visible = False
             if input_layers(self._session.viewer):
-                for each in left:
-                    each.hide()
+                self.layers.hide()
             else:  # With no other image to lie on, a deleted movie's results can still be looked at.
-                self._left_in_sight = left
+                self._left_in_sight = [self.layers]
         self.layers = layers or ResultLayers(self._session.viewer)
         self.layers.resume()
-        kept, self.layers.comparison = self.layers.comparison, None
-        if kept is not None and kept.has("movie"):
-            self._kept = kept
-            kept.unhide()
         if self._session.live:
             self.layers.request_defaults()
         self._session.store.clear_memory()
@@ -139,13 +146,17 @@ class Display:
         if self.shown is None or self.shown.run is None or session.source is None:
             return
         self.discard_kept()
-        settings = session.settings
-        label = ", ".join(step for step in settings.model if step != "none") or "plain W1"
-        if settings.follow_motion:
-            label += ", follow motion"
+        label = self._side_label()
         self._kept = ResultLayers(session.viewer, on_empty=self._forget_kept)
         self._kept.keep(self.shown.kept(label), session.source)
+        self.update()
         session.results_changed.emit()
+
+    def _side_label(self) -> str:
+        """What tells the present results from others beside them."""
+        settings, movie = self._session.settings, self._session.movie
+        model = model_in_words(settings.model, "µm" if settings.weight_unit == "um" else "px")
+        return f"{movie.name[:30] if movie else ''}: {MODE_NAMES[settings.follow_motion]}\n{model}"
 
     def discard_kept(self) -> None:
         """Remove the comparison."""
@@ -179,9 +190,8 @@ class Display:
         if self._kept is None or kept is None or shown.scale is None:
             return
         label = kept.label.removesuffix(_OWN_SCALE)
-        if kept.placement.grid == shown.placement.grid:
-            display = {key: getattr(shown.settings, key) for key in DISPLAY_SETTINGS}
-            settings = kept.settings.model_copy(update=display)
+        if _units(kept) == _units(shown):
+            settings = kept.settings.model_copy(update={"arrow_spacing": shown.settings.arrow_spacing})
             rescaled = replace(kept, scale=shown.scale, settings=settings, label=label)
         else:
             rescaled = replace(kept, label=label + _OWN_SCALE)

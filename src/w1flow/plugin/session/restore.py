@@ -51,7 +51,8 @@ def restore_run(session: Session, run: Run) -> None:
         session.report(analysis.movie.data.error)
     for row in run.rows:
         key, load = analysis.pair_key(row["frame"]), partial(run.__getitem__, row["frame"])
-        session.results.add(session.store.refer(key, run.grid, row, load))
+        record = session.store.refer(key, run.grid, row, load)
+        session.results.add(replace(record, hides_noise=run.settings.noise_floor))
     if session.fresh and session.frame not in session.results.fresh:
         session.go_to(session.fresh[0])
     session.layers.request_defaults()

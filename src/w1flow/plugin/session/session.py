@@ -17,6 +17,7 @@ from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY
 from w1flow.plugin.layers.orientation import camera_of
 from w1flow.plugin.layers.quick import guard_removal
 from w1flow.plugin.layers.result_layers import ResultLayers
+from w1flow.plugin.modes import MODE_KEY
 from w1flow.plugin.results.movie_results import MovieResults
 from w1flow.plugin.results.placement import Placement
 from w1flow.plugin.session.display import Display
@@ -96,6 +97,8 @@ class Session(SessionState):
                 self.settings = self.settings.replace(axes=None)
             elif self.source is not None:  # What was set while there was no movie is meant for this one.
                 self.settings = for_another_movie(self.settings)
+            if layer is not None and layer is not self.source:
+                self.settings = self.settings.replace(**layer.metadata.get(MODE_KEY, {}))
         self.display.switch(layers, discard=layer is self.source)
         self.source, self.second = layer, second
         for emitter in self._source_events():
@@ -105,6 +108,9 @@ class Session(SessionState):
             self.settings = with_usable_weights(self.settings, self.movie)
         self.source_changed.emit()
         self._apply(self.settings)
+        if self.display.kept is not None and layer is not None:
+            layer.visible = True
+            self.viewer.reset_view()
 
     def update(self, **changes: object) -> bool:
         """Change some settings. A refused value is reported, and gives False."""

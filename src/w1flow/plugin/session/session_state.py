@@ -9,12 +9,12 @@ from psygnal import Signal
 from w1flow.analysis import Analysis, Movie, PairResult, Settings
 from w1flow.analysis.settings import Effect
 from w1flow.io import is_result
+from w1flow.plugin import modes
 from w1flow.plugin.jobs import Jobs
 from w1flow.plugin.results.movie_results import MovieResults
 from w1flow.plugin.results.pair_store import PairStore
 from w1flow.plugin.results.placement import Placement
 from w1flow.plugin.session.runner import Runner
-from w1flow.plugin.session.starting_settings import FIRST_SETTINGS
 from w1flow.run import Run
 
 _WITHOUT_EFFECT = {key for key in Settings.model_fields if Settings.about(key).effect is Effect.NONE}
@@ -47,7 +47,7 @@ class SessionState:
         self.source: Image | None = None
         self.second: Image | None = None
         self.movie: Movie | None = None
-        self.settings = FIRST_SETTINGS
+        self.settings = modes.FIRST_SETTINGS
         self.placement: Placement | None = None
         self.problem: Exception | None = None
         self.frame = 0

@@ -10,8 +10,6 @@ _METHOD = (
     *("bleach_correction", "normalise", "follow_motion", "matched_weight", "remove_drift", "noise_floor"),
     *("open_edges", "arrows", "invert", "time_window", "ignore_still", "time_unit"),
 )
-#: What a new dock starts with.
-FIRST_SETTINGS = Settings(time_unit="auto")
 
 
 def for_another_movie(settings: Settings) -> Settings:

@@ -12,6 +12,7 @@ from napari.viewer import Viewer
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QCheckBox, QPushButton, QTabWidget
 
+from w1flow.analysis.model_words import model_in_words
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.pipeline.comparison import Comparison, Entry, laplacian_eigenmap
@@ -53,7 +54,7 @@ class _GrowingMatrix:
     def summary(self) -> str:
         images, analysis = self.images, self.images.analysis
         unit = analysis.grid.unit(Unit.FLUX)
-        text = f"{len(images)} {images.noun}s under {analysis.model}, in {unit}."
+        text = f"{len(images)} {images.noun}s under “{model_in_words(analysis.model)}”, in {unit}."
         if np.isnan(self.matrix).any():
             text += " Incomplete, so there is no embedding."
         if self._unconverged:

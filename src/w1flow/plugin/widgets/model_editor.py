@@ -4,12 +4,24 @@ import math
 from functools import partial
 
 from qtpy.QtCore import Qt, Signal
-from qtpy.QtWidgets import QWidget
+from qtpy.QtGui import QPaintEvent
+from qtpy.QtWidgets import QComboBox, QStyle, QStyleOptionComboBox, QStylePainter, QWidget
 
 from w1flow.analysis.advice.weights import main_weight, with_weight
+from w1flow.analysis.model_words import model_in_words, preset_number
 from w1flow.errors import InputError
 from w1flow.model import DEFAULT_MODEL, KINDS, PRESETS, Model, parse_discrepancy
-from w1flow.plugin.widgets.basics import Fold, Message, choice_box, column, labelled, row, stack, tooltip
+from w1flow.plugin.widgets.basics import (
+    Fold,
+    Message,
+    choice_box,
+    column,
+    fit_to_dock,
+    labelled,
+    row,
+    stack,
+    tooltip,
+)
 from w1flow.plugin.widgets.number_box import NumberBox
 
 Triple = tuple[str, str, str]
@@ -20,11 +32,6 @@ _PLACES = {
     "After": "What it costs to gain or lose mass where it arrives.",
 }
 _WEIGHT_TIP = "Raise the weight to explain more of the change as movement; lower it for more gain and loss."
-
-
-def _proportions(model: Model) -> tuple[str, ...]:
-    """What stays the same about a model when its weight changes."""
-    return model.text if main_weight(model) is None else with_weight(model, 1)
 
 
 class TripleWidget(QWidget):
@@ -61,18 +68,31 @@ class TripleWidget(QWidget):
             self.changed.emit()
 
 
-class PresetEditor(TripleWidget):
-    """A preset and its weight. ``beside`` shares the weight's row."""
+class _PresetBox(QComboBox):
+    """While closed, it leaves out the technical name in brackets, which would be cut."""
 
-    def __init__(self, *beside: QWidget) -> None:
+    def paintEvent(self, _event: QPaintEvent | None) -> None:
+        painter, option = QStylePainter(self), QStyleOptionComboBox()
+        self.initStyleOption(option)
+        option.currentText = self.currentText().partition(" (")[0] or self.placeholderText()
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+
+
+class PresetEditor(TripleWidget):
+    """A preset and its weight."""
+
+    def __init__(self) -> None:
         super().__init__()
-        self.preset = choice_box([preset.label for preset in PRESETS])
+        self.preset = _PresetBox()
+        self.preset.addItems([preset.label for preset in PRESETS])
+        fit_to_dock(self.preset)
         self.preset.setPlaceholderText("Custom triple")
         self.preset.view().setMinimumWidth(300)
         for number, preset in enumerate(PRESETS):
             self.preset.setItemData(number, tooltip(preset.description), Qt.ItemDataRole.ToolTipRole)
         self.weight = NumberBox(40, 1e-6, 1e9, suffix=" px")
-        stack(self, labelled("Model", self.preset), labelled("Weight", row(self.weight, *beside)))
+        stack(self, labelled("Model", row(self.preset, self.weight, shares=(2, 1))))
         self._show_again()
         self.preset.currentIndexChanged.connect(lambda number: self._edit(PRESETS[number].model.text))
         self.weight.valueChanged.connect(self._set_weight)
@@ -82,16 +102,15 @@ class PresetEditor(TripleWidget):
             self._edit(Model.parse(with_weight(self._model, weight)).text)
 
     def _show(self, model: Model) -> None:
-        shape, weight = _proportions(model), main_weight(model)
-        number = next((i for i, preset in enumerate(PRESETS) if _proportions(preset.model) == shape), -1)
+        number, weight = preset_number(model), main_weight(model)
         self.preset.setCurrentIndex(number)
         description = PRESETS[number].description if number >= 0 else ""
-        self.preset.setToolTip(tooltip(f"{description}\n{model}".strip()))
+        self.preset.setToolTip(tooltip(description or model_in_words(model)))
         self.weight.setEnabled(weight is not None)
         self.weight.setSpecialValueText("" if weight else "none")
         self.weight.setValue(weight or 0)
         meaning = next((step.meaning for step in model if step.parameters), "Plain W1 has no weight.")
-        self.weight.setToolTip(tooltip(f"{meaning}\n{_WEIGHT_TIP}" if weight else meaning))
+        self.weight.setToolTip(tooltip(f"The weight. {meaning}\n{_WEIGHT_TIP}" if weight else meaning))
 
 
 class StepsEditor(TripleWidget):

@@ -3,10 +3,12 @@
 from qtpy.QtWidgets import QStackedWidget, QWidget
 
 from w1flow.analysis import Analysis
+from w1flow.analysis.wording import rounded
 from w1flow.plugin.layers.source_layer import input_layers
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import Note, button, check_box, row, stack
 from w1flow.plugin.widgets.job_bar import JobBar
+from w1flow.plugin.widgets.pointer_readout import pointer_text
 
 _PRIMARY = (
     "QPushButton:enabled {background: #2f7fd1; color: white; font-weight: bold;}"
@@ -23,8 +25,8 @@ def _calibration(analysis: Analysis) -> str:
     grid, interval = analysis.grid, analysis.frames.calibration.interval
     if grid.length_unit == "px" and not interval:
         return "in pixels and frames"
-    length = "in pixels" if grid.length_unit == "px" else f"{grid.pixel_size:.4g} µm"
-    return f"{length}, {interval:.4g} s" if interval else f"{length}, no interval"
+    length = "in pixels" if grid.length_unit == "px" else f"{rounded(grid.pixel_size)} µm"
+    return f"{length}, {rounded(interval)} s" if interval else f"{length}, no interval"
 
 
 class RunBar(QWidget):
@@ -54,6 +56,7 @@ class RunBar(QWidget):
         session.settings_changed.connect(self._show_state)
         session.listen(session.jobs.changed, self._show_state)
         session.listen(session.viewer.layers.events.removed, self._show_state)
+        session.listen(session.viewer.cursor.events.position, self._show_state)
         self._show_state()
 
     def _show_state(self, _event: object = None) -> None:
@@ -80,6 +83,8 @@ class RunBar(QWidget):
             return "Choose a movie in the list above." if session.source is None else ""
         if stale:
             return f"{stale} of {_pairs(stale + fresh)} out of date"
+        if at_pointer := pointer_text(session):
+            return at_pointer
         if session.live and session.jobs.running("compile") and not fresh:
             return "Compiling the solver…"
         done = f"{fresh} of " if fresh else ""

@@ -2,13 +2,18 @@
 
 from qtpy.QtWidgets import QWidget
 
+from w1flow.plugin.modes import MODE_NAMES, SPEED, TRANSPORT
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets import movie_controls
-from w1flow.plugin.widgets.basics import Fold, column
+from w1flow.plugin.widgets.basics import Fold, choice_box, column
 from w1flow.plugin.widgets.controls import Control, choice, number, switch
 from w1flow.plugin.widgets.model_editor import StepsEditor, TripleWidget
 from w1flow.solver import STENCILS
 
+_MODE_TIP = (
+    "Speed and turnover follows the motion first (Follow motion), and gives velocities with errors. Transport "
+    "between frames is Schmitzer and Wirth's model as published: the least motion that explains two frames."
+)
 _BLEACHING = {
     "leave as it is": "none",
     "match each frame's total": "ratio",
@@ -25,6 +30,23 @@ def model_control(session: Session, editor: TripleWidget) -> Control:
 
     control = Control(session, "model", None, editor, display)
     editor.changed.connect(lambda: control.submit(editor.value))
+    return control
+
+
+def mode_control(session: Session) -> Control:
+    """The choice between the two ways to use the dock."""
+    box = choice_box({name: is_followed for is_followed, name in MODE_NAMES.items()}, _MODE_TIP)
+    box.setStyleSheet("font-weight: bold;")
+
+    def display() -> None:
+        box.setCurrentIndex(box.findData(session.settings.follow_motion))
+
+    def submit(_index: int) -> None:
+        if not control.is_refreshing:
+            session.update(**(SPEED if box.currentData() else TRANSPORT))
+
+    control = Control(session, "follow_motion", "Analyse", box, display)
+    box.currentIndexChanged.connect(submit)
     return control
 
 

@@ -1,53 +1,46 @@
-"""The discrepancy over time."""
+"""Speed, turnover or discrepancy over time."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from numpy.typing import NDArray
 from qtpy.QtCore import Qt
 
-from w1flow.analysis.units import Unit
-from w1flow.plugin.layers.style import CHANGE_COLOUR, TRANSPORT_COLOUR, WARNING_COLOUR
+from w1flow.analysis.pair_result import PairRow
+from w1flow.measure.recalibration import recalibrated_row
+from w1flow.plots.charts import Curve
+from w1flow.plots.overview import overview_chart, overview_colours
+from w1flow.plugin.layers.style import WARNING_COLOUR
 from w1flow.plugin.results.pair_store import PairRecord
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import tooltip
-from w1flow.plugin.widgets.plot import MOST_MARKERS, ThemedPlot
+from w1flow.plugin.widgets.plot import ThemedPlot, with_factor
 
 _STALE_COLOUR = "#909090"
 _KEPT_COLOUR = "#cc79a7"
 
 
-def _series(records: Iterable[PairRecord], column: str, pixel: float | None) -> tuple[NDArray[Any], ...]:
-    """Frames, values, and whether each point is joined to the next: lines do not bridge missing pairs."""
-    solved = (record for record in records if not record.is_skipped)
-    points = [(record.frame, dict(record.row)[column], record.grid.pixel_size) for record in solved]
-    frames, values, pixels = np.array(points).reshape(-1, 3).T
-    if pixel is not None:  # older results may have been made with another pixel size than the axis has
-        values = values * (pixel / pixels)
-    return frames, values, np.append(np.diff(frames) == 1, False)[: len(frames)]
-
-
 class TimePlot(ThemedPlot):
-    """The total and its two parts for each pair. A click goes to that frame."""
+    """The chosen `topic` for each pair, with what is out of date or kept. A click goes to that frame.
+
+    Attributes
+    ----------
+    curves
+        What is drawn, by its name in the legend.
+    """
 
     def __init__(self, session: Session) -> None:
         super().__init__(session.viewer)
         self._session = session
-        self.setToolTip(tooltip("How different each frame is from its partner. Click to go to a frame."))
+        self.topic = "discrepancy"
+        self.curves: dict[str, Any] = {}
+        self.setToolTip(tooltip("Click to go to a frame. The bars are standard errors."))
         item = self.getPlotItem()
         self.legend = item.addLegend(offset=None, colCount=3, labelTextSize="8pt", verSpacing=-6)
         self.legend.setParentItem(item)
         self.legend.anchor((1, 0), (1, 0), (0, -8))
-        from_below = ("kept", "stale", "transport", "change", "discrepancy")
-        self.curves = {name: self.plot(antialias=True) for name in from_below}
-        triangles = {"symbol": "t1", "symbolSize": 9, "symbolPen": None, "symbolBrush": WARNING_COLOUR}
-        self.curves["skipped"] = self.plot(pen=None, **triangles)
         self.marker = self.frame_marker()
-        self.addItem(self.marker, ignoreBounds=True)
-        self._legend_state: object = None
-        self.clicked.connect(lambda frame, _value: session.go_to(round(frame)))
+        self.clicked.connect(self._go_to)
         session.results_changed.connect(self.redraw)
         session.frame_changed.connect(self._move_marker)
         session.listen(session.viewer.events.theme, self.redraw)
@@ -55,59 +48,84 @@ class TimePlot(ThemedPlot):
 
     def redraw(self, _event: object = None) -> None:
         """Draw the session's results."""
-        session, comparison = self._session, self._session.display.kept
-        kept = list(comparison.records.values()) if comparison else []
+        session, analysis = self._session, self._session.analysis
+        self.getPlotItem().clear()
+        self.legend.clear()
+        self.curves = {}
+        if analysis is None:
+            self.set_labels("", "")
+            return
         fresh = [session.results.fresh[t] for t in session.fresh]
-        styles = {
-            "discrepancy": ("total", fresh, self.text_colour),
-            "transport": ("transport", fresh, TRANSPORT_COLOUR),
-            "change": ("mass change", fresh, CHANGE_COLOUR),
-            "stale": ("out of date", [session.results.stale[t] for t in session.stale], _STALE_COLOUR),
-            "kept": ("kept", kept, _KEPT_COLOUR),
-        }
-        analysis, top = session.analysis, 0.0
-        pixel = analysis.grid.pixel_size if analysis else None
-        for name, (_, records, colour) in styles.items():
-            is_aside = name in ("stale", "kept")
-            frames, values, joined = _series(records, "discrepancy" if is_aside else name, pixel)
-            symbol, size = ("x", 7) if name == "stale" else ("o", 4)
-            is_alone = ~(joined | np.roll(joined, 1))
-            has_markers = len(frames) <= MOST_MARKERS or is_alone.any()
-            self.curves[name].setData(
-                frames,
-                values,
-                connect=joined,
-                pen=pg.mkPen(colour, style=Qt.PenStyle.DashLine if is_aside else Qt.PenStyle.SolidLine),
-                symbol=symbol if has_markers else None,
-                symbolSize=size,
-                symbolPen=None,
-                symbolBrush=colour,
+        chart = overview_chart(self.topic, [record.row for record in fresh], analysis.grid)
+        colours = overview_colours(self.text_colour)
+        aside = self._aside()
+        for curve, colour in aside:
+            look = {"symbol": "x", "symbolSize": 7} if colour == _STALE_COLOUR else {}
+            pen = pg.mkPen(colour, style=Qt.PenStyle.DashLine)
+            self.curves[curve.name] = self.add_curve(curve.x, curve.y, curve.error, colour, pen=pen, **look)
+        for curve in chart.curves:
+            self.curves[curve.name] = self.add_curve(curve.x, curve.y, curve.error, colours[curve.name])
+        heights = np.concatenate([[0], *(curve.y for curve in (*chart.curves, *(each for each, _ in aside)))])
+        top = float(np.nanmax(np.abs(heights)))
+        if skipped := [record.row["time"] for record in fresh if record.is_skipped]:
+            triangles = {"symbol": "t1", "symbolSize": 9, "symbolPen": None, "symbolBrush": WARNING_COLOUR}
+            self.curves["skipped"] = self.plot(
+                skipped, [0.03 * (top or 1)] * len(skipped), pen=None, **triangles
             )
-            top = max(top, values.max(initial=0))
-        skipped = [record.frame for record in fresh if record.is_skipped]
-        self.curves["skipped"].setData(skipped, np.full(len(skipped), 0.03 * (top or 1)))
-        labels = {name: label for name, (label, records, _) in styles.items() if records}
-        if skipped:
-            labels["skipped"] = "skipped"
-        self._update_legend(labels)
-        ends = [0]
-        if analysis:
-            ends = [analysis.pairs[0], analysis.pairs[-1], *(record.frame for record in kept)]
-        self.setXRange(min(ends), max(*ends, min(ends) + 1), padding=0.03)
-        self.getPlotItem().getAxis("bottom").setTickSpacing(*((1, 1) if np.ptp(ends) < 8 else ()))
-        self.setYRange(0, 1.05 * top or 1, padding=0)
-        factor = self.shorten_ticks(top)
-        self.set_labels("frame", factor + analysis.grid.unit(Unit.FLUX) if analysis else "discrepancy")
+        self.addItem(pg.InfiniteLine(0, angle=0, pen=pg.mkPen(128, 128, 128, 110)))
+        self.addItem(self.marker, ignoreBounds=True)
+        self._fill_legend()
+        ends = [analysis.times(t)[0] for t in (analysis.pairs[0], analysis.pairs[-1])]
+        ends += [float(np.nanmax(curve.x)) for curve, _ in aside]
+        self.setXRange(min(ends), max(*ends, analysis.times(analysis.pairs[0])[1]), padding=0.03)
+        is_counted = analysis.grid.seconds is None and np.ptp(ends) < 8
+        self.getPlotItem().getAxis("bottom").setTickSpacing(*((1, 1) if is_counted else ()))
+        self.getPlotItem().enableAutoRange(axis="y")
+        self.set_labels(chart.x_label, with_factor(chart.y_label, self.shorten_ticks(top)))
         self._move_marker()
 
-    def _update_legend(self, labels: dict[str, str]) -> None:
-        if self._legend_state != (labels, self.text_colour):
-            self._legend_state = (labels, self.text_colour)
-            self.legend.clear()
-            self.getPlotItem().layout.setContentsMargins(0, 18 if len(labels) <= 3 else 34, 6, 0)
-            self.legend.setLabelTextColor(self.text_colour)
-            for name, label in labels.items():
-                self.legend.addItem(self.curves[name], label)
+    def _aside(self) -> list[tuple[Curve, str]]:
+        """The main curve of the kept results and of those that are out of date, in the present units."""
+        session, kept = self._session, self._session.display.kept
+        groups = {"out of date": ([session.results.stale[t] for t in session.stale], _STALE_COLOUR)}
+        if kept is not None:
+            groups["kept"] = (list(kept.records.values()), _KEPT_COLOUR)
+        found = []
+        for name, (records, colour) in groups.items():
+            rows = list(
+                filter(None, (self._comparable(record, is_kept=name == "kept") for record in records))
+            )
+            assert session.analysis is not None
+            for curve in overview_chart(self.topic, rows, session.analysis.grid).curves[-1:]:
+                found.append((curve._replace(name=name), colour))
+        return found
+
+    def _comparable(self, record: PairRecord, *, is_kept: bool) -> PairRow | None:
+        """A record's row in the present units. Another movie keeps its own calibration, if it has a like one."""
+        analysis, kept = self._session.analysis, self._session.display.kept
+        assert analysis is not None
+        old, new, row = record.grid, analysis.grid, record.row
+        if not is_kept or (kept and kept.run and kept.run.movie is analysis.movie):
+            return recalibrated_row(row, old, new, analysis.times(record.frame))
+        if old.length_unit != new.length_unit or (old.seconds is None) != (new.seconds is None):
+            return None
+        factor = (old.seconds or 1) / (new.seconds or 1)
+        return recalibrated_row(
+            row, old, old, (row["time"] * factor, (row["time"] + row["duration"]) * factor)
+        )
+
+    def _fill_legend(self) -> None:
+        named = self.curves if len(self.curves) > 1 or "out of date" in self.curves else {}
+        self.getPlotItem().layout.setContentsMargins(0, 6 + 14 * -(-len(named) // 3), 6, 0)
+        self.legend.setLabelTextColor(self.text_colour)
+        for name, curve in reversed(named.items()):
+            self.legend.addItem(curve, name)
+
+    def _go_to(self, time: float, _value: float) -> None:
+        if (analysis := self._session.analysis) is not None:
+            self._session.go_to(min(analysis.pairs, key=lambda t: abs(analysis.times(t)[0] - time)))
 
     def _move_marker(self) -> None:
-        self.marker.setPos(self._session.frame)
+        if (analysis := self._session.analysis) is not None:
+            t = min(max(self._session.frame, 0), len(analysis.frames) - 1)
+            self.marker.setPos(analysis.frames.calibration.time(t) / (analysis.grid.seconds or 1))

@@ -5,18 +5,14 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from w1flow.analysis import PairResult
 from w1flow.analysis.notes import Remark
-from w1flow.analysis.units import Unit
+from w1flow.analysis.pair_result import PairResult, PairRow
+from w1flow.analysis.tiles import Values
 from w1flow.errors import InputError
-from w1flow.measure.registry import Column
-from w1flow.measure.zones import Values, Zones, ratio
 from w1flow.motion.interpolation import gather
 from w1flow.motion.resampling import coordinates
 
-RELIABLE_SHARE = {
-    "reliable_share": Column(Unit.NONE, "The share of the moving mass that has a reliable velocity.")
-}
+_USUAL_NOISE_SHARE = 0.6  # of the variance, for a result that does not say
 
 
 class NotFollowedError(InputError):
@@ -47,10 +43,6 @@ class Material:
         """The mass whose velocity is reliable."""
         return self.mass * self.pair.reliable
 
-    def reliable_share(self, zones: Zones) -> Values:
-        """The share of each zone's moving mass that the velocities speak for."""
-        return ratio(zones.total(self.weight), zones.total(self.mass))
-
     @cached_property
     def variance(self) -> Values:
         """Of each component of the velocity."""
@@ -59,7 +51,7 @@ class Material:
     @cached_property
     def noise_variance(self) -> Values:
         """The part of `variance` that noise gives, and that makes a velocity longer."""
-        return self.variance * np.float32(self.pair.row.get("noise_share", 0.6))  # type: ignore
+        return self.variance * np.float32(self.pair.row.get("noise_share", _USUAL_NOISE_SHARE))
 
     @cached_property
     def heading(self) -> Values:
@@ -132,8 +124,8 @@ def without_drift(image: Values, drift: Values, order: int = 1) -> Values:
 def seen_twice(pair: PairResult) -> Values:
     """The pixels of the domain whose material both frames show. What crosses the image's edge is no turnover."""
     seen = pair.inside.copy()
-    if Remark.FIRST_BLANK.is_in(pair.row) or Remark.SECOND_BLANK.is_in(pair.row):
-        return ~seen & seen
+    if has_blank_frame(pair.row):
+        return np.zeros_like(seen)
     if pair.displacement is not None:
         parts = zip(pair.displacement, drift_of(pair), coordinates(seen.shape), strict=True)
         for move, drift, index in parts:
@@ -142,3 +134,8 @@ def seen_twice(pair: PairResult) -> Values:
                 (reach == 0) | (np.minimum(index, index.size - 1 - index) >= reach + 0.5) | (index.size < 4)
             )
     return seen
+
+
+def has_blank_frame(row: PairRow) -> bool:
+    """Whether one of a pair's frames shows nothing, as with a closed shutter."""
+    return Remark.FIRST_BLANK.is_in(row) or Remark.SECOND_BLANK.is_in(row)

@@ -1,4 +1,4 @@
-"""A figure of one pair, and a movie of all."""
+"""A movie of all pairs."""
 
 import subprocess
 import tempfile
@@ -7,8 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from w1flow.measure.selection import Selection
+from w1flow.plots.scene import Scene
 
-_FIGURE_DPI, _MOVIE_DPI = 300, 160
+_PIXELS_PER_MM, _WIDEST = 12, 3840
 _FRAMES_PER_SECOND = 6
 _CODECS = {
     ".mp4": ["-c:v", "libx264", "-crf", "16", "-preset", "veryfast", "-pix_fmt", "yuv420p"],
@@ -18,25 +19,17 @@ _CODECS = {
 }
 
 
-def write_figure(pairs: Selection, file: Path, frame: int | None = None) -> None:
-    """Draw one pair on the scale of the whole run."""
-    from w1flow.plots.pair_figure import PairFigure  # matplotlib is slow to import
-
-    pair = pairs.read(pairs.frames[0] if frame is None else frame)
-    figure = PairFigure(pairs, _FIGURE_DPI)
-    figure.show(pair)
-    # matplotlib's PDF writer would hide a full disk behind an error of its own.
-    file.write_bytes(figure.encoded(file.suffix[1:].lower()))
-
-
-def write_movie(pairs: Selection, file: Path, report: Callable[[int, int], object]) -> None:
+def write_movie(
+    pairs: Selection, scene: Scene, file: Path, width_mm: float, report: Callable[[int, int], object]
+) -> None:
     """Draw every pair on one scale."""
     from imageio_ffmpeg import get_ffmpeg_exe
 
-    from w1flow.plots.pair_figure import PairFigure
+    from w1flow.plots.pair_figure import PairFigure  # matplotlib is slow to import
 
-    figure = PairFigure(pairs, _MOVIE_DPI)
-    height, width, _ = figure.pixels().shape
+    figure, wanted = PairFigure(pairs, scene, width_mm), min(round(_PIXELS_PER_MM * width_mm), _WIDEST)
+    figure.show(pairs.read(pairs.frames[0]))
+    height, width, _ = figure.pixels(wanted).shape
     raw = ["-f", "rawvideo", "-pix_fmt", "rgba", "-s", f"{width}x{height}", "-r", str(_FRAMES_PER_SECOND)]
     command: list[str | Path] = [
         get_ffmpeg_exe(),
@@ -53,7 +46,7 @@ def write_movie(pairs: Selection, file: Path, report: Callable[[int, int], objec
         for number, pair in enumerate(pairs):
             report(number, len(pairs.rows))
             figure.show(pair)
-            yield figure.pixels().data
+            yield figure.pixels(wanted).data
 
     _encode(command, frames())
 

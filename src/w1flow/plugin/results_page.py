@@ -1,18 +1,32 @@
-"""The Results tab: the current pair, the plot, the key and what to show."""
+"""The Results tab: the answer, the notes, the plot, and what the layers show."""
 
-import math
 from decimal import ROUND_CEILING, Context
+from functools import partial
 
 from napari.utils.events import Event
-from qtpy.QtCore import QSignalBlocker
+from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QLabel, QWidget
 
 from w1flow.analysis.units import Unit
-from w1flow.analysis.wording import with_error
-from w1flow.plugin.results.pair_store import PairRecord
+from w1flow.measure.headline import headline
+from w1flow.plots.any_figure import overview_figure
+from w1flow.plugin.files.dialogs import save_figure
+from w1flow.plugin.files.view_exports import save_view
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import Note, button, check_box, row, stack, tiles, tooltip
+from w1flow.plugin.widgets.basics import (
+    Fold,
+    Note,
+    button,
+    check_box,
+    choice_box,
+    column,
+    row,
+    stack,
+    tiles,
+    tooltip,
+)
 from w1flow.plugin.widgets.controls import choice, number, switch
+from w1flow.plugin.widgets.figure_controls import FigureControls
 from w1flow.plugin.widgets.key import Key
 from w1flow.plugin.widgets.notes_list import NotesList
 from w1flow.plugin.widgets.number_box import NumberBox
@@ -24,12 +38,17 @@ _LAYERS = {
     "direction": ("Direction colours", "The flow's direction in every pixel, by the colour wheel."),
     "prepared": ("Prepared frames", "The frames as the solver sees them, after background and smoothing."),
 }
+_TOPICS = {"Speed": "speed", "Turnover": "turnover", "Discrepancy": "discrepancy"}
 _TIPS = {
+    "answer": "Means over the pairs that are up to date, ± their standard errors. Net turnover is gain less loss, "
+    "and is 0 in a steady state; Measure ▸ Lifetime says how long material stays.",
+    "topic": "The discrepancy is what it costs to turn a frame into the next. With Speed and turnover, the flow "
+    "carries most of the material first, and the costs are those of what is left.",
     "gap": "The exact discrepancy is proven to lie between {lower:.6g} and {upper:.6g} {unit}.",
-    "speed": "This pair's mean speed and its standard error, over the mass whose velocity is reliable. "
-    "Measure ▸ Frame table has all pairs.",
     "refine": "Go on solving this pair from where it stopped, to narrow the proven gap.",
-    "keep": "Freeze these results beside the movie, then change the settings and run again.",
+    "keep": "Freeze these results beside the movie. Then change the settings, or choose another movie, and run.",
+    "plot": "Save this plot for a paper, with its table.",
+    "image": "Save what the viewer shows for a paper, with a scale bar and its table.",
 }
 
 
@@ -38,52 +57,85 @@ def _percent(share: float) -> str:
     return f"{Context(2, ROUND_CEILING).create_decimal(100 * min(share, 1)):f} %"
 
 
-def _speed_text(record: PairRecord) -> str:
-    row = record.row
-    if "mean_speed" not in row or record.is_skipped:
-        return ""
-    if math.isnan(row["mean_speed"]):
-        return "no reliable velocity"
-    speed = with_error(row["mean_speed"], row["mean_speed_error"])
-    return f"speed {speed} {record.grid.unit(Unit.SPEED)}, {100 * row['reliable_share']:.0f} % reliable"
-
-
 class ResultsPage(QWidget):
     """Shows the session's results."""
 
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, figure_controls: FigureControls) -> None:
         super().__init__()
-        self._session = session
+        self._session, self._figure_controls = session, figure_controls
+        self._is_followed: bool | None = None
+        self.answer, self.details = Note(), Note()
+        self.answer.setStyleSheet("font-size: 15px; font-weight: bold;")
+        for label in (self.answer, self.details):
+            label.setToolTip(tooltip(_TIPS["answer"]))
+            label.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.notes = NotesList(session)
+        self.topic, self.plot, self.key = choice_box(_TOPICS, _TIPS["topic"]), TimePlot(session), Key(session)
+        self.save_plot = button("Save plot…", _TIPS["plot"], self._save_plot)
+        self.save_image = button(
+            "Save image…", _TIPS["image"], partial(save_view, self, session, figure_controls)
+        )
         self.frame = NumberBox(decimals=0, tip="The pair's first frame. It follows napari's slider.")
         self.frame.setPrefix("frame ")
         self.frame.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 125px;}")
         self.frame.valueChanged.connect(lambda t: session.go_to(int(t)))
-        self.gap, self.speed = Note(), Note()
-        self.speed.setToolTip(tooltip(_TIPS["speed"]))
-        self.refine = button("Refine", _TIPS["refine"], session.refine)
+        self.gap, self.refine = Note(), button("Refine", _TIPS["refine"], session.refine)
         self.keep = button("Keep for comparison", _TIPS["keep"], self._toggle_kept)
-        self.notes = NotesList(session)
-        self.plot, self.key = TimePlot(session), Key(session)
         self.shown = {kind: check_box(text, tip) for kind, (text, tip) in _LAYERS.items()}
         for kind, box in self.shown.items():
             box.clicked.connect(lambda visible, kind=kind: self._show_layer(kind, visible))
-        noise = switch(session, "noise_floor", "Hide noise", "Solved pairs need a rerun.")
+        self.noise = switch(session, "noise_floor", "Hide noise")
         quantity = choice(session, "arrows", None, {"flux": "flux", "velocity": "velocity"})
         spacing = number(session, "arrow_spacing", None, 0, 4096, decimals=0, suffix=" px", special="auto")
 
-        pair = row(self.frame, self.gap, self.refine, shares=(0, 1, 0))
         arrows = row(QLabel("Arrows"), quantity, QLabel("every"), spacing)
-        boxes = tiles(*self.shown.values(), noise, self.keep)
-        stack(self, self.notes, pair, self.speed, self.plot, self.key, arrows, boxes).setStretchFactor(
-            self.plot, 1
+        display = Fold("Display", column(arrows, tiles(*self.shown.values(), self.noise, self.keep)))
+        pair = Fold("This pair's bounds", row(self.frame, self.gap, self.refine, shares=(0, 1, 0)))
+        choices = row(self.topic, self.save_plot, self.save_image, shares=(1, 0, 0))
+        layout = stack(
+            self, self.answer, self.details, self.notes, choices, self.plot, self.key, display, pair
         )
+        layout.setStretchFactor(self.plot, 1)
 
+        self.topic.currentIndexChanged.connect(self._show_topic)
         for signal in (session.results_changed, session.frame_changed):
             signal.connect(self._show_pair)
+        session.results_changed.connect(self._show_answer)
         session.results_changed.connect(self._show_choices)
+        session.settings_changed.connect(self._follow_mode)
         session.listen(session.viewer.layers.events, self._on_layer_event)
-        self._show_pair()
-        self._show_choices()
+        for show in (self._follow_mode, self._show_answer, self._show_pair, self._show_choices):
+            show()
+
+    def _follow_mode(self) -> None:
+        if self._is_followed != (is_followed := self._session.settings.follow_motion):
+            self._is_followed = is_followed
+            self.topic.setCurrentText("Speed" if is_followed else "Discrepancy")
+            self._show_topic()
+
+    def _show_topic(self, _index: object = None) -> None:
+        self.plot.topic = self.topic.currentData()
+        self.plot.redraw()
+        self._show_answer()
+
+    def _show_answer(self) -> None:
+        session, run = self._session, self._session.snapshot()
+        answer, details = "", "Press Run for the answer." if session.analysis else ""
+        if run is not None:
+            answer, details = headline(run.select())
+        is_lacking = self.plot.topic == "speed" and not session.settings.follow_motion
+        self.answer.setText(answer)
+        self.answer.setVisible(bool(answer))
+        self.details.setText("For a speed, choose Speed and turnover above." if is_lacking else details)
+        self.save_plot.setEnabled(run is not None and not is_lacking)
+        self.save_image.setEnabled(run is not None)
+
+    def _save_plot(self) -> None:
+        if (run := self._session.snapshot()) is not None:
+            draw = partial(overview_figure, self.plot.topic, run.select())
+            save_figure(
+                self, self._session.jobs, draw, self._figure_controls, f"{run.name} {self.plot.topic}"
+            )
 
     def _show_pair(self) -> None:
         session, t = self._session, self._session.frame
@@ -107,15 +159,13 @@ class ResultsPage(QWidget):
             text = "not solved yet" if t in analysis.pairs else "starts no pair"
         self.gap.setText(text)
         self.gap.setToolTip(tooltip(tip))
-        is_finished = shown and record and not record.is_preview and t not in shown.stale
-        self.speed.setText(_speed_text(record) if record and is_finished else "")
-        self.speed.setVisible(session.settings.follow_motion)
 
     def _show_choices(self) -> None:
         session = self._session
         for kind, box in self.shown.items():
             box.setChecked(session.layers.is_visible(kind))
             box.setEnabled(session.analysis is not None)
+        self.noise.setEnabled(session.results.stored_notes is None)  # The noise is read from the movie.
         is_kept = session.display.kept is not None
         self.keep.setText("Discard comparison" if is_kept else "Keep for comparison")
         self.keep.setEnabled(is_kept or bool(session.results.fresh))
