@@ -37,13 +37,20 @@ plugins:
             show_source: false
 nav:
   - index.md
-  - User's manual:
-      - getting-started.md
-      - tutorial.md
+  - Manual:
+      - install.md
+      - first-steps.md
+      - recipes.md
+      - figures.md
+      - acquiring.md
+      - troubleshooting.md
+      - glossary.md
+      - dock.md
+  - In detail:
       - reading-results.md
       - velocity.md
+      - flow-measurements.md
       - limits.md
-      - dock.md
       - preparation.md
       - measurements.md
       - models.md
@@ -56,10 +63,12 @@ nav:
       - reference/settings.md
       - reference/measurements.md
       - reference/maps.md
+      - reference/figures.md
       - formats.md
       - reference/api.md
   - For developers:
       - contributing.md
       - solver.md
+      - accuracy.md
       - benchmarks.md
       - paper-experiments.md

@@ -12,7 +12,9 @@ from pydantic import BaseModel
 from w1flow import Settings
 from w1flow.analysis.units import Unit
 from w1flow.measure import MAPS, MEASUREMENTS
-from w1flow.measure.registry import PAIR_COLUMNS, Column, Measurement
+from w1flow.measure.registry import PAIR_COLUMNS, Column, Map, Measurement
+from w1flow.plots.look import FIGURE_OPTIONS
+from w1flow.plots.scene_options import SCENE_OPTIONS
 
 #: An object that several of these export is listed under the first.
 PACKAGES = [
@@ -39,7 +41,7 @@ FOR_REGISTERING = [
     "w1flow.analysis.units.Unit",
 ]
 NOTICE = "<!-- Written by `make reference`. Edit the code or generate.py, not this page. -->"
-UNITS = "Without a calibration, px stands for µm and frame for s. Intensity is in the movie's own units."
+UNITS = "Without a calibration, px stands for µm and frame for s; `time_unit` changes s. Intensity is the movie's."
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -110,9 +112,8 @@ def measurement_section(measurement: Measurement) -> Iterator[str]:
     if measurement.switch:
         yield f"It needs the setting `{measurement.switch}`."
     if measurement.options:
-        parameters = inspect.signature(measurement.compute).parameters
         rows = [
-            (f"`{name}`", value_text(parameters[name].default), meaning)
+            (f"`{name}`", value_text(measurement.option(name)), meaning)
             for name, meaning in measurement.options.items()
         ]
         yield table(("Option", "Default", "Meaning"), rows)
@@ -124,16 +125,38 @@ def measurements_page() -> Iterator[str]:
     yield (
         "`run.measure(NAME, pairs=None, **options)` gives each as a DataFrame, and "
         "`w1flow export RESULT NAME FILE.csv` writes it. "
-        "[Annotations and measurements](../measurements.md) has the rules and examples."
+        "The manual has the rules for [regions](../measurements.md) and [the flow](../flow-measurements.md)."
     )
     yield f"{UNITS} A name such as `flux_[zyx]` stands for a column for each axis; y points down."
     yield (
         "Every table has `mode`, and a row that belongs to one pair has `frame`. A column `region` or `line` "
-        "names the shape that a row is about."
+        "names the shape that a row is about. A column `NAME_error` is the standard error of `NAME`."
     )
     yield column_table(PAIR_COLUMNS.items())
     for measurement in MEASUREMENTS.values():
         yield from measurement_section(measurement)
+
+
+def map_definition(image: Map) -> str:
+    sentences = [image.definition]
+    if image.is_span:
+        sentences.append("It is one image for all the chosen pairs.")
+    if image.switch:
+        sentences.append(f"It needs `{image.switch}`.")
+    sentences += [f"`{name}` is {value_text(image.option(name))} by default." for name in image.options]
+    return " ".join(sentences)
+
+
+def figures_page() -> Iterator[str]:
+    yield "# Options of figures"
+    yield (
+        "Each is a keyword of `run.plot` and `w1flow.io.export`, and an option of `w1flow export` with `-` for `_`. "
+        "[Figures](../figures.md) has examples."
+    )
+    for title, options in (("All figures", FIGURE_OPTIONS), ("`figure` and `movie`", SCENE_OPTIONS)):
+        yield f"## {title}"
+        yield table(("Option", "Meaning"), [(f"`{name}`", meaning) for name, meaning in options.items()])
+    yield "They also take the settings `arrows` and `arrow_spacing` when exported, and a map's `scale`."
 
 
 def maps_page() -> Iterator[str]:
@@ -147,7 +170,7 @@ def maps_page() -> Iterator[str]:
     rows = []
     for name, image in MAPS.items():
         images = "one for each axis" if image.plot == "vectors" else codes(image.channels)
-        rows.append((f"`{name}`", image.title, unit_text(image.unit), images or "one", image.definition))
+        rows.append((f"`{name}`", image.title, unit_text(image.unit), images or "one", map_definition(image)))
     yield table(("Name", "Title", "Unit", "Images", "Definition"), rows)
 
 
@@ -196,6 +219,7 @@ def pages() -> dict[Path, str]:
         "settings": settings_page,
         "measurements": measurements_page,
         "maps": maps_page,
+        "figures": figures_page,
         "api": api_page,
     }
     texts = {}

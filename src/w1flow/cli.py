@@ -28,6 +28,7 @@ from w1flow.measure.headline import headline
 from w1flow.measure.options import MEANINGS, SWITCHES
 from w1flow.pipeline.batch import Outcome, name_movies, process
 from w1flow.pipeline.scheduling import open_scheduler
+from w1flow.plots.look import FIGURE_OPTIONS
 from w1flow.plots.scene_options import SCENE_OPTIONS
 from w1flow.plugin.modes import FIRST_SETTINGS, TRANSPORT
 from w1flow.solver.kernels.arguments import KernelError
@@ -81,8 +82,7 @@ _UNITS = ("time_unit", "pixel_size", "frame_interval")
 _EXPORT_FLAGS: dict[str, tuple[type, str]] = {
     **{key: (bool if key in SWITCHES else str, meaning) for key, meaning in MEANINGS.items()},
     **{key: (str, f"For a figure or a movie. {meaning}") for key, meaning in SCENE_OPTIONS.items()},
-    "quantity": (str, "The columns that a figure shows, with commas between them."),
-    "limits": (str, "The lowest and highest value in a figure, such as -2:2."),
+    **{key: (str, meaning) for key, meaning in FIGURE_OPTIONS.items()},
     **{key: (str, f"{Settings.about(key).meaning} Nothing is solved again.") for key in _UNITS},
 }
 
@@ -255,13 +255,11 @@ def export(
     as_map: Annotated[
         bool, typer.Option("--map", help="Draw the map, not the measurement of that name.")
     ] = False,
-    width_mm: Annotated[float | None, typer.Option(help="A figure's width. [default: 85]")] = None,
     overwrite: Overwrite = False,
     **flags: Any,
 ) -> None:
     """Write a stack, a table, a figure or a movie from a stored result."""
     stored = io.load(result)
-    flags["width_mm"] = width_mm
     options = {key: value for key, value in flags.items() if value is not None}
     units = {key: options.pop(key) for key in _UNITS if key in options}
     _settings(None, units)  # It refuses an ambiguous pixel size.

@@ -142,8 +142,8 @@ def test_an_edit_changes_the_keys_of_just_the_pairs_it_affects():
 
     assert affected(annotations=[box("wall", (1, 1), (5, 5), frame=3)]) == [1, 3]
     assert affected(annotations=[box("region", (1, 1), (5, 5))], frames=(1, 4), arrows="velocity") == []
-    assert affected(background_radius=9, matched_weight=0.5) == []
-    for change in [{"smoothing": 2}, {"open_edges": True}, {"frame_interval": 2}, {"noise_floor": True}]:
+    assert affected(background_radius=9, matched_weight=0.5, frame_interval=2, noise_floor=True) == []
+    for change in [{"smoothing": 2}, {"open_edges": True}]:
         assert affected(**change) == list(analysis.pairs)
 
 

@@ -120,20 +120,20 @@ def test_drift(movie_file, tmp_path):
 
 
 def test_the_figures_keys_are_true(annotated_run, tmp_path):
-    export(annotated_run, "figure", tmp_path / "a.svg", frame=1)
+    export(annotated_run, "figure", tmp_path / "a.svg", frame=1, arrow_limit=50, arrow_length=2)
     svg = ElementTree.parse(tmp_path / "a.svg")
     texts = "|".join(text.text or "" for text in svg.iter(f"{SVG}text"))
-    assert "a $x^$ b|frame 1 → 2, 2 s, transport only" in texts
-    assert "mass change [intensity]" in texts
+    assert "a $x^$ b|2–4 s, transport only" in texts
+    assert "mass change|(intensity)" in texts
 
     def width(name):
         outline = svg.find(f".//{SVG}g[@id='{name}']/{SVG}path").get("d")
         return np.ptp(np.array(re.findall(r"[-\d.]+", outline), float)[::2])
 
     micrometre = width("image_area") / 16
-    assert width("scale_bar") / micrometre == pytest.approx(float(re.search(r"\|([\d.]+) µm\|", texts)[1]))
-    assert width("arrow_key") / micrometre == pytest.approx(2, rel=0.01)  # one spacing of 4 px
-    assert re.search(r"[\d.]+ intensity·µm flux", texts)
+    assert width("scale_bar") / micrometre == pytest.approx(float(re.search(r"([\d.]+) µm\|", texts)[1]))
+    key = float(re.search(r"\|([\d.]+) intensity·µm", texts)[1])
+    assert width("arrow_key") / micrometre == pytest.approx(2 * 2 * key / 50, rel=0.01)  # a spacing is 4 px
 
 
 def test_figure_formats(annotated_run, volume_run, tmp_path):

@@ -21,6 +21,7 @@ CHANGED = {
     "pixel_size": (0.1, 1 / 3),
     "z_step": 2.5,
     "frame_interval": 0.25,
+    "time_unit": "min",
     "frames": (1, 7),
     "gap": 2,
     "background": 101.5,

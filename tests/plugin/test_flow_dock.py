@@ -103,8 +103,8 @@ def test_the_plot_splits_the_discrepancy_and_leads_to_a_frame(viewer, dock, idle
     dock.run_bar.run.click()
     idle()
     plot, table = dock.results.plot, dock.session.snapshot().table
-    for name in ("discrepancy", "transport", "change"):
-        assert list(plot.curves[name].getData()[1]) == list(table[name])
+    for name, column in (("total", "discrepancy"), ("transport", "transport"), ("gain and loss", "change")):
+        assert list(plot.curves[name].getData()[1]) == list(table[column])
     place = plot.getPlotItem().getViewBox().mapViewToScene(QPointF(3.9, table["discrepancy"][0] / 2))
     qtbot.mouseClick(plot.viewport(), Qt.MouseButton.LeftButton, pos=plot.mapFromScene(place))
     assert viewer.dims.current_step[0] == dock.results.frame.value() == 4

@@ -20,9 +20,10 @@ def model_in_words(triple: ModelLike, unit: str = "px") -> str:
     """Such as ``Moves, grows and fades, weight 40 px``."""
     model = Model.parse(triple)
     number, weight = preset_number(model), main_weight(model)
-    name = (
-        PRESETS[number].label.partition(" (")[0]
-        if number >= 0
-        else " / ".join(KINDS[step.kind].label for step in model)
-    )
+    if number < 0:
+        steps = (
+            f"{KINDS[step.kind].label} {', '.join(map(rounded, step.parameters))}".strip() for step in model
+        )
+        return f"{' / '.join(steps)} ({unit})"
+    name = PRESETS[number].label.partition(" (")[0]
     return name if weight is None else f"{name}, weight {rounded(weight)} {unit}"

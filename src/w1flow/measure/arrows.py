@@ -20,8 +20,8 @@ SHORTEST_ARROW = 0.15
 _ARROWS_ACROSS = 28
 _SIGNAL = 0.08  # of the bright pixels' mass
 _SAMPLED_PAIRS = 12
-_LEAST_CHANGE = 0.25  # of the bright pixels' mass
-_NOISES_IN_SCALE = 15  # the colours begin at two of them
+_LEAST_CHANGE = 0.15  # of the bright pixels' mass
+_NOISES_IN_SCALE = 11  # two of them are then hardly coloured
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,7 @@ def main_numbers(pairs: Selection) -> pd.Series:
 
 def headline(pairs: Selection) -> tuple[str, str]:
     """The answer in a few words, and a line of what else there is to know."""
-    numbers, grid, count = main_numbers(pairs), pairs.grid, len(pairs.rows)
+    numbers, grid = main_numbers(pairs), pairs.grid
     details = []
     if np.isfinite(numbers["net_turnover"]):
         rate = with_error(100 * numbers["net_turnover"], 100 * numbers["net_turnover_error"])
@@ -62,4 +62,4 @@ def headline(pairs: Selection) -> tuple[str, str]:
             f"Speed {with_error(numbers['mean_speed'], numbers['mean_speed_error'])} {grid.unit(Unit.SPEED)}"
         )
         details.append(f"{100 * numbers['reliable_share']:.0f} % reliable")
-    return answer, " · ".join([*details, "1 pair" if count == 1 else f"{count} pairs"])
+    return answer, " · ".join(details)

@@ -8,12 +8,12 @@ from w1flow.analysis.material import Material, drift_of, seen_twice
 from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
-from w1flow.measure.averaging import tabulate, with_times
+from w1flow.measure.averaging import tabulate, with_notes, with_times
 from w1flow.measure.fields import sample
 from w1flow.measure.line import Line
 from w1flow.measure.measurer import with_names
 from w1flow.measure.options import read_length, shared
-from w1flow.measure.origins import Axis, read_origin
+from w1flow.measure.origins import Axis, DomainEdge, read_origin
 from w1flow.measure.registry import Column, NothingToMeasureError, measurement
 from w1flow.measure.second_channel import SECOND_COLUMNS, SecondChannel
 from w1flow.measure.selection import Selection
@@ -21,6 +21,11 @@ from w1flow.measure.zones import RELIABLE_SHARE, Zones
 
 _USUAL_STEP = 2  # binned pixels, which is as fine as the velocity is
 _FINEST_STEP = 0.5
+# Chosen on the lamellipodium sample; lengths are in binned pixels.
+_WIDEST_RISE, _FLOW_REACH, _RISEN = 12, 6, 0.6
+_ON_OUTLINE = (
+    "the intensity rises steeply at the edge, so there the outline's own motion mixes into the velocity"
+)
 _KYMOGRAPH_WIDTH = "3 px"
 
 
@@ -96,7 +101,20 @@ def profile(
             "out a part of the image, and an axis has to cross the domain.",
             "origin",
         )
-    return table.assign(origin=reference.description)
+    table = table.assign(origin=reference.description)
+    if not isinstance(reference, DomainEdge):
+        return table
+    return with_notes(table, (_is_on_outline(table, grid.spacing[-1]), _ON_OUTLINE))
+
+
+def _is_on_outline(table: pd.DataFrame, pixel: float) -> pd.Series:
+    """The rows whose velocity rests in part on a steep rise of the intensity at the edge."""
+    curves = [table[key] for key in ("frame", "region") if key in table]
+    distance, intensity = table["distance"], table["intensity"]
+    top = intensity.where(distance < _WIDEST_RISE * pixel).groupby(curves).transform("max")
+    has_risen = (intensity > _RISEN * top).groupby(curves).cummax()
+    end_of_rise = distance.mask(has_risen | top.isna()).groupby(curves).transform("max")
+    return distance <= end_of_rise + _FLOW_REACH * pixel
 
 
 def _bin_width(step: object, grid: Grid) -> float:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from w1flow.analysis.tiles import Values
 from w1flow.analysis.units import Unit
-from w1flow.analysis.wording import listing, with_error
+from w1flow.analysis.wording import listing, rounded, with_error
 from w1flow.measure.registry import Measurement
 from w1flow.measure.selection import Selection
 from w1flow.measure.zones import WHOLE_DOMAIN
@@ -117,6 +117,12 @@ def notes_of(entry: Measurement, table: pd.DataFrame) -> list[str]:
             where.append(regions[0] if len(regions) == 1 else f"{len(regions)} regions")
         if "frame" in table and rows["frame"].nunique() < table["frame"].nunique():
             where.append(listing("pair", rows["frame"].unique()))
+        if (
+            entry.place == "distance"
+            and rows["distance"].max() < table["distance"].max()
+            and not entry.headline
+        ):
+            where.append(f"up to {rounded(rows['distance'].max())} {table.attrs['units']['distance']}")
         if note:
             notes.append(": ".join(filter(None, [", ".join(where), str(note).replace("_", " ")])))
     return notes[:_MOST_NOTES]

@@ -11,6 +11,12 @@ from w1flow.errors import InputError
 Limits = tuple[float, float] | None
 
 COLUMN_WIDTH = 85.0  # mm, as in most journals
+#: What the options of all figures mean, for the command and the reference.
+FIGURE_OPTIONS = {
+    "quantity": "The columns of a measurement that its figure shows, with commas between them.",
+    "limits": "The lowest and the highest value of the first quantity or of a map, such as -2:2.",
+    "width_mm": f"The figure's width in mm, {COLUMN_WIDTH:g} by default.",
+}
 _WIDTHS = (40.0, 1000.0)
 
 
@@ -38,11 +44,10 @@ def read_limits(limits: object, option: str = "limits") -> Limits:
 
 def read_width(width_mm: object) -> float:
     """A figure's width."""
-    if not (isinstance(width_mm, int | float) and _WIDTHS[0] <= width_mm <= _WIDTHS[1]):
-        raise InputError(
-            f"width_mm cannot be {width_mm!r}; give {_WIDTHS[0]:g} to {_WIDTHS[1]:g}.", "width_mm"
-        )
-    return float(width_mm)
+    width = read_positive(width_mm, "width_mm")
+    if not _WIDTHS[0] <= width <= _WIDTHS[1]:
+        raise InputError(f"width_mm cannot be {width:g}; give {_WIDTHS[0]:g} to {_WIDTHS[1]:g}.", "width_mm")
+    return width
 
 
 def read_positive(value: object, option: str) -> float:

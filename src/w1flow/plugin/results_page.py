@@ -60,8 +60,9 @@ def _percent(share: float) -> str:
 class ResultsPage(QWidget):
     """Shows the session's results."""
 
-    def __init__(self, session: Session, figure_controls: FigureControls) -> None:
+    def __init__(self, session: Session, figure_controls: FigureControls | None = None) -> None:
         super().__init__()
+        figure_controls = figure_controls or FigureControls()
         self._session, self._figure_controls = session, figure_controls
         self._is_followed: bool | None = None
         self.answer, self.details = Note(), Note()

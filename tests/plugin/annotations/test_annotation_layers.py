@@ -53,7 +53,7 @@ def test_each_button_draws_its_role_and_removing_the_layer_undoes_it(panel, view
         "Free": ("weight", 0),
         "Cheaper": ("weight", 0.25),
     }
-    expected |= {"Dearer": ("weight", 4), "Forbidden": ("weight", math.inf), "Region": ("region", 0)}
+    expected |= {"Costlier": ("weight", 4), "Forbidden": ("weight", math.inf), "Region": ("region", 0)}
     for label, meaning in expected.items():
         layer = press(panel, viewer, label)
         assert str(layer.mode).startswith("add_")

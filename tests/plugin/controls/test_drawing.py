@@ -14,10 +14,10 @@ ROLE, FACTOR, NAME = "Draw > This layer", "Draw > This layer 2", "Draw > This la
 MEANINGS = {
     "Draw > Bounds > Domain": ("domain", 0),
     "Draw > Bounds > Wall": ("wall", 0),
-    "Draw > Change > Free": ("weight", 0),
-    "Draw > Change > Forbidden": ("weight", math.inf),
-    "Draw > Change > Cheaper": ("weight", 0.25),
-    "Draw > Change > Dearer": ("weight", 4),
+    "Draw > Cost of gain and loss > Free": ("weight", 0),
+    "Draw > Cost of gain and loss > Forbidden": ("weight", math.inf),
+    "Draw > Cost of gain and loss > Cheaper": ("weight", 0.25),
+    "Draw > Cost of gain and loss > Costlier": ("weight", 4),
     "Draw > Measure > Region": ("region", 0),
     "Draw > Measure > Line": ("line", 0),
 }
@@ -61,7 +61,7 @@ def test_the_options_of_a_drawing(viewer, user, spot):
     assert not settings(viewer).annotations
 
     shapes = viewer.add_shapes([BOX], shape_type="polygon")
-    user.choose(ROLE, "Dearer")
+    user.choose(ROLE, "Costlier")
     user.type(FACTOR, 7)
     assert [(each.role, each.factor) for each in settings(viewer).annotations] == [("weight", 7)]
     user.choose(ROLE, "Region")

@@ -60,8 +60,9 @@ def found_in_all_states(viewer, user, title, spot):
     if title in _RUN_BUTTONS:
         user.click(_RUN_BUTTONS[title])
     if title == FLOW:
-        for name in ("Results > Keep for comparison", "Draw > Measure > Region", "Weight > Follow motion"):
+        for name in ("Results > Display > Keep for comparison", "Draw > Measure > Region"):
             user.click(name)
+        user.choose("Analyse", "Speed and turnover")
     for name, control in controls_of(user.dock).items():
         if control.tab is not None:
             user.click(name)

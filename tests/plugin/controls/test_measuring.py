@@ -10,7 +10,7 @@ from tests.plugin.controls.plugin import FLOW, result
 TOPIC, DETAIL, SPAN = "Measure > list", "Measure > list 2", "Measure > list 3"
 SUBJECT, AVERAGE = "Measure > list 4", "Measure > list 5"
 ORIGIN, SECOND, SCALE, FIGURE = (f"Measure > {name}" for name in ("From", "2nd channel", "Scale", "Figure…"))
-MORE, FIGURES = "Measure > More options > ", "Measure > Figures > "
+MORE, FIGURES = "Measure > More options > ", "Save > Figures > "
 PLOT, TABLE, SAVE = "Measure > plot", "Measure > table", "Measure > CSV…"
 MAPS = "Measure > Maps and streamlines > "
 
@@ -60,9 +60,9 @@ def test_maps_and_streamlines_become_layers(viewer, user):
     run, t = result(viewer), viewer.dims.current_step[0]
     user.choose(MAPS + "list", "Flux curl")
     user.click(MAPS + "Map")
-    np.testing.assert_array_equal(viewer.layers["flux curl"].data[t], run.map("curl", t))
+    np.testing.assert_array_equal(viewer.layers["flux curl (intensity)"].data[t], run.map("curl", t))
     user.click(MAPS + "Average")
-    np.testing.assert_array_equal(viewer.layers["mean flux curl"].data[t], run.map("curl"))
+    np.testing.assert_array_equal(viewer.layers["mean flux curl (intensity)"].data[t], run.map("curl"))
     user.click(MAPS + "Streamlines")
     _, down, right = viewer.layers["streamlines"].data[:, 1].mean(axis=0)
     assert right < 0 < down
@@ -146,7 +146,9 @@ def test_figures_deformation_maps_and_crosses(viewer, follower, answer):
     user.choose(MAPS + "list", "Vorticity")
     user.type(MAPS + "Scale", 5)
     user.click(MAPS + "Map")
-    np.testing.assert_array_equal(viewer.layers["vorticity"].data[t], run.map("vorticity", t, scale=5))
+    np.testing.assert_array_equal(
+        viewer.layers["vorticity (1/frame)"].data[t], run.map("vorticity", t, scale=5)
+    )
     path = answer("map.png")
     user.click(MAPS + "Figure…")
     saved = pd.read_csv(path.with_suffix(".csv"))["vorticity [1/frame]"]
@@ -171,8 +173,9 @@ def test_other_units_outdate_nothing(viewer, follower):
     user.choose(TOPIC, "Speed")
     user.type("Settings > Movie > Pixel size", "0.2")
     user.type("Settings > Movie > Interval", "20")
+    user.choose("Settings > Movie > Times in", "a readable unit")
     assert "out of date" not in user.reads() and result(viewer).units["mean_speed"] == "µm/min"
     user.choose("Settings > Movie > Times in", "h")
     user.click("Measure")
     np.testing.assert_allclose(user.curves(PLOT)[0], in_pixels * 0.2 * 180, 1e-5)
-    assert len(viewer.layers["flux"].data) > 0
+    assert len(viewer.layers["velocity"].data) > 0

@@ -18,7 +18,7 @@ def fold_of(title):
 
 def case(title, run):
     steps = [fold_of(title) + name for place, boxes in STEPS.items() for name in (place, *boxes)]
-    return pytest.param(title, run, marks=pytest.mark.covers(title, "Model", "Weight", *steps), id=title)
+    return pytest.param(title, run, marks=pytest.mark.covers(title, "Model", "Model 2", *steps), id=title)
 
 
 def flow(user, viewer, answer, movie, model):
@@ -59,12 +59,14 @@ def test_the_result_is_that_of_the_edited_model(viewer, open_dock, answer, spot,
         return np.allclose(got, expected, rtol=1e-4, atol=1e-3)
 
     user.choose("Model", "Moves up to a limit (Kantorovich–Rubinstein)")
-    user.type("Weight", 3)
+    user.type("Model 2", 3)
     assert is_result_of("none", "tv:3", "none")
 
     for place, boxes in STEPS.items():
         user.choose(fold + place, "Total variation")
         for box, price in zip(boxes, PRICES[place], strict=True):
             user.type(fold + box, price)
-    assert "tv:3,4, tv:2,5, tv:6,1.5" in user["Model"].toolTip()  # Not every price tells in the result.
+    assert (
+        "variation 3, 4 / Total variation 2, 5 / Total variation 6, 1.5" in user["Model"].toolTip()
+    )  # Not every price tells in the result.
     assert is_result_of("tv:3,4", "tv:2,5", "tv:6,1.5")

@@ -12,7 +12,8 @@ TABS = {
 FOLDS = {
     FLOW: (
         *(f"Settings > {fold}" for fold in ("Movie", "Preparation", "Full model", "Solver")),
-        "Measure > Maps and streamlines",
+        *("Results > Display", "Results > This pair's bounds", "Draw > Cost of gain and loss"),
+        *("Measure > Maps and streamlines", "Measure > More options", "Save > Figures"),
         *(f"Motion > {fold}" for fold in ("Velocity", "Weight sweep", "Turnover", "Path lines")),
     ),
     COMPARE: ("All three steps", "Images"),
@@ -37,6 +38,8 @@ def test_tabs_and_folds_show_and_hide_their_controls(open_dock, title):
     for tab in tabs:
         user.click(tab)
         assert [name for name in tabs if shows_content(user, name)] == [tab]
+    if title == FLOW:
+        user.choose("Measure > list", "Profile")  # It has more options.
     for fold in FOLDS[title]:
         user.reveal(fold)
         was_open = shows_content(user, fold)

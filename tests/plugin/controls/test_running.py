@@ -6,13 +6,13 @@ import pytest
 import w1flow
 from tests.plugin.controls.plugin import FLOW, result
 
-FRAME, PLOT = "Results > box", "Results > plot"
+FRAME, PLOT = "Results > This pair's bounds > box", "Results > plot"
 SMOOTHING = "Settings > Preparation > Smoothing"
 LAYER_BOXES = {
-    "Results > Arrows 2": "flux",
-    "Results > Mass change": "mass change",
-    "Results > Direction colours": "direction",
-    "Results > Prepared frames": "prepared",
+    "Results > Display > Arrows 2": "flux",
+    "Results > Display > Mass change": "mass change",
+    "Results > Display > Direction colours": "direction",
+    "Results > Display > Prepared frames": "prepared",
 }
 
 
@@ -22,7 +22,9 @@ def user(viewer, open_dock, spot):
     return open_dock()
 
 
-@pytest.mark.covers(FLOW, FRAME, PLOT, "This pair", "Live", "Rerun", "Run movie", "Results > Refine")
+@pytest.mark.covers(
+    FLOW, FRAME, PLOT, "This pair", "Live", "Rerun", "Run movie", "Results > This pair's bounds > Refine"
+)
 def test_each_way_to_run_solves_its_pairs(viewer, user, spot):
     user.type(FRAME, 1)
     assert viewer.dims.current_step[0] == 1
@@ -40,7 +42,7 @@ def test_each_way_to_run_solves_its_pairs(viewer, user, spot):
     table, expected = result(viewer).table, w1flow.analyse(spot, smoothing=2).table
     assert (table["lower"] <= expected["upper"]).all() and (expected["lower"] <= table["upper"]).all()
 
-    user.click("Results > Refine")
+    user.click("Results > This pair's bounds > Refine")
     gaps = [(each["upper"] - each["lower"])[3] for each in (table, result(viewer).table)]
     assert gaps[1] < gaps[0] / 2
 
@@ -68,8 +70,8 @@ def test_cancel_stops_a_run(viewer, open_dock, held_movie):
     assert result(viewer).pairs == [0, 1, 2]
 
 
-@pytest.mark.covers(FLOW, *LAYER_BOXES, "Results > Arrows", "Results > every")
-@pytest.mark.covers(FLOW, "Results > Keep for comparison", "Results > Discard comparison")
+@pytest.mark.covers(FLOW, *LAYER_BOXES, "Results > Display > Arrows", "Results > Display > every")
+@pytest.mark.covers(FLOW, "Results > Display > Keep for comparison", "Results > Display > Discard comparison")
 def test_the_results_tab_decides_what_the_layers_show(viewer, user):
     def visible():
         return {layer.name for layer in viewer.layers if layer.visible}
@@ -80,17 +82,17 @@ def test_the_results_tab_decides_what_the_layers_show(viewer, user):
             user.click(box)
             assert (layer in visible()) == user[box].isChecked(), (box, visible())
 
-    user.type("Results > every", 4)
+    user.type("Results > Display > every", 4)
     assert np.diff(np.unique(viewer.layers["flux"].data[:, 0, -1].round())).min() == 4
-    user.choose("Results > Arrows", "velocity")
+    user.choose("Results > Display > Arrows", "velocity")
     assert result(viewer).settings.arrows == "velocity" and any("velocity" in name for name in visible())
 
     before, change = set(viewer.layers), np.array(viewer.layers["mass change"].data[2])
-    user.click("Results > Keep for comparison")
+    user.click("Results > Display > Keep for comparison")
     user.type(SMOOTHING, 3)
     user.click("Rerun")
     (kept,) = (layer for layer in set(viewer.layers) - before if "mass change" in layer.name)
     np.testing.assert_array_equal(kept.data[2], change)
     assert not np.array_equal(viewer.layers["mass change"].data[2], change)
-    user.click("Results > Discard comparison")
+    user.click("Results > Display > Discard comparison")
     assert set(viewer.layers) == before

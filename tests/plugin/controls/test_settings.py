@@ -9,7 +9,7 @@ from tests.plugin.controls.plugin import FLOW, result, settings
 MOVIE, PREPARATION, MODEL = "Settings > Movie > ", "Settings > Preparation > ", "Settings > Full model > "
 VELOCITY = "Motion > Velocity > "
 
-#: In order: the control, what to do with it, and the only setting that this changes, with its new value.
+#: In order: the control, what to do with it, and the only settings that this changes, with their new values.
 EDITS = [
     (MOVIE + "Frames", ("type", 1), {"frames": (1, 5)}),
     (MOVIE + "to", ("type", 4), {"frames": (1, 4)}),
@@ -28,17 +28,20 @@ EDITS = [
     (PREPARATION + "Equal mass", ("choose", "always"), {"normalise": True}),
     (PREPARATION + "Remove stage drift", ("click",), {"remove_drift": True}),
     (MODEL + "Weights in", ("choose", "µm"), {"weight_unit": "um"}),
-    ("Weight > Follow motion", ("click",), {"follow_motion": True}),
+    (
+        "Analyse",
+        ("choose", "Speed and turnover"),
+        {"follow_motion": True, "time_window": "auto", "arrows": "velocity"},
+    ),
     (MODEL + "If matched", ("type", 0.5), {"matched_weight": 0.5}),
-    (VELOCITY + "Time window", ("choose", "automatic"), {"time_window": "auto"}),
     (VELOCITY + "Time window", ("choose", "5 pairs"), {"time_window": 5}),
     (VELOCITY + "Ignore still structures", ("click",), {"ignore_still": True}),
-    ("Weight > Follow motion", ("click",), {"follow_motion": False}),
+    ("Analyse", ("choose", "Transport between frames"), {"follow_motion": False, "arrows": "flux"}),
     ("Settings > Solver > Stencil", ("choose", "mixed"), {"stencil": "mixed"}),
     ("Settings > Solver > Stencil", ("choose", "forward"), {"stencil": "forward"}),
     ("Settings > Solver > Tolerance", ("type", "2e-3"), {"tol": 0.002}),
-    ("Draw > Open image edges", ("click",), {"open_edges": True}),
-    ("Results > Hide noise", ("click",), {"noise_floor": True}),
+    ("Draw > Cost of gain and loss > Open image edges", ("click",), {"open_edges": True}),
+    ("Results > Display > Hide noise", ("click",), {"noise_floor": True}),
 ]
 
 

@@ -5,7 +5,7 @@ import tifffile
 from napari._qt._qplugins._qnpe2 import _build_widgets_submenu_actions
 from napari.errors import MultipleReaderError
 from npe2 import PluginManifest
-from qtpy.QtWidgets import QFileDialog
+from qtpy.QtWidgets import QFileDialog, QInputDialog
 
 import w1flow
 from w1flow import Annotation, InputError, Settings, cli, io
@@ -213,3 +213,28 @@ def test_the_plugins_menu_finds_the_dock_that_opening_a_file_made(viewer, sessio
     _, actions = _build_widgets_submenu_actions(PluginManifest.from_distribution("napari-w1flow"))
     assert actions[0].callback() is None  # It has toggled a dock, and built none.
     assert dock.parent().isHidden()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "axes"), [("nd2-ecoli/*.nd2", "TYX"), ("czi-celldivision-3dt/*.czi", "TCZYX")]
+)
+def test_a_microscope_s_file_opens_by_itself_with_its_calibration(viewer, real_data, pattern, axes):
+    pytest.importorskip("pylibCZIrw" if "czi" in pattern else "nd2")
+    (path,) = real_data.glob(pattern)
+    (layer,) = viewer.open(path, plugin=None)
+    analysis = Session.of(viewer).analysis
+    assert analysis.frames.axes == axes and analysis.grid.length_unit == "µm" and analysis.grid.seconds
+    assert layer.source.reader_plugin == "napari-w1flow"
+
+
+def test_the_user_is_asked_which_of_a_file_s_series_to_open(viewer, tmp_path, monkeypatch):
+    czi = pytest.importorskip("pylibCZIrw.czi")
+    with czi.create_czi(str(path := tmp_path / "a.czi")) as file:
+        for scene, t in np.ndindex(2, 3):
+            image = np.full((8, 9, 1), 10 * scene + t, np.uint16)
+            file.write(image, location=(20 * scene, 0), plane={"T": t}, scene=scene)
+    for answer, count in ((False, 0), (True, 1)):
+        monkeypatch.setattr(QInputDialog, "getItem", lambda *asked, answer=answer: (asked[3][1], answer))
+        viewer.open(path, plugin=None)
+        assert len(viewer.layers) == count
+    assert viewer.layers[0].name == "a series 1" and np.asarray(viewer.layers[0].data).max() == 12

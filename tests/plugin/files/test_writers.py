@@ -26,15 +26,15 @@ def save(layer, path):
 @pytest.mark.parametrize("suffix", [".tif", ".ome.tif"])
 def test_every_map_is_saved_with_its_calibration(viewer, dock, solved, idle, tmp_path, suffix):
     maps = dock.measurements.maps
-    for label, quantity in (("Curl", "curl"), ("Speed", "speed"), ("Flux magnitude", "flux_magnitude")):
+    for label, quantity in (("Flux curl", "curl"), ("Speed", "speed"), ("Flux magnitude", "flux_magnitude")):
         maps.quantity.setCurrentText(label)
         maps.buttons["Map"].click()
-        saved = save(viewer.layers[label.lower()], tmp_path / f"map{suffix}")
+        saved = save(viewer.layers[f"{label.lower()} ({solved.units[quantity]})"], tmp_path / f"map{suffix}")
         assert (saved.calibration.spacing, saved.calibration.interval) == ((0.5, 0.5), 3)
         np.testing.assert_array_equal(np.squeeze(saved.data), [solved.map(quantity, t) for t in range(5)])
     maps.buttons["Average"].click()
     idle()
-    saved = save(viewer.layers["mean flux magnitude"], tmp_path / f"mean{suffix}")
+    saved = save(viewer.layers["mean flux magnitude (intensity·µm)"], tmp_path / f"mean{suffix}")
     assert saved.calibration.spacing == (0.5, 0.5)
     np.testing.assert_array_equal(np.squeeze(saved.data), solved.map("flux_magnitude"))
     dock.motion.turnover.click()

@@ -160,11 +160,11 @@ def test_kept_results_stand_beside_the_movie_and_never_change(viewer, dock, idle
     kept = viewer.layers["mass change (kept)"]
     np.testing.assert_array_equal(kept.data[1], first[1].mass_change)
     assert not np.allclose(kept.data[1], viewer.layers["mass change"].data[1], atol=1)
-    assert kept.extent.world[0, 2] > session.source.extent.world[1, 2]
+    assert kept.extent.world[1, 2] < session.source.extent.world[0, 2]
     assert viewer.layers["spot (kept)"].data is session.source.data
     curves = dock.results.plot.curves
     np.testing.assert_array_equal(curves["kept"].getData()[1], first.table["discrepancy"])
-    np.testing.assert_array_equal(curves["discrepancy"].getData()[1], session.snapshot().table["discrepancy"])
+    np.testing.assert_array_equal(curves["total"].getData()[1], session.snapshot().table["discrepancy"])
     dock.results.keep.click()
     idle()
     assert len(viewer.layers) == 5 and session.display.kept is None

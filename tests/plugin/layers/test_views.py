@@ -87,9 +87,9 @@ def test_the_rose_the_wheel_and_the_curl_follow_the_screen(
     session.run_pairs()
     panel = dock.measurements
     dock.tabs.setCurrentIndex(3)
-    panel.topic.setCurrentText("Directions")
+    panel.topic.setCurrentText("Flux directions")
     idle()
-    panel.maps.quantity.setCurrentText("Curl")
+    panel.maps.quantity.setCurrentText("Flux curl")
     panel.maps.buttons["Map"].click()
     in_image = panel.answer.table.copy()
     turn(viewer, session.source)

@@ -51,24 +51,24 @@ def test_regions_are_measured_as_they_are_drawn_without_solving(panel, session, 
 
 def test_speed_is_called_least_unless_motion_is_followed(panel, session, measure, idle):
     measure("Regions")
-    assert "least speed (px/frame)" in panel.table.frame.index
+    assert "least net speed (px/frame)" in panel.table.frame.index
     session.update(follow_motion=True)
     session.rerun()
     idle()
-    assert "speed (px/frame)" in panel.table.frame.index
+    assert "net speed (px/frame)" in panel.table.frame.index
 
 
 def test_each_topic_shows_what_a_script_gets(panel, session, measure):
     lines, run = measure("Lines"), session.snapshot()
     pd.testing.assert_frame_equal(lines, run.lines())
     assert (lines.crossing < 0).all()
-    pd.testing.assert_frame_equal(measure("Kymograph"), run.measure("kymograph"))
+    pd.testing.assert_frame_equal(measure("Flux kymograph"), run.measure("kymograph"))
     pd.testing.assert_frame_equal(measure("Frame table"), run.table)
     pd.testing.assert_frame_equal(measure("Exchange"), run.measure("exchange"))
-    panel.span.setCurrentText("This pair")
+    panel.options.span.setCurrentText("This pair")
     session.go_to(1)
     np.testing.assert_array_equal(panel.table.frame, run.exchange(pairs=1))
-    assert measure("Directions").set_index("direction").flux.idxmax() == 210
+    assert measure("Flux directions").set_index("direction").flux.idxmax() == 210
 
 
 def test_only_new_pairs_are_measured_again(panel, session, measure, idle, monkeypatch):
@@ -102,14 +102,14 @@ def test_out_of_date_pairs_are_never_shown(panel, session, measure, idle):
 
 def test_maps_and_streamlines_follow_the_slider(panel, session, viewer, idle):
     run = session.snapshot()
-    panel.maps.quantity.setCurrentText("Curl")
+    panel.maps.quantity.setCurrentText("Flux curl")
     for name in ("Map", "Average", "Streamlines"):
         panel.maps.buttons[name].click()
     idle()
     session.go_to(3)
     idle()
-    np.testing.assert_array_equal(session.layers.get("curl").data[3], run.map("curl", 3))
-    np.testing.assert_array_equal(session.layers.get("mean curl").data[3], run.map("curl"))
+    np.testing.assert_array_equal(session.layers.get("flux curl").data[3], run.map("curl", 3))
+    np.testing.assert_array_equal(session.layers.get("mean flux curl").data[3], run.map("curl"))
     tails, steps = viewer.layers["streamlines"].data.swapaxes(0, 1)
     assert set(tails[:, 0]) == {3}
     assert np.sign(steps.mean(axis=0)).tolist() == [0, 1, -1]
@@ -120,18 +120,22 @@ def test_maps_and_streamlines_follow_the_slider(panel, session, viewer, idle):
 
 def test_one_map_shows_at_a_time_with_its_colour_bar(panel, session, viewer, idle):
     def visible():
-        return [name for name in ("mass change", "curl", "divergence") if viewer.layers[name].visible]
+        return [
+            name
+            for name in ("mass_change", "flux curl", "flux divergence")
+            if session.layers.is_visible(name)
+        ]
 
-    for quantity in ("Curl", "Divergence", "Curl"):
+    for quantity in ("Flux curl", "Flux divergence", "Flux curl"):
         panel.maps.quantity.setCurrentText(quantity)
         panel.maps.buttons["Map"].click()
-    assert visible() == ["curl"] and viewer.layers["curl"].colorbar.visible
+    assert visible() == ["flux curl"] and viewer.layers["flux curl (intensity)"].colorbar.visible
     session.update(smoothing=2)
     session.rerun()
     idle()
-    assert visible() == ["curl"]
+    assert visible() == ["flux curl"]
     session.layers.request("mass_change", visible=True)
-    assert visible() == ["mass change"]
+    assert visible() == ["mass_change"]
 
 
 def test_every_measurement_saves_as_csv(panel, session, measure, idle, tmp_path, monkeypatch):
@@ -142,9 +146,9 @@ def test_every_measurement_saves_as_csv(panel, session, measure, idle, tmp_path,
     expected = {
         "Regions": ("gain [intensity]", run.regions().gain),
         "Lines": ("rate [intensity/frame]", run.lines().rate),
-        "Kymograph": ("flux_across [intensity*px]", run.kymograph("gate").to_numpy().ravel()),
+        "Flux kymograph": ("flux_across [intensity*px]", run.kymograph("gate").to_numpy().ravel()),
         "Exchange": ("to =1+1 [intensity]", run.exchange()["=1+1"]),
-        "Directions": ("flux [intensity*px]", run.directions(bins=24)),
+        "Flux directions": ("flux [intensity*px]", run.directions(bins=24)),
         "Frame table": ("discrepancy [intensity*px]", run.table.discrepancy),
     }
     for topic, (column, values) in expected.items():

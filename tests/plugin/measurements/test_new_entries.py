@@ -62,12 +62,14 @@ def test_a_new_map_is_shown_averaged_saved_and_exported(viewer, dock, session, i
     maps, expected = dock.measurements.maps, [pair.after - pair.before for pair in session.snapshot()]
     maps.quantity.setCurrentText("Step")
     maps.buttons["Map"].click()
-    layer = viewer.layers["step"]
+    layer = viewer.layers["step (intensity)"]
     np.testing.assert_array_equal(layer.data[:5], expected)
     assert layer.colormap.name == "loss and gain" and "less the first. In intensity." in maps.hint.text()
     maps.buttons["Average"].click()
     idle()
-    np.testing.assert_allclose(viewer.layers["mean step"].data[0], np.mean(expected, axis=0), atol=1e-3)
+    np.testing.assert_allclose(
+        viewer.layers["mean step (intensity)"].data[0], np.mean(expected, axis=0), atol=1e-3
+    )
     write_stack(str(tmp_path / "layer.tif"), [layer.as_layer_data_tuple()])
     for path in (tmp_path / "layer.tif", export("Step (TIFF stack)")):
         np.testing.assert_array_equal(np.squeeze(io.open_movie(path).data), expected)

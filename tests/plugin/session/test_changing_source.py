@@ -77,7 +77,9 @@ def test_no_layer_of_one_movie_shows_over_the_next(viewer, dock, session, spot, 
     second = viewer.add_image(spot[:, ::-1])
     session.set_source(second)
     idle()
-    assert {layer for layer in viewer.layers if layer.visible and len(layer.data)} <= {first, second}
+    in_sight = {layer for layer in viewer.layers if layer.visible and len(layer.data)}
+    assert {layer for layer in in_sight if not layer.name.endswith("(kept)")} == {second}
+    assert viewer.layers["flux (kept)"] in in_sight
     session.run_pairs()
     idle()
     dock.motion.paths.from_points.click()

@@ -96,7 +96,7 @@ def test_an_edit_outdates_just_its_pairs_and_rerun_solves_those_warm(viewer, doc
     assert session.snapshot().pairs == [0, 1, 4] and session.result(2) is None
     assert dock.run_bar.status.text() == "2 of 5 pairs out of date"
     assert "out of date" in viewer.layers["discrepancy"].text.values[2]
-    assert list(dock.results.plot.curves["stale"].getData()[0]) == [2, 3]
+    assert list(dock.results.plot.curves["out of date"].getData()[0]) == [2, 3]
 
     solves.started, solves.warm = [], []
     dock.run_bar.rerun.click()

@@ -57,7 +57,7 @@ def test_a_skipped_pair_is_called_so(viewer, dock, session, spot, idle):
     assert dock.results.gap.text() == "skipped" and not dock.results.refine.isEnabled()
     assert list(viewer.layers["discrepancy"].features["caption"][2:4]) == ["skipped"] * 2
     curves = dock.results.plot.curves
-    assert list(curves["discrepancy"].xData) == [0, 1, 4] and list(curves["skipped"].xData) == [2, 3]
+    assert list(curves["total"].xData) == [0, 1, 4] and list(curves["skipped"].xData) == [2, 3]
     assert 0 < session.results.scale.arrows < np.inf
 
 
@@ -72,7 +72,7 @@ def test_sums_over_overlapping_pairs_are_those_of_a_script(viewer, dock, session
     expected = {
         "Exchange": run.measure("exchange"),
         "Lines": run.lines(),
-        "Directions": run.measure("directions", bins=24),
+        "Flux directions": run.measure("directions", bins=24),
     }
     for topic, table in expected.items():
         panel.topic.setCurrentText(topic)

@@ -23,9 +23,10 @@ def write_figure_with_table(figure: "PaperFigure", path: Path, overwrite: bool) 
     )
     while table.exists() and not _is_ours(table, content, may_replace):
         table = next(names)
-    with whole_file(path, overwrite) as picture, whole_file(table, overwrite=True) as numbers:
+    with whole_file(path, overwrite) as picture:
         picture.write_bytes(figure.encoded(path.suffix[1:].lower()))
-        numbers.write_bytes(content)
+        with whole_file(table, overwrite=True) as numbers:
+            numbers.write_bytes(content)
     return table
 
 

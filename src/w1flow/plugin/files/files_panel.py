@@ -37,8 +37,9 @@ _FORMAT_NAMES = {".tif": "ImageJ TIFF", ".ome.tif": "OME-TIFF"}
 class FilesPanel(QWidget):
     """Saves and opens results, exports them, and saves and loads the settings."""
 
-    def __init__(self, session: Session, figure_controls: FigureControls) -> None:
+    def __init__(self, session: Session, figure_controls: FigureControls | None = None) -> None:
         super().__init__()
+        figure_controls = figure_controls or FigureControls()
         self._session, self._figure_controls = session, figure_controls
         self.save_button = button("Save…", _SAVE_TIP, self._save)
         self.open_button = button("Open…", "Open a stored result, ready to edit and rerun.", self._open)

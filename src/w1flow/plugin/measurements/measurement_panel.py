@@ -34,8 +34,9 @@ _LISTED_TOPICS = 24
 class MeasurementPanel(QWidget):
     """Measures the up-to-date pairs while it is visible. It never solves."""
 
-    def __init__(self, session: Session, figure_controls: FigureControls) -> None:
+    def __init__(self, session: Session, figure_controls: FigureControls | None = None) -> None:
         super().__init__()
+        figure_controls = figure_controls or FigureControls()
         self._session = session
         self._readings = Readings(session, self._take)
         self._is_open = True
@@ -46,6 +47,8 @@ class MeasurementPanel(QWidget):
             {one.title: name for name, one in MEASUREMENTS.items() if one.plot != "geometry"}
         )
         self.topic.setMaxVisibleItems(_LISTED_TOPICS)
+        if session.settings.follow_motion:
+            self.topic.setCurrentText(MEASUREMENTS["speed"].title)
         self.quantity = choice_box()
         self.options = OptionControls(session)
         self.save = button("CSV…", "Save this measurement as a table.", self._save)

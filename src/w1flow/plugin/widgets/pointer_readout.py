@@ -9,12 +9,19 @@ from w1flow.measure.fields import screen_angle
 from w1flow.plugin.layers.source_layer import to_sliders
 from w1flow.plugin.session import Session
 
+_AROUND = 4  # pixels to each side; the turnover of one pixel is mostly noise
+
 
 def pointer_text(session: Session) -> str:
     """Speed, direction, error and turnover; empty if the pointer is not on an up-to-date result."""
     placement, viewer = session.placement, session.viewer
     position = viewer.cursor.position
-    if placement is None or len(position) < placement.ndim or viewer.dims.ndisplay != 2:
+    if (
+        placement is None
+        or not viewer.mouse_over_canvas
+        or len(position) < placement.ndim
+        or viewer.dims.ndisplay != 2
+    ):
         return ""
     matrix = to_sliders(viewer, placement.transform)
     index = tuple(
@@ -43,4 +50,12 @@ def pixel_text(pair: PairResult, pixel: tuple[int, ...]) -> str:
     least = "at least " if pair.displacement is None else ""
     motion = f"{least}{with_error(speed, error)} {pair.grid.unit(Unit.SPEED)}"
     direction = f" to {round(float(screen_angle(velocity))) % 360}°" if velocity[-2:].any() else ""
-    return f"{motion}{direction}, turnover {rounded(100 * pair.turnover[pixel])} %/{pair.grid.time_unit}"
+    around = tuple(slice(max(at - _AROUND, 0), at + _AROUND + 1) for at in pixel)
+    exposure = np.sum(pair.before[around] + pair.after[around]) / 2 * pair.row["duration"]
+    reach = _AROUND + np.abs(velocity / pair.speed_of_one_pixel.ravel())[-2:]
+    # What crosses the image's edge is booked as mass change there.
+    is_at_edge = (np.minimum(pixel[-2:], np.subtract(pair.grid.shape, pixel)[-2:] - 1) <= reach).any()
+    if is_at_edge or not exposure > 0:
+        return motion + direction
+    rate = rounded(100 * pair.mass_change[around].sum() / exposure)
+    return f"{motion}{direction}, turnover {rate} %/{pair.grid.time_unit}"

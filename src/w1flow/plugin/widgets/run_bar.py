@@ -1,5 +1,6 @@
 """The buttons that start work, and the line that says where it stands."""
 
+from napari.utils.events import Event
 from qtpy.QtWidgets import QStackedWidget, QWidget
 
 from w1flow.analysis import Analysis
@@ -35,6 +36,7 @@ class RunBar(QWidget):
     def __init__(self, session: Session) -> None:
         super().__init__()
         self._session = session
+        self._is_pointing, self._place = False, list[float]()
         self.run = button("Run movie", "Solve every pair that is missing or out of date.", session.run_pairs)
         self.run.setStyleSheet(_PRIMARY)
         self.this_pair = button("This pair", "Solve only the pair on screen.", session.run_current)
@@ -56,7 +58,19 @@ class RunBar(QWidget):
         session.settings_changed.connect(self._show_state)
         session.listen(session.jobs.changed, self._show_state)
         session.listen(session.viewer.layers.events.removed, self._show_state)
-        session.listen(session.viewer.cursor.events.position, self._show_state)
+        for emitter in (session.viewer.cursor.events.position, session.viewer.events.mouse_over_canvas):
+            session.listen(emitter, self._on_pointer)
+        self._show_state()
+
+    def _on_pointer(self, event: Event) -> None:
+        viewer = self._session.viewer
+        # napari moves its cursor with the sliders too, wherever the pointer is.
+        place = [at for axis, at in enumerate(viewer.cursor.position) if axis in viewer.dims.displayed]
+        if event.type == "mouse_over_canvas":
+            self._is_pointing &= viewer.mouse_over_canvas
+        elif self._place and place != self._place:
+            self._is_pointing = True
+        self._place = place
         self._show_state()
 
     def _show_state(self, _event: object = None) -> None:
@@ -83,7 +97,7 @@ class RunBar(QWidget):
             return "Choose a movie in the list above." if session.source is None else ""
         if stale:
             return f"{stale} of {_pairs(stale + fresh)} out of date"
-        if at_pointer := pointer_text(session):
+        if self._is_pointing and (at_pointer := pointer_text(session)):
             return at_pointer
         if session.live and session.jobs.running("compile") and not fresh:
             return "Compiling the solver…"
