@@ -23,6 +23,7 @@ from w1flow.measure.zones import ZoneFinder
 from w1flow.motion.filters import smooth
 
 _NORMAL_SMOOTHING = 2.0  # σ in pixels; by hand, it hides the staircase of a mask's outline
+_SPECK = 0.02  # of the largest part outside; a threshold leaves smaller gaps between speckles
 _NUMBER = r"\s*(-?\d+\.?\d*)\s*"
 _TYPED_POINT = re.compile(rf"[(\[]?{_NUMBER}[,; ]{_NUMBER}(?:[,; ]{_NUMBER})?[)\]]?")
 
@@ -164,7 +165,7 @@ def _along(line: Line, grid: Grid, width: float) -> Coordinates:
 
 
 class DomainEdge:
-    """The outline of the drawn domain. The image's border and walls are no part of it."""
+    """The outline of the drawn domain. The image's border, walls and specks within it are no part of it."""
 
     description = "from the edge"
 
@@ -214,7 +215,11 @@ def _mask(domains: tuple[Annotation, ...], grid: Grid) -> Values | None:
     inside = np.zeros(grid.source_shape, bool)
     for annotation in domains:
         inside |= rasterise(annotation, grid.source_shape).astype(bool)
-    return None if inside.all() or not inside.any() else inside
+    if inside.all() or not inside.any():
+        return None
+    outside = ndimage.label(~inside)[0]
+    sizes = np.bincount(outside.ravel())[1:]
+    return np.append(True, sizes < _SPECK * sizes.max())[outside]
 
 
 def _depth(inside: Values | None, grid: Grid) -> Values | None:

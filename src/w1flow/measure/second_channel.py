@@ -40,7 +40,10 @@ class SecondChannel:
 
     def __init__(self, pairs: Selection, second: Any) -> None:
         if second is None:
-            raise InputError("Choose the second channel: give its name or number as second.", "second")
+            raise InputError(
+                "Choose the second channel. Give another one of this movie, or a like movie.",
+                "second",
+            )
         self._pairs, self._given = pairs, second
         self._run = second if isinstance(second, Selection) else None
         if self._run and (self._run.grid.shape, self._run.settings.gap) != (

@@ -9,8 +9,8 @@ import numpy as np
 from w1flow.analysis import Annotation
 from w1flow.analysis.tiles import Values
 
-#: In units of the spacing; the length is that of the top of the scale.
-ARROW_LENGTH = 1.3
+#: Of an arrow at the top of the scale, in spacings. In an even flow, longer velocities would join into lines.
+ARROW_LENGTHS = {"flux": 1.3, "velocity": 0.9}
 OVERLAY_OPACITY = 0.75
 
 
@@ -48,7 +48,7 @@ class ArrowField:
 
     top: float
     scale: ColourScale
-    length: float = ARROW_LENGTH
+    length: float
     opacity: float = 1.0
 
 

@@ -16,7 +16,7 @@ from w1flow.measure.selection import Selection
 from w1flow.plots.charts import suitable_limits
 from w1flow.plots.colours import ARROW_COLOURS, DIVERGING, DIVERGING_STOPS, even_colours
 from w1flow.plots.look import Limits, read_limits, read_positive
-from w1flow.plots.scene import ARROW_LENGTH, OVERLAY_OPACITY, ArrowField, ColourScale, Picture, Scene
+from w1flow.plots.scene import ARROW_LENGTHS, OVERLAY_OPACITY, ArrowField, ColourScale, Picture, Scene
 
 #: The options of `scene_of`, for the command and the reference.
 SCENE_OPTIONS = {
@@ -41,7 +41,7 @@ def scene_of(
     colormap: str = "gray",
     gamma: object = 1.0,
     plane: object = None,
-    arrow_length: object = ARROW_LENGTH,
+    arrow_length: object = None,
     arrow_limit: object = None,
     limits: object = None,
     scale: object = None,
@@ -62,9 +62,8 @@ def scene_of(
         pictures.append(_map_picture(chosen, pairs, z, read_limits(limits) or usual_limits))
     top = usual.arrows if arrow_limit is None else read_positive(arrow_limit, "arrow_limit")
     colours = ColourScale(even_colours(ARROW_COLOURS), (0, top))
-    arrows = (
-        ArrowField(top, colours, read_positive(arrow_length, "arrow_length")) if "arrows" in shown else None
-    )
+    length = ARROW_LENGTHS[quantity] if arrow_length is None else read_positive(arrow_length, "arrow_length")
+    arrows = ArrowField(top, colours, length) if "arrows" in shown else None
     return Scene(pictures, arrows, pairs.settings.annotations if "drawings" in shown else (), (), z, remark)
 
 

@@ -145,8 +145,7 @@ def test_two_movies_stand_side_by_side_and_name_their_modes(viewer, user):
     assert captions[1].startswith("drug: Transport between frames")
 
 
-def test_regions_have_the_colour_of_their_curve_and_no_arrows_under_their_names(viewer, user):
-    before = len(viewer.layers["velocity"].data)
+def test_regions_have_the_colour_of_their_curve_and_names_on_dark_plates_over_the_arrows(viewer, user):
     user.click("Draw > Measure > Region")
     layer = viewer.layers.selection.active
     layer.add_rectangles([[(20, 10), (50, 30)], [(20, 45), (50, 70)]])
@@ -158,14 +157,17 @@ def test_regions_have_the_colour_of_their_curve_and_no_arrows_under_their_names(
     pens = [
         curve.opts["pen"].color().name() for curve in user["Measure > plot"].getPlotItem().listDataItems()
     ]
-    assert pens[1:] == colours and len(viewer.layers["velocity"].data) < before
+    assert pens[1:] == colours
+    user.wait_until(lambda: "name plates" in viewer.layers)
+    order = [viewer.layers.index(name) for name in ("velocity", "name plates", "region")]
+    assert order == sorted(order) and len(viewer.layers["name plates"].data) == 2
 
 
-@pytest.mark.covers(FLOW, "Draw > Level", "Draw > Level 2")
+@pytest.mark.covers(FLOW, "Draw > Level", "Draw > Level 2", "Draw > Level > An outline for each frame")
 def test_the_threshold_is_previewed_and_then_made_as_previewed(viewer, open_dock, spot):
     viewer.add_image(spot)
     user = open_dock()
-    user.choose("Draw > Draw for", "This frame")
+    user.click("Draw > Level > An outline for each frame")
     user.type("Draw > Level 2", 0)
     wide = len(viewer.layers["threshold preview"].data)
     for _ in range(4):

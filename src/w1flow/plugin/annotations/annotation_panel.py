@@ -12,6 +12,7 @@ from w1flow.errors import InputError
 from w1flow.measure import Measurer
 from w1flow.plugin.annotations.annotation_layers import AnnotationLayers
 from w1flow.plugin.annotations.link import KINDS, Kind, kind_of
+from w1flow.plugin.annotations.name_plates import NamePlates
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE
 from w1flow.plugin.annotations.threshold_controls import ThresholdControls
 from w1flow.plugin.session import Session
@@ -28,7 +29,7 @@ _FINISHING = {
 _TIPS = {
     "scope": "Which frames a new drawing holds for.",
     "tool": "Draw on a Shapes layer, or paint a Labels layer.",
-    "threshold": "Make a domain from the bright parts: one for all frames, or with “This frame” one for each.",
+    "threshold": "Make a domain from the bright parts: of all that is ever bright, or one for each frame.",
     "role": "What the Labels or Shapes layer that is selected in napari means, such as an existing segmentation.",
 }
 
@@ -41,6 +42,7 @@ class AnnotationPanel(QWidget):
         self._session = session
         self.layers = AnnotationLayers(session)
         self._sides = Overlay(session, "positive side", kind_of("line").colour, "arrow")
+        self._plates = NamePlates(session)
         self._shapes: Shapes | None = None
 
         self.scope = choice_box({"All frames": True, "This frame": False}, _TIPS["scope"])
@@ -99,7 +101,8 @@ class AnnotationPanel(QWidget):
             self.hint.setText(hint)
 
         self.threshold.end_preview()
-        self.layers.threshold(every_frame=self.scope.currentData(), on_done=explain, **self.threshold.options)
+        every_frame = self.scope.currentData() and not self.threshold.each_frame.isChecked()
+        self.layers.threshold(every_frame=every_frame, on_done=explain, **self.threshold.options)
 
     def _use(self, factor: float | None) -> None:
         kind = KINDS[self.role.currentIndex() - 1] if self.role.currentIndex() else None

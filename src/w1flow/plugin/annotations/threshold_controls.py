@@ -12,7 +12,7 @@ from w1flow.analysis.movie import Frames
 from w1flow.analysis.threshold import USUAL_MARGIN, threshold_mask
 from w1flow.plugin.layers.source_layer import slider_index
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import fit_to_dock, row, stack
+from w1flow.plugin.widgets.basics import check_box, fit_to_dock, row, stack
 from w1flow.plugin.widgets.number_box import NumberBox
 from w1flow.plugin.widgets.overlay import Overlay
 
@@ -36,7 +36,8 @@ class ThresholdControls(QWidget):
         fit_to_dock(self.level, _LEVEL_TIP)
         self.margin = NumberBox(USUAL_MARGIN, 0, 100, step=1, suffix=" px", tip=_MARGIN_TIP)
         self.margin.setPrefix("margin ")
-        stack(self, row(self.level, self.margin, shares=(1, 1)))
+        self.each_frame = check_box("An outline for each frame", "For an edge that moves.")
+        stack(self, row(self.level, self.margin, shares=(1, 1)), self.each_frame)
         for control in (self.level, self.margin):
             control.valueChanged.connect(lambda _: self._show())
         session.listen(session.viewer.dims.events.point, self._follow)

@@ -23,6 +23,8 @@ MOVIE_KEY = "w1flow_movie"
 RESULT_KEY = "w1flow"
 #: On a layer that stands in for a stored result's movie, which was not found.
 MISSING_MOVIE_KEY = "w1flow_missing_movie"
+#: The layer of dark strips under the names of drawings.
+NAME_PLATES = "name plates"
 
 _MOST_SAMPLED = 2**24  # voxels; chosen by hand, since a larger volume would hold up the opening
 

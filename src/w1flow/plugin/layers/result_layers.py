@@ -15,13 +15,11 @@ from w1flow.measure.registry import Map
 from w1flow.plugin.jobs import single_shot
 from w1flow.plugin.layers import convert, image_views, style, views
 from w1flow.plugin.layers.handle import ResultHandle
-from w1flow.plugin.layers.orientation import camera_of
 from w1flow.plugin.layers.source_layer import keeping_selection, slider_index
 from w1flow.plugin.results.movie_results import ShownResults
 from w1flow.plugin.results.placement import LazyField
 from w1flow.run import Run
 
-_ZOOM_MILLISECONDS = 150  # after which the arrows make room for the names anew
 #: From the bottom of the layer list to its top.
 _STANDARD: dict[str, Callable[[], views.View]] = {
     "direction": image_views.Direction,
@@ -29,6 +27,10 @@ _STANDARD: dict[str, Callable[[], views.View]] = {
     "arrows": views.Arrows,
     "discrepancy": views.Captions,
 }
+
+
+def _is_drawing(layer: Layer) -> bool:
+    return isinstance(layer, Shapes) or layer.name == convert.NAME_PLATES
 
 
 class ResultLayers:
@@ -45,8 +47,6 @@ class ResultLayers:
         self._adding = single_shot(self._add_next)
         for emitter in (viewer.dims.events.point, viewer.dims.events.ndisplay, viewer.dims.events.order):
             emitter.connect(self._draw)
-        self._zooming = single_shot(self._draw)
-        camera_of(viewer).events.zoom.connect(self._on_zoom)
         viewer.layers.events.removed.connect(self._on_removed)
 
     @property
@@ -202,7 +202,7 @@ class ResultLayers:
         above_images = [place + 1 for place, other in enumerate(layers) if isinstance(other, Image)]
         place = max(above_images, default=0)
         if not isinstance(layer, Image):  # The names of regions stay on top.
-            is_named = [number for number, other in enumerate(layers) if isinstance(other, Shapes)]
+            is_named = [number for number, other in enumerate(layers) if _is_drawing(other)]
             place = max(min(is_named, default=len(layers)), place)
         if kind == "prepared":
             ours = [layers.index(other.layer) for other in self._views.values() if other.layer in layers]
@@ -223,13 +223,7 @@ class ResultLayers:
         displayed = tuple(axis - dims.ndim + shown.placement.ndim for axis in dims.displayed)
         for view in present:
             view.rename(self._suffix, shown)
-            if isinstance(view, views.Arrows):
-                view.zoom = camera_of(self._viewer).zoom
             view.draw(shown, index, displayed)
-
-    def _on_zoom(self, _event: object) -> None:
-        if self.shown is not None and self.shown.settings.annotations:
-            self._zooming.start(_ZOOM_MILLISECONDS)
 
     def _on_removed(self, event: Event) -> None:
         kept = {kind: view for kind, view in self._views.items() if view.layer is not event.value}

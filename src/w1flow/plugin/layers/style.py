@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from w1flow.measure.registry import Map
 from w1flow.plots.colours import ARROW_COLOURS, DIVERGING, DIVERGING_STOPS
-from w1flow.plots.scene import ARROW_LENGTH
+from w1flow.plots.scene import ARROW_LENGTHS
 
 #: For volumes, where an opaque zero would hide all behind it and fill what has no result.
 CLEAR_MAGMA = "magma, clear at zero"
 
-ARROW_WIDTH = 0.17  # of the spacing
+ARROW_WIDTH = 0.13  # of the usual length at the top of the scale
 
 # They read on a black and on a white canvas.
 CAPTION_COLOUR = "#8a94a0"
@@ -56,7 +56,13 @@ def direction_colours(down: NDArray[Any], right: NDArray[Any], strength: NDArray
 def arrow_style() -> dict[str, Any]:
     """The arrows' layer."""
     colours = {"edge_color": "magnitude", "edge_colormap": colormap("arrows"), "edge_contrast_limits": (0, 1)}
-    return {**colours, "length": ARROW_LENGTH, "vector_style": "arrow", "blending": ON_TOP, "opacity": 1}
+    return {
+        **colours,
+        "length": ARROW_LENGTHS["flux"],
+        "vector_style": "arrow",
+        "blending": ON_TOP,
+        "opacity": 1,
+    }
 
 
 def caption_style() -> dict[str, Any]:

@@ -12,7 +12,7 @@ from w1flow.analysis import Annotation
 from w1flow.analysis.tiles import Values
 from w1flow.plots.scene import ArrowField, ColourScale, Picture, Scene, Strokes
 from w1flow.plugin.annotations.link import link_of
-from w1flow.plugin.layers.convert import RESULT_KEY
+from w1flow.plugin.layers.convert import NAME_PLATES, RESULT_KEY
 from w1flow.plugin.layers.result_layers import ResultLayers
 from w1flow.plugin.layers.source_layer import full_data, layer_shape, slider_index
 from w1flow.plugin.results.movie_results import ShownResults
@@ -28,7 +28,7 @@ def viewer_scene(viewer: napari.Viewer, source: Image, results: ResultLayers, sh
     displayed = [axis - viewer.dims.ndim + placement.ndim for axis in viewer.dims.displayed]
     is_sliced = placement.grid.ndim == 3 and placement.space_axes[0] not in displayed
     pictures, strokes, drawings = [], [], list[Annotation]()
-    for layer in (layer for layer in viewer.layers if layer.visible):
+    for layer in (layer for layer in viewer.layers if layer.visible and layer.name != NAME_PLATES):
         if (field := results.field_of(layer, shown)) is not None:
             label = "" if layer.rgb or layer is results.get("prepared") else results.label_of(layer)
             pictures.append(_picture(layer, _reader(field, placement, index, displayed), label))

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from w1flow.analysis.units import Unit
 from w1flow.measure.arrows import arrow_spacing
+from w1flow.plots.scene import ARROW_LENGTHS
 from w1flow.plugin.layers import convert, style
 from w1flow.plugin.layers.quick import Points, Vectors
 from w1flow.plugin.layers.source_layer import layer_transform
@@ -19,9 +20,6 @@ from w1flow.plugin.results.movie_results import ShownResults
 from w1flow.plugin.results.placement import Placement
 
 Index = tuple[int, ...]
-
-_LETTER = (16, 8)  # screen pixels
-_MOST_NAMES = 12  # with more, few arrows would be left
 
 
 class View:
@@ -105,7 +103,6 @@ class Arrows(View):
     """The current frame's flux or velocity. Holding one frame keeps long movies as quick as short ones."""
 
     name = "flux"
-    zoom = 1.0  # screen pixels for each unit of the world
 
     def _create(self, shown: ShownResults, **options: Any) -> Layer:
         return Vectors(shown.placement.shape, **options)
@@ -120,39 +117,16 @@ class Arrows(View):
         record = shown.record(placement.frame_at(index)) if is_inside and placement.covers(index) else None
         spacing = arrow_spacing(placement.grid, shown.settings.arrow_spacing)
         serial = record and record.serial
-        names = self._name_boxes(shown, index)
-        if not self._is_new(serial, index, displayed, quantity, spacing, scale, placement.space_axes, names):
+        if not self._is_new(serial, index, displayed, quantity, spacing, scale, placement.space_axes):
             return
         if record is None or scale is None:
             self.layer.refill(np.empty((0, 2, placement.ndim)), np.empty(0))
             return
         self._suggest("edge_contrast_limits", (0.0, scale.arrows))
-        self._suggest("edge_width", round(style.ARROW_WIDTH * spacing, 2))
+        self._suggest("length", ARROW_LENGTHS[quantity])
+        self._suggest("edge_width", round(style.ARROW_WIDTH * ARROW_LENGTHS[quantity] * spacing, 2))
         options: dict[str, Any] = {"quantity": quantity, "spacing": spacing, "top": scale.arrows}
-        arrows, sizes = convert.arrow_data(record.read(), placement, index, displayed, **options)
-        middles = (arrows[:, 0] + self.layer.length / 2 * arrows[:, 1])[:, placement.space_axes[-2:]]
-        is_free = np.ones(len(arrows), bool)
-        for first, last in names:
-            is_free &= (
-                (middles < np.subtract(first, spacing / 2)) | (middles > np.add(last, spacing / 2))
-            ).any(1)
-        self.layer.refill(arrows[is_free], sizes[is_free])
-
-    def _name_boxes(self, shown: ShownResults, index: Index) -> tuple[Any, ...]:
-        """Two corners, in the movie's pixels, of each name that is written above a region or a line."""
-        placement, boxes = shown.placement, []
-        letter = np.divide(
-            _LETTER, self.zoom * np.abs(placement.transform["scale"])[list(placement.space_axes[-2:])]
-        )
-        for each in shown.settings.annotations:
-            if (
-                each.role in ("region", "line")
-                and each.vertices
-                and each.frame in (None, placement.frame_at(index))
-            ):
-                top, left = np.min(each.vertices, axis=0)
-                boxes.append(((top - letter[0], left), (top, left + letter[1] * len(each.name))))
-        return tuple(boxes) if len(boxes) <= _MOST_NAMES and not shown.label else ()
+        self.layer.refill(*convert.arrow_data(record.read(), placement, index, displayed, **options))
 
 
 class Captions(View):

@@ -64,9 +64,9 @@ class MeasurementPanel(QWidget):
             row(self.topic, self.quantity),
             self.options,
             self.chart,
+            saving,
             self.caption,
             self.table,
-            saving,
             *folds,
         )
 

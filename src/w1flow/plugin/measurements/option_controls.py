@@ -9,7 +9,7 @@ from napari.layers import Image, Points
 from napari.utils.events import Event
 from psygnal import Signal
 from qtpy.QtCore import QSignalBlocker
-from qtpy.QtWidgets import QComboBox, QLabel, QWidget
+from qtpy.QtWidgets import QComboBox, QWidget
 
 from w1flow.analysis import Movie
 from w1flow.errors import InputError
@@ -74,9 +74,9 @@ class OptionControls(QWidget):
         )
         self.subtract = check_box("Subtract the mean velocity", MEANINGS["subtract_mean"], checked=True)
         self._rows = {
-            "origin": row(QLabel("From"), self.origin),
-            "second": row(QLabel("2nd channel"), self.second),
-            "scale": row(QLabel("Scale"), self.scale),
+            "origin": labelled("From", self.origin),
+            "second": labelled("2nd channel", self.second),
+            "scale": labelled("Scale", self.scale),
         }
         self._rare_rows = {
             "step": labelled("Step", self.step),
@@ -86,7 +86,7 @@ class OptionControls(QWidget):
             "subtract_mean": self.subtract,
         }
         self.more = Fold("More options", column(*self._rare_rows.values()))
-        stack(self, row(self.span, self.subject, self.average), row(*self._rows.values()))
+        stack(self, row(self.span, self.subject, self.average), *self._rows.values())
         for box in (self.subject, self.average, self.origin, self.second):
             box.currentIndexChanged.connect(lambda _: self.changed.emit())
         for number in (self.scale, self.step, self.width_box, self.bins, self.lag):
@@ -137,7 +137,10 @@ class OptionControls(QWidget):
         for name, combo, choices in lists:
             offer(combo, choices)
             chosen[name] = choices.get(combo.currentText())
-        self.subject.setVisible(self.subject.count() > 0)
+        self.subject.setVisible(self.subject.count() > (measurement.role is None))
+        self._rows["second"].setVisible(
+            has("second") and self.second.count() > (measurement.plot == "profile")
+        )
         return {name: value for name, value in chosen.items() if has(name) and value is not None}
 
     def _drawn(self, role: str) -> list[str]:

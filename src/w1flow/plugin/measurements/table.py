@@ -66,7 +66,9 @@ class NumberTable(QTableView):
         self._numbers = _Numbers(self)
         self.setModel(self._numbers)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectColumns)
-        self.setStyleSheet("QHeaderView::section { padding: 0 3px; } QTableView::item { padding: 0 2px; }")
+        self.setStyleSheet(
+            "* { font-size: 11px; } QHeaderView::section { padding: 0 3px; } QTableView::item { padding: 0 2px; }"
+        )
         rows = self._rows = cast(QHeaderView, self.verticalHeader())
         self._columns = cast(QHeaderView, self.horizontalHeader())
         self.selection = cast(QItemSelectionModel, self.selectionModel())
@@ -108,6 +110,7 @@ class NumberTable(QTableView):
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()
+        self.ensurePolished()
         width_of = self.fontMetrics().horizontalAdvance
         for place, name in enumerate(frame.columns):
             is_measured = place < _MEASURED_COLUMNS

@@ -16,12 +16,7 @@ def pointer_text(session: Session) -> str:
     """Speed, direction, error and turnover; empty if the pointer is not on an up-to-date result."""
     placement, viewer = session.placement, session.viewer
     position = viewer.cursor.position
-    if (
-        placement is None
-        or not viewer.mouse_over_canvas
-        or len(position) < placement.ndim
-        or viewer.dims.ndisplay != 2
-    ):
+    if placement is None or len(position) < placement.ndim or viewer.dims.ndisplay != 2:
         return ""
     matrix = to_sliders(viewer, placement.transform)
     index = tuple(
