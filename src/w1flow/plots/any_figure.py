@@ -101,3 +101,10 @@ def overview_figure(topic: str, pairs: Selection, limits: Limits, width_mm: floa
         figure.table["net_turnover"] = main_columns(pairs.rows)["net_turnover"]
         figure.table.attrs["units"]["net_turnover"] = pairs.grid.unit(Unit.RATE)
     return figure
+
+
+def tool_figure(kind: str, table: pd.DataFrame) -> "PaperFigure":
+    """The figure of a weight ``sweep``, or of the ``matrix`` or the ``embedding`` of all frames."""
+    from w1flow.plots.tool_figures import embedding_figure, matrix_figure, sweep_figure
+
+    return {"sweep": sweep_figure, "matrix": matrix_figure, "embedding": embedding_figure}[kind](table)

@@ -18,6 +18,7 @@ from w1flow.plots.colours import series_colours
 from w1flow.plots.figure_style import drawable, own_style
 from w1flow.plots.look import Limits
 from w1flow.plots.paper_figure import PaperFigure, signed_colours
+from w1flow.plots.tool_figures import matrix_figure
 
 _PANEL_HEIGHT = 0.62  # of the width, for one panel; further ones add half as much
 _MOST_NAMED = 8
@@ -40,10 +41,7 @@ def measurement_figure(
         raise NothingToMeasureError(f"These pairs have nothing to draw for {entry.name}.")
     quantities = _quantities(entry, table, quantity)
     if entry.plot == "matrix":
-        figure = PaperFigure.sized(width_mm, 0.85 * width_mm)
-        _draw_matrix(
-            figure, table.set_index(table.columns[0])[entry.quantities(table)], limits, table.attrs["units"]
-        )
+        figure = matrix_figure(table[[table.columns[0], *entry.quantities(table)]], limits, width_mm)
     else:
         figure = _panels(entry, table, pairs, quantities, limits, width_mm)
     remarks = [pairs.settings.mode, *_scale(entry, table, pairs), *notes_of(entry, table)]
@@ -175,15 +173,6 @@ def _draw_kymograph(axes: Any, chart: Kymograph, limits: Limits) -> None:
     axes.add_collection(LineCollection(list(chart.slopes), colors="#f5f03c", linewidths=0.7), autolim=False)
     axes.set(ylim=chart.time_edges[[-1, 0]], ylabel=chart.y_label)
     axes.figure.colorbar(mesh, label=_two_lines(chart.value_label))
-
-
-def _draw_matrix(figure: PaperFigure, matrix: pd.DataFrame, limits: Limits, units: dict[str, str]) -> None:
-    axes, (low, high) = figure.subplots(), limits or (0, None)
-    figure.colorbar(axes.imshow(matrix, "magma", vmin=low, vmax=high), label=units.get(matrix.columns[0], ""))
-    every = -(-len(matrix) // 24)
-    for axis, names, turn in ((axes.xaxis, matrix.columns, 90), (axes.yaxis, matrix.index, 0)):
-        labels = [drawable(str(name)[:24]) for name in names[::every]]
-        axis.set_ticks(range(0, len(names), every), labels, rotation=turn, parse_math=False)
 
 
 @own_style()

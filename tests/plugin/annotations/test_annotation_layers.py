@@ -137,7 +137,7 @@ def test_stored_annotations_become_layers_that_give_them_back(panel, viewer, ses
     )
     session.update(annotations=stored)
     idle()
-    names = ["wall by frame", "dearer", "region", "domain by frame"]
+    names = ["wall by frame", "costlier", "region", "domain by frame"]
     assert [layer.name for layer in panel.layers.links] == names
     np.testing.assert_array_equal(viewer.layers["domain by frame"].data, spot > 1)
     keys = [session.analysis.pair_key(t) for t in range(5)]

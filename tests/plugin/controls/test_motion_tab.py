@@ -23,6 +23,9 @@ def test_the_sweep_and_the_suggestion_change_the_settings(viewer, open_dock, ans
     (discrepancy,) = user.curves(SWEEP + "plot 2")
     np.testing.assert_allclose(pd.read_csv(path).filter(regex="^discrepancy").squeeze(), discrepancy)
     assert discrepancy[0] < discrepancy[-1]
+    path = answer("sweep.svg")
+    user.click(SWEEP + "CSV…")
+    assert ">transported share<" in path.read_text(encoding="utf-8")
     user.click_plot(SWEEP + "plot", np.log2(9), 50)
     assert settings(viewer).model[1] == "hellinger:10"
     user.click_plot(SWEEP + "plot 2", np.log2(22), discrepancy.mean())

@@ -7,6 +7,7 @@ from qtpy.QtCore import Qt
 
 import w1flow
 from tests.plugin.controls.plugin import COMPARE, DECOMPOSE, LINES
+from w1flow.analysis.wording import rounded
 from w1flow.pipeline.comparison import laplacian_eigenmap
 
 RUN, HEAT_MAP, EXPORT = "Compare all pairs", "Matrix > plot", "Matrix > Export matrix…"
@@ -31,7 +32,7 @@ def export(answer):
 
 @pytest.mark.covers(COMPARE, RUN, HEAT_MAP, EXPORT, "Embedding > plot", "Embedding > Export embedding…")
 @pytest.mark.covers(COMPARE, "Images > Every", PREPARE)
-def test_the_matrix_and_its_embedding(viewer, open_dock, export, movie):
+def test_the_matrix_and_its_embedding(viewer, open_dock, export, answer, movie):
     viewer.add_image(movie)
     user = open_dock(COMPARE)
     user.type("Images > Every", 2)
@@ -40,12 +41,17 @@ def test_the_matrix_and_its_embedding(viewer, open_dock, export, movie):
     expected = w1flow.discrepancy_matrix(movie[::2])
     np.testing.assert_allclose(export(user), expected, rtol=1e-5)
     user.click_plot(HEAT_MAP, 4, 0)
-    assert viewer.dims.current_step[0] == 4 and f"frame 0 to 4: {expected[0, 2]:.5g}" in user.reads()
+    assert viewer.dims.current_step[0] == 4 and f"frame 0 to 4: {rounded(expected[0, 2])}" in user.reads()
 
     points = export(user, "Embedding > Export embedding…")
     np.testing.assert_allclose(points, laplacian_eigenmap(expected), atol=1e-4)
     user.click_plot("Embedding > plot", *points.loc[2])
     assert viewer.dims.current_step[0] == 2
+    assert "“Moves, grows and fades, weight 40 px”" in user.reads()
+    for button, label in ((EXPORT, "from frame"), ("Embedding > Export embedding…", "axis 2")):
+        path = answer(f"{label}.svg")
+        user.click(button)
+        assert f">{label}<" in path.read_text(encoding="utf-8") and path.with_suffix(".csv").exists()
 
 
 @pytest.mark.covers(COMPARE, "Images > Binning", "Images > In 3D", SELECTED)

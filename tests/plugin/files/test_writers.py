@@ -58,8 +58,17 @@ def test_every_measurement_is_saved_with_its_mode(viewer, dock, solved, idle, tm
     viewer.window.show()
     dock.tabs.setCurrentIndex(3)
     panel = dock.measurements
-    for topic in range(panel.topic.count()):
-        panel.topic.setCurrentIndex(topic)
+    for topic in (
+        "Regions",
+        "Lines",
+        "Flux kymograph",
+        "Exchange",
+        "Flux directions",
+        "Net turnover",
+        "Frame table",
+        "Drift",
+    ):
+        panel.topic.setCurrentText(topic)
         idle()
         panel.save.click()
         idle()

@@ -20,13 +20,13 @@ def test_voxels_without_a_result_are_clear_in_3d(viewer, spot, idle):
     viewer.window.show()
     viewer.dims.ndisplay = 3
     solved = session.frame
-    for name in ("mass change", "speed"):
+    for name in ("mass change", "speed (px/frame)"):
         for layer in viewer.layers:
             layer.visible = layer is session.source
         session.go_to(5)
         movie_alone = viewer.screenshot(flash=False).astype(int)
         layer = viewer.layers[name]
-        layer.visible, layer.colorbar.visible = True, False
+        layer.visible, layer.colorbar.visible, layer.name_overlay.visible = True, False, False
         for rendering in ("additive", "mip", "minip", "average", "translucent"):
             layer.rendering = rendering
             assert np.abs(viewer.screenshot(flash=False) - movie_alone).max() <= 2

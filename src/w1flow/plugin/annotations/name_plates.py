@@ -12,7 +12,7 @@ from w1flow.plugin.layers.orientation import camera_of, screen_turn
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.overlay import Overlay
 
-_HEIGHT, _LETTER = 19, 8.4  # screen pixels, for text of 11 points
+_HEIGHT, _LETTER = 22, 10.2  # screen pixels, for text of 11 points
 _PAUSE_MILLISECONDS = 100  # so that a zoom redraws them once
 
 

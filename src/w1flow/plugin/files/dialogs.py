@@ -15,11 +15,14 @@ from qtpy.QtWidgets import QFileDialog, QInputDialog, QMessageBox, QWidget
 from w1flow.errors import InputError
 from w1flow.io.exports.figure_with_table import FIGURE_SUFFIXES, write_figure_with_table
 from w1flow.io.tables import write_table
-from w1flow.plugin.jobs import Jobs
+from w1flow.plots.any_figure import tool_figure
+from w1flow.plugin.jobs import Job, Jobs
 from w1flow.plugin.widgets.figure_controls import FigureControls
 
 if TYPE_CHECKING:
     from w1flow.plots.paper_figure import PaperFigure
+
+_FIGURE_FILTERS = ";;".join(f"{suffix[1:].upper()} (*{suffix})" for suffix in FIGURE_SUFFIXES)
 
 
 def ask_save_path(parent: QWidget, title: str, suggested: str, filters: str) -> Path | None:
@@ -43,10 +46,24 @@ def ask_save_path(parent: QWidget, title: str, suggested: str, filters: str) -> 
     return path
 
 
-def save_table(parent: QWidget, jobs: Jobs, table: pd.DataFrame, name: str) -> None:
-    """Ask for a CSV file, by default called ``name``, and write the table to it in the background."""
-    if path := ask_save_path(parent, "Save the table", f"{name}.csv", "CSV (*.csv)"):
-        jobs.start(lambda _job: write_table(table, path, overwrite=True), title=f"Writing {path.name}")
+def save_table(
+    parent: QWidget, jobs: Jobs, table: pd.DataFrame, name: str, figure: str | None = None
+) -> None:
+    """Ask for a CSV file, by default called ``name``, and write the table to it in the background.
+
+    With a kind of `tool_figure`, the table's figure can be chosen instead.
+    """
+    filters = "CSV (*.csv)" if figure is None else f"CSV (*.csv);;{_FIGURE_FILTERS}"
+    if not (path := ask_save_path(parent, "Save the table", f"{name}.csv", filters)):
+        return
+
+    def write(_job: Job) -> None:
+        if figure is None or path.suffix.lower() == ".csv":
+            write_table(table, path, overwrite=True)
+        else:
+            write_figure_with_table(tool_figure(figure, table), path, overwrite=True)
+
+    jobs.start(write, title=f"Writing {path.name}")
 
 
 def save_figure(
@@ -58,8 +75,7 @@ def save_figure(
     except InputError as error:
         jobs.failed.emit(error)
         return
-    filters = ";;".join(f"{suffix[1:].upper()} (*{suffix})" for suffix in FIGURE_SUFFIXES)
-    if path := ask_save_path(parent, "Save the figure", f"{name}.png", filters):
+    if path := ask_save_path(parent, "Save the figure", f"{name}.png", _FIGURE_FILTERS):
         jobs.start(
             lambda _job: write_figure_with_table(draw(**options), path, overwrite=True),
             title=f"Writing {path.name}",

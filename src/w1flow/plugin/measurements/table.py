@@ -13,6 +13,7 @@ from w1flow.analysis.wording import with_error
 from w1flow.plugin.widgets.basics import tooltip
 
 _Role = Qt.ItemDataRole
+_STYLE = "* {font-size: 11px;} QHeaderView::section {padding: 0 3px;} QTableView::item {padding: 0 2px;}"
 _MEASURED_COLUMNS = 20  # further ones get room for any number, which is quicker
 _WIDEST_TEXT = "−0.000000 ± 0.000000"
 
@@ -66,9 +67,7 @@ class NumberTable(QTableView):
         self._numbers = _Numbers(self)
         self.setModel(self._numbers)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectColumns)
-        self.setStyleSheet(
-            "* { font-size: 11px; } QHeaderView::section { padding: 0 3px; } QTableView::item { padding: 0 2px; }"
-        )
+        self.setStyleSheet(_STYLE)
         rows = self._rows = cast(QHeaderView, self.verticalHeader())
         self._columns = cast(QHeaderView, self.horizontalHeader())
         self.selection = cast(QItemSelectionModel, self.selectionModel())

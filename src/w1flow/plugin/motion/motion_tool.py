@@ -17,6 +17,8 @@ Found = TypeVar("Found")
 class MotionTool(QWidget):
     """Runs one job at a time under the key `name`, and forgets what it found when the movie changes."""
 
+    _figure: str | None = None  # the kind of figure that its table makes
+
     def __init__(self, session: Session, name: str) -> None:
         super().__init__()
         self._session, self._name = session, name
@@ -39,8 +41,10 @@ class MotionTool(QWidget):
         jobs.start(work, title=title, key=self._name, on_done=show, on_error=self.message.show_error)
 
     def _save_button(self) -> QPushButton:
-        return button("CSV…", f"Save the {self._name} as CSV.", self._save)
+        return button(
+            "CSV…", f"Save the {self._name} as CSV{', or as a figure' if self._figure else ''}.", self._save
+        )
 
     def _save(self) -> None:
         if self.table is not None and (movie := self._session.movie) is not None:
-            save_table(self, self._session.jobs, self.table, f"{movie.name} {self._name}")
+            save_table(self, self._session.jobs, self.table, f"{movie.name} {self._name}", self._figure)

@@ -21,6 +21,8 @@ _TITLE = "Sweeping the weight"
 class SweepControls(MotionTool):
     """The curves stay while only the weight changes."""
 
+    _figure = "sweep"
+
     def __init__(self, session: Session) -> None:
         super().__init__(session, "sweep")
         self._frame, self._basis = 0, ""

@@ -14,10 +14,12 @@ from qtpy.QtWidgets import QCheckBox, QPushButton, QTabWidget
 
 from w1flow.analysis.model_words import model_in_words
 from w1flow.analysis.units import Unit
+from w1flow.analysis.wording import rounded
 from w1flow.errors import InputError
 from w1flow.pipeline.comparison import Comparison, Entry, laplacian_eigenmap
 from w1flow.plugin.files.dialogs import save_table
 from w1flow.plugin.jobs import Job, single_shot
+from w1flow.plugin.layers.style import CAPTION_COLOUR
 from w1flow.plugin.tools.comparison_plots import EmbeddingPlot, HeatMap
 from w1flow.plugin.tools.image_sets import ImageSet
 from w1flow.plugin.tools.tool_dock import ToolDock
@@ -122,6 +124,7 @@ class ComparisonDock(ToolDock):
         else:
             images = outcome.images
             self.heat_map.show_matrix(outcome.matrix, images.frames.step, images.noun)
+            self.heat_map.bar.axis.setLabel(images.analysis.grid.unit(Unit.FLUX), color=CAPTION_COLOUR)
             self.embedding.show_points(outcome.points, images.time_axis is not None)
             self.status.setText(outcome.summary())
 
@@ -185,7 +188,7 @@ class ComparisonDock(ToolDock):
         if max(row, column) < len(images):
             images.show(self.viewer, column)
             names = f"{images.noun} {images.names[row]} to {images.names[column]}"
-            self.picked.setText(f"From {names}: {self.matrix[row, column]:.5g}")
+            self.picked.setText(f"From {names}: {rounded(self.matrix[row, column])}")
 
     def _table(self, what: str) -> pd.DataFrame:
         images = self._compared()
@@ -200,7 +203,9 @@ class ComparisonDock(ToolDock):
         return table
 
     def _export_button(self, what: str) -> QPushButton:
-        return self.action(f"Export {what}…", "Save as CSV.", lambda: self._export(what))
+        return self.action(
+            f"Export {what}…", "Save as CSV, or as a figure with its CSV.", lambda: self._export(what)
+        )
 
     def _export(self, what: str) -> None:
-        save_table(self, self.jobs, self._table(what), f"{self._compared().analysis.movie.name} {what}")
+        save_table(self, self.jobs, self._table(what), f"{self._compared().analysis.movie.name} {what}", what)

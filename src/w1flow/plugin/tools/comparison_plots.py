@@ -8,6 +8,7 @@ from napari.viewer import Viewer
 from numpy.typing import NDArray
 from qtpy.QtCore import Signal
 
+from w1flow.analysis.wording import rounded
 from w1flow.plots.colours import SERIES_COLOURS
 from w1flow.plugin.layers.style import CAPTION_COLOUR
 from w1flow.plugin.widgets.plot import ThemedPlot
@@ -37,7 +38,7 @@ class HeatMap(_Plot):
         self.bar = pg.ColorBarItem(values=(0, 1), width=10, colorMap=self.colours, interactive=False)
         self.bar.setImageItem(self.image, insert_in=self.getPlotItem())
         self.bar.axis.setTextPen(CAPTION_COLOUR)
-        self.bar.axis.setWidth(58)
+        self.bar.axis.setWidth(82)
         self._count, self._every = 0, 1
         self.clicked.connect(self._pick)
 
@@ -48,7 +49,7 @@ class HeatMap(_Plot):
         self.image.setImage(np.where(finite, matrix, np.nan), autoLevels=False)
         top = float(matrix[finite].max()) or 1.0
         self.bar.setLevels((0, top))
-        self.bar.axis.setTicks([[(at, f"{at:.2g}") for at in (0, top / 2, top)]])
+        self.bar.axis.setTicks([[(at, rounded(at)) for at in (0, top / 2, top)]])
         side = (-every / 2, (len(matrix) - 0.5) * every)
         self.image.setRect(side[0], side[0], len(matrix) * every, len(matrix) * every)
         self.setRange(xRange=side, yRange=side, padding=0)

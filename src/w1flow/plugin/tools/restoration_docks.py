@@ -11,6 +11,7 @@ from napari.viewer import Viewer
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
 
+from w1flow.analysis.wording import rounded
 from w1flow.plots.colours import GAIN, LOSS
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers import quick
@@ -67,7 +68,7 @@ class _Output:
         if total > 1:
             rest = "; the others hold NaN" if self._done < total else ""
             sentences.append(f"{self._done} of {total} frames done{rest}.")
-        sentences.append(f"Value {self._value:.5g}.")
+        sentences.append(f"Value {rounded(self._value)}.")
         if self._unfinished:
             sentences.append(f"{self._unfinished} of {self._done} did not converge; try lower weights.")
         if self._clipped:

@@ -14,13 +14,17 @@ from qtpy.QtCore import QSize, Qt, Signal
 from qtpy.QtGui import QWheelEvent
 
 MOST_MARKERS = 60  # chosen by eye: more of them on a curve run into each other
+_LONGEST_LABEL = 23  # letters, in the lowest plot
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def with_factor(label: str, factor: str) -> str:
-    """An axis label with the factor from `shorten_ticks` before its unit."""
+    """An axis label with the factor from `shorten_ticks` before its unit. If that is too long, the unit alone."""
     name, _, unit = label.partition(" (")
-    return f"{name} ({(factor + unit.removesuffix(')')).strip()})" if factor else label
+    unit = (factor + unit.removesuffix(")")).strip()
+    if not unit:
+        return name
+    return f"{name} ({unit})" if len(name + unit) <= _LONGEST_LABEL else unit
 
 
 class ThemedPlot(pg.PlotWidget):

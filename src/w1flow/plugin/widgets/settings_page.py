@@ -6,13 +6,12 @@ from w1flow.plugin.modes import MODE_NAMES, SPEED, TRANSPORT
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets import movie_controls
 from w1flow.plugin.widgets.basics import Fold, choice_box, column
-from w1flow.plugin.widgets.controls import Control, choice, number, switch
+from w1flow.plugin.widgets.controls import Control, choice, number, setting_tip, switch
 from w1flow.plugin.widgets.model_editor import StepsEditor, TripleWidget
 from w1flow.solver import STENCILS
 
-_MODE_TIP = (
-    "Speed and turnover follows the motion first (Follow motion), and gives velocities with errors. Transport "
-    "between frames is Schmitzer and Wirth's model as published: the least motion that explains two frames."
+_MODE_HINT = (
+    "Speed and turnover has this on, and gives velocities with errors. Transport between frames has it off."
 )
 _BLEACHING = {
     "leave as it is": "none",
@@ -35,7 +34,10 @@ def model_control(session: Session, editor: TripleWidget) -> Control:
 
 def mode_control(session: Session) -> Control:
     """The choice between the two ways to use the dock."""
-    box = choice_box({name: is_followed for is_followed, name in MODE_NAMES.items()}, _MODE_TIP)
+    box = choice_box(
+        {name: is_followed for is_followed, name in MODE_NAMES.items()},
+        setting_tip("follow_motion", _MODE_HINT),
+    )
     box.setStyleSheet("font-weight: bold;")
 
     def display() -> None:
