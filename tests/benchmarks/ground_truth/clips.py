@@ -6,8 +6,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
 
-from .scenes import render, smooth_field
+from .scenes import photograph, real_image, render, smooth_field
 
 _SURROUND = 24  # px around the image, from which speckles come in
 _MARGIN = 12  # px left out of the scores
@@ -86,6 +87,21 @@ def turbulence(seed, speed=2.0, smallest=30, shape=(256, 256), sigma=0.6, densit
 
     movie = film(rng, field, [1.0], shape, peak=200, haze=5, density=density, sigma=sigma)
     return Clip(movie, {0: _grid_truth(field, shape)})
+
+
+def real_layers(seed, speed=1.0, shape=(176, 192), wavelength=180, frames=24):
+    """A real frame of cell junctions that a smooth flow carries over another, which stays."""
+    rng = np.random.default_rng(seed)
+    moving, still = (real_image(f"ecad-drosophila/CropStack200{number}.tif", 100) for number in ("05", "15"))
+    field = smooth_field(rng, shape, speed, wavelength)
+    origins = grid = np.moveaxis(np.indices(shape, float), 0, -1)
+    movie = []
+    for _ in range(frames):
+        carried = ndimage.map_coordinates(moving, np.moveaxis(origins, -1, 0) + 80, mode="reflect")
+        movie.append(carried + still[::-1][: shape[0], : shape[1]])
+        origins = origins - field(origins - field(origins) / 2)
+    truth = {(frames - 1) // 2: _grid_truth(field, shape)}
+    return Clip(photograph(rng, movie), truth, np.linalg.norm(field(grid), axis=-1))
 
 
 def tracked(name):

@@ -1,13 +1,15 @@
 """Speeds and their errors on movies as living cells give them, and on fine motion, against tuned peers."""
 
 import os
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
 import w1flow
 
-from .clips import HELD_OUT, LIVE_SCENES, TRACKED, tracked, turbulence
+from .clips import HELD_OUT, LIVE_SCENES, TRACKED, real_layers, tracked, turbulence
+from .particles import BRIGHT_FIELD, PARTICLE_SCENES
 from .tuned_peers import SMOOTHINGS, TUNED_PEERS, peer_flow
 
 #: The most mean error with nine pairs, in px.
@@ -74,14 +76,17 @@ def live_accuracy(seed):
     _print_head(
         "scene", "window", "mean error, px", "speed over truth", "within 2 errors", "median miss, errors"
     )
-    for name, make in LIVE_SCENES.items():
-        clips = [make(100 * seed + repeat, **HELD_OUT) for repeat in range(_REPEATS)]
+    makers = {name: partial(make, **HELD_OUT) for name, make in LIVE_SCENES.items()}
+    if os.environ.get("W1FLOW_DATA"):
+        makers["real junctions over still ones"] = real_layers
+    for name, make in makers.items():
+        clips = [make(100 * seed + repeat) for repeat in range(_REPEATS)]
         for window in (1, 9, "auto"):
             scores = error, speed, covered, miss = _scores(
                 clips, time_window=window, ignore_still="still" in name
             )
             _print_row(name, str(window), *scores)
-            met = {"85 to 99 % within two errors": 0.85 <= covered <= 0.99, "median miss of 0.3": miss >= 0.3}
+            met = _error_targets(covered, miss)
             if window == 9:
                 met |= {
                     "mean error": error <= _TARGETS.get(name, 0.1),
@@ -92,7 +97,35 @@ def live_accuracy(seed):
             if window == 1 and name == "bright, slow":
                 met["speed within 3 %"] = abs(speed - 1) <= 0.03
             missed += [f"{name}, window {window}: {target}" for target, holds in met.items() if not holds]
+    return missed + _particle_accuracy(seed)
+
+
+def particle_scores(clips, **settings):
+    """Over all pairs: the mean speed over the particles' own, the coverage, and the median miss."""
+    speeds, true_speeds, scores = [], [], []
+    for clip in clips:
+        run = w1flow.analyse(clip.movie, follow_motion=True, **settings)
+        for t, (points, moves) in clip.truth.items():
+            speeds.append(run[t].row["mean_speed"])
+            true_speeds.append(np.linalg.norm(moves, axis=1).mean())
+            scores.extend(misses(run[t], points, moves)[1])
+    return np.mean(speeds) / np.mean(true_speeds), np.mean(np.less(scores, 2)), np.median(scores)
+
+
+def _particle_accuracy(seed):
+    missed = []
+    _print_head("particles", "speed over truth", "within 2 errors", "median miss, errors")
+    for name, (make, sizes) in PARTICLE_SCENES.items():
+        clips = [make(100 * seed + repeat, **sizes) for repeat in range(_REPEATS)]
+        scores = speed, covered, miss = particle_scores(clips, invert=name in BRIGHT_FIELD)
+        _print_row(name, *scores)
+        met = _error_targets(covered, miss) | {"speed within 10 %": abs(speed - 1) <= 0.1}
+        missed += [f"{name}: {target}" for target, holds in met.items() if not holds]
     return missed
+
+
+def _error_targets(covered, miss):
+    return {"85 to 99 % within two errors": 0.85 <= covered <= 0.99, "median miss of 0.3": miss >= 0.3}
 
 
 def against_peers(seed):
@@ -104,8 +137,9 @@ def against_peers(seed):
             ours = _scores([clip], time_window=window, ignore_still="still" in name)[0]
             _print_row(name, str(window), ours, *_peer_errors(clip, np.mean, window))
 
-    clips = {"turbulence": turbulence(100 * seed, sigma=0.5)}
-    clips |= {name: tracked(name) for name in TRACKED if os.environ.get("W1FLOW_DATA")}
+    generated = {name: make(100 * seed, **sizes) for name, (make, sizes) in PARTICLE_SCENES.items()}
+    tracked_movies = {name: tracked(name) for name in TRACKED if os.environ.get("W1FLOW_DATA")}
+    clips = {"turbulence": turbulence(100 * seed, sigma=0.5)} | generated | tracked_movies
     ratios = {}
     _print_head("median error, px", "W1 Flow", *TUNED_PEERS, "ours over the best")
     for name, clip in clips.items():
@@ -117,6 +151,9 @@ def against_peers(seed):
     missed = [
         f"{name}: at most 1.3 times the best peer's error" for name, ratio in ratios.items() if ratio > 1.3
     ]
-    if np.mean(np.log(list(ratios.values()))) > 0:
-        missed.append("no worse than the best peer in the geometric mean")
+    for kind, names in (("generated", generated), ("tracked", tracked_movies)):
+        if np.mean(np.log([ratios[name] for name in ("turbulence", *names)])) > 0:
+            missed.append(
+                f"turbulence and {kind} particles: no worse than the best peer in the geometric mean"
+            )
     return missed

@@ -168,13 +168,18 @@ def treadmill(seed, speed=2.0, peak=60, shape=(512, 512)):
     return _material_scene(rng, material, (sheet(x), sheet(x + speed)), field, starts)
 
 
-def real_frame(seed, path, index=None, peak=400):
-    """A real frame moved by a smooth field, with patches that gain or lose about 30 %."""
-    rng = np.random.default_rng(seed)
+def real_image(path, peak, index=None):
+    """A real frame without its noise and background, whose bright parts have `peak` photons."""
     frame = tifffile.imread(Path(os.environ["W1FLOW_DATA"]) / path, key=index).astype(float)
     frame = ndimage.gaussian_filter(frame, 1)  # the frame's own noise would be a texture to follow
     frame = np.maximum(frame - np.percentile(frame, 5), 0)
-    frame *= peak / np.percentile(frame, 99.5)
+    return frame * (peak / np.percentile(frame, 99.5))
+
+
+def real_frame(seed, path, index=None, peak=400):
+    """A real frame moved by a smooth field, with patches that gain or lose about 30 %."""
+    rng = np.random.default_rng(seed)
+    frame = real_image(path, peak, index)
     patches = ndimage.gaussian_filter(rng.normal(size=frame.shape), 12)
     gain = (1.0, np.exp(0.3 * patches / patches.std()))
     return _material_scene(rng, frame, gain, smooth_field(rng, frame.shape, 2.0), _bright_points(rng, frame))
