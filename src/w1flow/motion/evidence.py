@@ -114,4 +114,4 @@ def _part_evidence(
             return None
         if step < _STEPS:
             flow = pool(equations, spacing).flow
-    return Evidence(equations, signal_scores(pair), np.ones((1, *flow.shape[1:]), np.float32))
+    return Evidence(equations, signal_scores(pair.halved()), np.ones((1, *flow.shape[1:]), np.float32))

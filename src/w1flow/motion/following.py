@@ -116,7 +116,13 @@ class FollowedResult:
         if is_thin_stack(inside.shape):
             displacement[0] = error[0] = 0
         reliable = np.where(is_taken, is_confirmed, flow.reliable)
-        return Flow(displacement, error, np.where(is_taken, 0, flow.noise), reliable, flow.window)
+        return replace(
+            flow,
+            displacement=displacement,
+            error=error,
+            noise=np.where(is_taken, 0, flow.noise),
+            reliable=reliable,
+        )
 
     def _traced(self) -> Array:
         """Carried to halfway, along the remaining flux, and carried on."""

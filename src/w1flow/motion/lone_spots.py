@@ -67,9 +67,21 @@ class _Spots:
         )
 
     def patch(self, centre: Array, width: Array) -> Array:
-        """Samples around `centre`, out to one and a half widths."""
-        offsets = np.array(list(product((-1.5, -0.75, 0, 0.75, 1.5), repeat=len(centre)))) * width
-        return ndimage.map_coordinates(self.image, (centre + offsets).T, order=1, mode="nearest")
+        """Samples around `centre`, out to one and a half widths; for several centres, a row for each."""
+        offsets = np.array(list(product((-1.5, -0.75, 0, 0.75, 1.5), repeat=self.image.ndim)))
+        places = centre[..., None, :] + offsets * width[..., None, :]
+        return ndimage.map_coordinates(self.image, np.moveaxis(places, -1, 0), order=1, mode="nearest")
+
+    def on_ridges(self, other: "_Spots", moves: Array, is_missed: Array) -> Array:
+        """Which of the peaks that the flow has missed it fits all the same.
+
+        They lie on a ridge, such as the ring of a colloid, and slide along it by chance.
+        """
+        centres, widths, fits = self.centres[is_missed], self.widths[is_missed], is_missed.copy()
+        fits[is_missed] = (
+            _misfit(self.patch(centres, widths), other.patch(centres + moves[is_missed], widths)) < _GOOD_FIT
+        )
+        return fits
 
     def paint(self, shift: Array, spot: int, move: Array) -> None:
         """Give `move` to the pixels of one spot that are not nearer to another."""
@@ -100,7 +112,11 @@ def relink_lone_spots(
     miss, partner = spatial.KDTree(second.centres + back).query(first.centres + ahead)
     is_hit = (miss < _HIT) & _are_alike(first.heights, second.heights[partner])
     common = 2 * _common_move(ahead[is_hit])
-    lost, free = np.flatnonzero(first.is_lone), np.flatnonzero(second.is_lone)
+    is_found = np.isin(np.arange(len(second.centres)), partner[is_hit])
+    lost = np.flatnonzero(first.is_lone & ~first.on_ridges(second, 2 * ahead, first.is_lone & ~is_hit))
+    free = np.flatnonzero(second.is_lone & ~second.on_ridges(first, 2 * back, second.is_lone & ~is_found))
+    if not len(lost):
+        return Relinking()
     # Where neighbours go different ways the flow's matches are guesses too, and short links are better.
     is_disordered = is_hit[lost].mean() < 0.5 or _is_disordered(first.centres[lost], ahead[lost])
     if not is_disordered:
@@ -112,7 +128,8 @@ def relink_lone_spots(
     cost += (_BRIGHTNESS_LENGTH * np.log(first.heights[lost, None] / second.heights[free])) ** 2
     cost[~_are_alike(first.heights[lost, None], second.heights[free])] = np.inf
     # Among spots that move together, one without a partner has more likely vanished than jumped.
-    reach = _REACH if is_disordered else chance_distance(first.image.shape, steps, len(lost), len(free))
+    rivals = int(np.sum(first.is_lone & ~is_hit)), int(np.sum(second.is_lone & ~is_found))
+    reach = _REACH if is_disordered else chance_distance(first.image.shape, steps, *rivals)
     links = _cheapest_links(cost, min(reach, _REACH) ** 2)
     if is_disordered and len(links[0]):  # Spots without a partner must not set off a chain of long links.
         links = _cheapest_links(cost, float(np.clip(4 * np.median(cost[links]), 100, _REACH**2)))
@@ -164,8 +181,9 @@ def _are_alike(first: Array, second: Array) -> Array:
     return (first < _BRIGHTNESS_RATIO * second) & (second < _BRIGHTNESS_RATIO * first)
 
 
-def _misfit(first: Array, second: Array) -> float:
-    return float(1 - max(float(first @ second), 0) ** 2 / ((first @ first) * (second @ second) + 1e-30))
+def _misfit(first: Array, second: Array) -> Array:
+    shared = np.maximum(np.vecdot(first, second), 0)
+    return 1 - shared**2 / (np.vecdot(first, first) * np.vecdot(second, second) + 1e-30)
 
 
 def _is_blocked(source: Array, target: Array, mask: Array | None) -> bool:

@@ -34,6 +34,7 @@ LONGEST_MOVE = 10.0  # px; the error of a flow about which nothing is known
 _SWEEPS = 2
 _NOISE_CHI2 = 0.8  # what the last pass measures when the equations' weights are right
 _LEAST_SCATTER = 0.8  # for one pair; the last pass sees little of the noise on large or lone objects
+_DENSE = 0.8  # of a region is filled by dense speckles; lone spots have up to twice the variance
 _SCATTER_REGION = 12.0  # σ in cells
 
 
@@ -59,13 +60,17 @@ def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: fl
     pooled, chi2 = _all_scales(equations)
     # Less scatter than expected lowers the variance, as the reduced χ² does in any fit. More was fitted as detail.
     information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
-    expected = wide_blur(information, _SCATTER_REGION) * _NOISE_CHI2
-    scatter = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (expected + 1e-3)
+    usual = wide_blur(information, _SCATTER_REGION)
+    scatter = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (usual * _NOISE_CHI2 + 1e-3)
     # The last pass misses a share of the noise along each axis, and its usual χ² was measured on images.
     scatter = np.clip(np.maximum(scatter, 0) ** (2 / ndim), _LEAST_SCATTER / pairs, 1)
     if pairs > 1:
         # The noise of a frame partly cancels between its two pairs, which brings more detail into view.
         pooled, scatter = _all_scales(equations.weighted(1 / scatter))[0], np.ones_like(scatter)
+    else:
+        # Photon noise gathers on lone spots, but their weights take a part of it from the dark between them.
+        filled = usual**2 / (wide_blur(information**2, _SCATTER_REGION) + 1e-12)
+        scatter *= 2 - np.minimum(filled / _DENSE, 1)
     factor = scatter / sizes**2
     return Pooled(pooled.flow / sizes, pooled.noise * factor, pooled.blurred * factor)
 

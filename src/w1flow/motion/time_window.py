@@ -12,15 +12,18 @@ import numpy as np
 from w1flow.motion.domain_parts import Part, parts_of
 from w1flow.motion.equations import Equations, diagonal
 from w1flow.motion.evidence import Evidence
+from w1flow.motion.particles import with_own_moves
 from w1flow.motion.pooling import LONGEST_MOVE, Pooled, pool
-from w1flow.motion.reliability import frames_match, has_signal
+from w1flow.motion.reliability import frames_match, has_signal, is_ground
 from w1flow.motion.resampling import Array, double, even, per_channel
+from w1flow.motion.shared_pattern import SharedPattern
 
 AUTO_WINDOWS = (1, 3, 5, 9)
 _PRECISE_SHARE = 0.03  # of the move: an error that is not worth blurring time for
 _STEADY = 0.9  # of the mean error that pooling can save
 _OUTLIER = 3.0  # errors; a few false matches in one pair count no more than this
 _BLUR_SHARE = 0.25  # of the missing detail, which a wider window brings back too
+_DIRTY = 1 / 3  # of the frame: so much still ground with a pattern of its own holds a smooth flow back
 _PRECISE_LENGTH = 0.01  # px
 
 
@@ -40,6 +43,8 @@ class Flow:
         Whether the frames show more than noise there, and match after the move.
     window
         The number of pairs that it was to be pooled over.
+    doubts
+        What the rest of the movie says against it.
     """
 
     displacement: Array
@@ -47,6 +52,13 @@ class Flow:
     noise: Array
     reliable: Array
     window: int
+    doubts: tuple[str, ...] = ()
+
+    def on_cells(self) -> "Flow":
+        """The same at every second pixel. Lengths stay in pixels."""
+        arrays = (self.displacement, self.error, self.noise, self.reliable)
+        displacement, error, noise, reliable = (even(part, self.reliable.ndim) for part in arrays)
+        return Flow(displacement, error, noise, reliable, self.window, self.doubts)
 
 
 def reach(window: int | Literal["auto"]) -> int:
@@ -103,7 +115,7 @@ def pooled_flow(
         if not _is_steady(narrow, pooled, wider_pooled, spacing):
             break
         chosen, total, pooled = size, wider, wider_pooled
-    return _on_pixels(frames, total, parts, pooled, mask, chosen)
+    return _on_pixels(frames, total, parts, pooled, mask, chosen, spacing)
 
 
 def _equations_in(evidence: Evidence, part: Part) -> Equations:
@@ -145,6 +157,7 @@ def _on_pixels(
     pooled: list[Pooled],
     mask: Array,
     window: int,
+    spacing: Sequence[float] | None,
 ) -> Flow:
     displacement, error, noise = np.zeros((3, mask.ndim, *mask.shape), np.float32)
     followed = slice(-len(evidence.equations.right), None)  # A thin stack does not move along z.
@@ -152,12 +165,26 @@ def _on_pixels(
     reliable = np.zeros(mask.shape, bool)
     for part, found in zip(parts, pooled, strict=True):
         shape = part.inside.shape
-        flow = np.ascontiguousarray(per_channel(double, found.flow, shape))
-        part.stop_at_walls(flow)
+        flow = _moves_within(part, found.flow)
+        pattern = SharedPattern.of(part.cut(frames[0]), part.cut(frames[1]), flow, part.inside)
+        on_cells = has_signal(evidence.signal[part.cells], evidence.pairs[part.cells])
+        on_cells &= frames_match(pattern)
+        ground = is_ground(pattern, found.flow, found.error)
+        is_dirty = bool((ground & on_cells).sum() > _DIRTY * pattern.pair.weight.sum())
+        if window == 1 and (particles := with_own_moves(found, pattern, spacing, is_dirty)):
+            found, is_particle = particles
+            flow = _moves_within(part, found.flow)
+            on_cells &= is_particle
+        else:
+            on_cells &= ~ground
         np.copyto(displacement[followed][part.pixels], flow, where=part.inside)
         for target, values in ((error, found.error), (noise, np.sqrt(found.noise))):
             np.copyto(target[followed][part.pixels], per_channel(double, values, shape), where=part.inside)
-        on_cells = has_signal(evidence.signal[part.cells], evidence.pairs[part.cells])
-        on_cells &= frames_match(part.cut(frames[0]), part.cut(frames[1]), flow, part.inside)
         reliable[part.pixels] |= part.inside & (double(on_cells.astype(np.float32), shape) > 0.5)
     return Flow(displacement, error, noise, reliable, window)
+
+
+def _moves_within(part: Part, on_cells: Array) -> Array:
+    flow = np.ascontiguousarray(per_channel(double, on_cells, part.inside.shape))
+    part.stop_at_walls(flow)
+    return flow

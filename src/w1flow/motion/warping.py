@@ -32,7 +32,7 @@ class WarpedPair:
         """Warp by `flow`, which is given at every pixel, within the outline of `inside`."""
         weight = _clear_of_outline(flow, inside)
         first, second = spline_warp(before, flow, -0.5), spline_warp(after, flow, 0.5)
-        mean, difference = _with_gradient((first + second) / 2), _with_gradient(first - second)
+        mean, difference = with_gradient((first + second) / 2), with_gradient(first - second)
         mean *= weight
         difference *= weight
         return cls(mean, difference, weight)
@@ -44,7 +44,8 @@ class WarpedPair:
         )
 
 
-def _with_gradient(image: Array) -> Array:
+def with_gradient(image: Array) -> Array:
+    """The channels of an image's gradient, followed by the image."""
     # Taken after warping: the spline's own slope correlates with its noise, which draws dim moves to 1 px.
     return np.stack([*(correlate(image, _DERIVATIVE, axis) for axis in range(image.ndim)), image])
 

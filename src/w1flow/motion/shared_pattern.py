@@ -1,0 +1,59 @@
+"""Two frames after their final flow, and how much pattern they share at each place."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from w1flow.motion.equations import dot
+from w1flow.motion.resampling import Array, blur
+from w1flow.motion.warping import WarpedPair
+
+_FAINT = 0.02  # of the main pattern's squared gradient, which is a seventh of its contrast
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPattern:
+    """The frames, scaled to a range of about 1, and warped: `on_pixels`, and as `pair` on the cells."""
+
+    before: Array
+    after: Array
+    displacement: Array
+    on_pixels: WarpedPair
+    pair: WarpedPair
+    shared_and_total: tuple[Array, Array]
+
+    @classmethod
+    def of(cls, before: Array, after: Array, displacement: Array, inside: Array) -> "SharedPattern":
+        """Warp within the outline of `inside`."""
+        middle, span = before.mean(dtype=float), max(float(np.ptp(before)), float(np.ptp(after))) or 1.0
+        before, after = (((frame - middle) / span).astype(np.float32) for frame in (before, after))
+        on_pixels = WarpedPair.of(before, after, displacement, inside)
+        pair = on_pixels.halved()
+        return cls(before, after, displacement, on_pixels, pair, shared_and_total(pair))
+
+    @cached_property
+    def contrast(self) -> Array:
+        """The squared gradient that both frames show around each cell."""
+        return np.maximum(blur(self.shared_and_total[0], 0.7), 0)
+
+    @cached_property
+    def faint_level(self) -> float:
+        """The `contrast` under which a pattern is faint beside the one that has most of it."""
+        contrast = self.contrast.astype(float)
+        return _FAINT * float(np.square(contrast).sum() / (contrast.sum() or 1))
+
+
+def shared_and_total(pair: WarpedPair) -> tuple[Array, Array]:
+    """The product of the two frames' gradients, and the mean of their squares."""
+    mean, apart = dot(pair.mean[:-1], pair.mean[:-1]), dot(pair.difference[:-1], pair.difference[:-1]) / 4
+    return mean - apart, mean + apart
+
+
+def filled(outlines: Array) -> Array:
+    """With all that the outlines enclose, plane by plane."""
+    if outlines.ndim == 3:
+        return np.array([filled(plane) for plane in outlines])
+    around = ndimage.label(np.pad(~outlines, 1, constant_values=True))[0]
+    return around[1:-1, 1:-1] != around[0, 0]
