@@ -116,3 +116,8 @@ def test_slow_dim_speckles_are_not_taken_for_still_ones():
     assert suggest_settings(plan(movie)).changes["ignore_still"] is False
     run = plan(movie, follow_motion=True, ignore_still=True).run([11])
     assert any("little of the mass is still in pair 11" in note for note in run.notes)
+
+
+def test_a_drifting_droplet_is_not_taken_for_a_still_structure(real_data):
+    movie = open_movie(next((real_data / "droplet-3dt").glob("*.tif")))
+    assert suggest_settings(Analysis(movie, Settings())).changes["ignore_still"] is False

@@ -99,6 +99,7 @@ def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid)
         if grid.ndim == 3:
             row["drift_z"] = pair.drift[0]
         row["drift_y"], row["drift_x"] = pair.drift[-2:]
-    if pair.remarks:
-        row["note"] = Remark.listed(pair.remarks)
+    doubts = solution.flow.doubts if isinstance(solution, FollowedResult) else ()
+    if remarks := (*pair.remarks, *doubts):
+        row["note"] = Remark.listed(remarks)
     return row

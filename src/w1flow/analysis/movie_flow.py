@@ -1,10 +1,12 @@
 """The flow of a pair within its movie: pooled with its neighbours, and apart from what is still."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from w1flow.analysis.grid import Grid
@@ -12,17 +14,34 @@ from w1flow.analysis.notes import Remark
 from w1flow.analysis.preparation import Preparation, PreparedPair
 from w1flow.analysis.settings import Settings
 from w1flow.analysis.shared_cache import SharedCache
-from w1flow.analysis.still_image import RANKED_FRAMES, StillImage, still_frames, still_image
+from w1flow.analysis.still_image import (
+    FEWEST_FRAMES,
+    RANKED_FRAMES,
+    StillImage,
+    filled_frame,
+    still_frames,
+    still_image,
+)
 from w1flow.errors import InputError
 from w1flow.motion.drift import shifted
 from w1flow.motion.evidence import Evidence, pair_evidence
 from w1flow.motion.filters import Image
+from w1flow.motion.resampling import even, halve
+from w1flow.motion.speed import mean_move
+from w1flow.motion.still_pull import still_pull
 from w1flow.motion.time_window import Flow, pooled_flow, reach
 
 _SPARE_PAIRS = 8  # kept beyond one window, for the threads that work on the next pairs
 _KEPT_STILL_IMAGES = 4
 _EVIDENCE_BYTES = 8  # a pixel
 _STILL_BYTES = 8 * (RANKED_FRAMES + _KEPT_STILL_IMAGES)  # its frames are copied once, to be sorted
+_DISTANT_FRAMES = 3  # that a pair is compared with, for still structures
+_DISTANT = 8.0  # px; a pattern that has moved this far no longer looks still
+_HELD_BACK = 0.08  # of the speed; bright movies without still structures gave up to 0.03
+_CLEAR = 3.0  # standard errors
+# Ignoring what is still makes a flow a tenth or more too fast if it goes less far than this in the still image's
+# frames: so many px, and so many more times one pair's relative error.
+_SHORT_PATH, _NOISY_PATH = 5.0, 30.0
 _UNUSABLE = {Remark.FIRST_BLANK, Remark.SECOND_BLANK, Remark.SKIPPED}
 
 
@@ -41,6 +60,7 @@ class SharedWork:
 
     witnesses: SharedCache[_Witness | None] = field(default_factory=SharedCache)
     still_images: SharedCache[StillImage | None] = field(default_factory=SharedCache)
+    distant_frames: SharedCache[Image | None] = field(default_factory=SharedCache)
 
 
 def neighbours(settings: Settings, t: int, frame_count: int) -> range:
@@ -69,7 +89,7 @@ def frames_used(settings: Settings, frame_count: int) -> range:
 def bytes_for_neighbours(settings: Settings) -> int:
     """The memory, for each pixel of the grid, that the window and the still image take."""
     evidence = _EVIDENCE_BYTES * (2 * reach(settings.time_window) + 1 + _SPARE_PAIRS)
-    return evidence + (_STILL_BYTES if settings.ignore_still else 0)
+    return evidence + (_STILL_BYTES if settings.ignore_still else 4 * (2 * _DISTANT_FRAMES + 1))
 
 
 @dataclass(frozen=True)
@@ -117,7 +137,36 @@ class MovieFlow:
             )
 
         window = 1 if own is None else self.settings.time_window
-        return pooled_flow(frames, evidence, pair.domain.mask, window, self.grid.steps), still
+        flow = pooled_flow(frames, evidence, pair.domain.mask, window, self.grid.steps)
+        return replace(flow, doubts=self._doubts(pair, frames, flow)), still
+
+    def _doubts(self, pair: PreparedPair, frames: tuple[Image, Image], flow: Flow) -> tuple[Remark, ...]:
+        """Whether still structures hold the flow back, or ignoring them may have sped it up."""
+        ndim = self.grid.ndim
+        move = mean_move(flow.on_cells(), even(pair.before, ndim), (1.0,) * ndim)
+        if self.frame_count < FEWEST_FRAMES or not move.length > move.error:
+            return ()
+        pace = move.length / self.settings.gap
+        if self.settings.ignore_still:
+            used = still_frames(pair.frame, self.settings.gap, self.frame_count)
+            least = _SHORT_PATH + _NOISY_PATH * move.error * flow.window**0.5 / move.length
+            is_short = pace * (used[-1] - used[0]) < least
+            return (Remark.SHORT_PATH,) if is_short else ()
+        distant = self._distant_frames(pair.frame, _DISTANT / pace)
+        if not distant:
+            return ()
+        mean = halve(np.mean([each[pair.domain.box] for each in distant], axis=0))
+        pull = still_pull(frames, mean, flow, pair.domain.mask)
+        return (Remark.HELD_BACK,) if pull.share > max(_HELD_BACK, _CLEAR * pull.error) else ()
+
+    def _distant_frames(self, t: int, distance: float) -> list[Image]:
+        """Of the frames that movie-wide estimates are made from, those about `distance` frames from pair `t`."""
+        middle = t + self.settings.gap / 2
+        others = [number for number in self.preparation.spread if number not in (t, t + self.settings.gap)]
+        others.sort(key=lambda number: abs(np.log((abs(number - middle) + 0.5) / distance)))
+        kept, read = self.shared.distant_frames, partial(filled_frame, self.preparation)
+        frames = (kept.get(n, partial(read, n), _DISTANT_FRAMES + 1, None) for n in others[:_DISTANT_FRAMES])
+        return [frame for frame in frames if frame is not None]
 
     def _witness(self, t: int, prepared: Callable[[], PreparedPair]) -> _Witness | None:
         settings = self.settings
@@ -146,6 +195,12 @@ class MovieFlow:
             before, after, still = self._without_still(pair)
         if (drift := self._drift(pair)).any():
             after = shifted(after, -drift, pair.domain.mask)
+        if self.settings.ignore_still:
+            used = still_frames(pair.frame, self.settings.gap, self.frame_count)
+            count = sum(t in used for t in (pair.frame, pair.frame + self.settings.gap))
+            before, after = _with_unrelated_noise(
+                before, after, max(count - 1, 0) / len(used), pair.domain.mask
+            )
         return (before, after), still
 
     def _without_still(self, pair: PreparedPair) -> tuple[Image, Image, Image]:
@@ -154,8 +209,8 @@ class MovieFlow:
         inside = pair.domain.inside[box]
         if image is None or not inside.any():
             return before, after, np.zeros_like(before)
-        early, mass = (image.in_frame(part, pair.frame)[box] for part in (image.mean, image.mass))
-        late = image.in_frame(image.mean, pair.frame + self.settings.gap)[box]
+        early, mass = (image.in_frame(part, pair.frame)[box] for part in (image.means[0], image.mass))
+        late = image.in_frame(image.means[1], pair.frame + self.settings.gap)[box]
         # Still structures bleach too, and the pair may have a background level of its own.
         early_gain, late_gain = _gain(before[inside], early[inside]), _gain(after[inside], late[inside])
         offset = before[inside].mean() - early_gain * early[inside].mean()
@@ -163,12 +218,31 @@ class MovieFlow:
         return before - early_gain * early, after - late_gain * late, still
 
     def _still_image(self, t: int) -> StillImage | None:
-        frames, has_drift = still_frames(t, self.settings.gap, self.frame_count), self.settings.remove_drift
+        gap, has_drift = self.settings.gap, self.settings.remove_drift
+        frames = still_frames(t, gap, self.frame_count)
 
         def compute() -> StillImage | None:
-            return still_image(self.preparation, frames, has_drift, self.cancel)
+            return still_image(self.preparation, frames, gap, has_drift, self.cancel)
 
-        return self.shared.still_images.get((frames, has_drift), compute, _KEPT_STILL_IMAGES, self.cancel)
+        return self.shared.still_images.get(
+            (frames, gap, has_drift), compute, _KEPT_STILL_IMAGES, self.cancel
+        )
+
+
+def _with_unrelated_noise(
+    before: Image, after: Image, share: float, mask: NDArray[np.bool_] | None
+) -> tuple[Image, Image]:
+    """Give back to each frame the other's noise, of which it has lost a `share` with the still image.
+
+    Opposite noise in the two frames would push a dim flow away from zero. A bright pattern must not be mixed, so
+    this goes by how much of the frames is noise.
+    """
+    values = (before.ravel() if mask is None else before[mask]).astype(float)
+    if len(values) < 3:
+        return before, after
+    noise, variance = np.square(np.diff(values, 2)).mean() / 6, values.var()
+    mixed = float(share / 2 * min(noise / variance, 1)) if variance > 0 else 0.0
+    return before + mixed * after, after + mixed * before
 
 
 def _gain(values: Image, pattern: Image) -> float:

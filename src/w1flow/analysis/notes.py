@@ -10,25 +10,34 @@ from w1flow.analysis.wording import listing
 
 HARDLY_ANY_STILL = 0.2  # of the mass; dim, slow speckles with nothing under them give up to 0.13
 NEARLY_ALL_STILL = 0.9  # by hand: with a larger still share, what is left may be the edges of what shakes
+_NOISY = 1 / 6  # the error over the speed; from about here on, dim speckles and spots read a tenth too slow
 
 
 class Remark(StrEnum):
-    """What preparing a pair found. A row has the key ``note`` if there is any, and lists them there."""
+    """What preparing or following a pair found. A row has the key ``note`` if there is any, and lists them there."""
 
     FIRST_BLANK = "first frame blank"
     SECOND_BLANK = "second frame blank"
     PADDED = "padded border left out"
     MENDED = "hot pixels replaced"
     SKIPPED = "skipped"  # the pair has no answer, and its amounts are NaN
+    HELD_BACK = "held back by still structures"
+    SHORT_PATH = "too slow to tell from what is still"
 
     @staticmethod
-    def listed(remarks: Iterable["Remark"]) -> str:
+    def listed(remarks: Iterable[str]) -> str:
         """The remarks as a row holds them."""
         return "; ".join(remarks)
 
     def is_in(self, row: PairRow) -> bool:
         """Whether a row holds this remark."""
         return self in row.get("note", "").split("; ")
+
+
+def _is_near_noise(row: PairRow) -> bool:
+    """Whether a pair moves, but with so large an error that the flow has been smoothed towards zero."""
+    speed = row.get("mean_speed", 0)
+    return _NOISY * speed < row.get("mean_speed_error", 0) < speed
 
 
 def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
@@ -67,8 +76,23 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
         )
     if doubtful:
         notes.append(
-            f"less than half of the mass has a reliable velocity in {listing('pair', doubtful)} (if the movie is "
-            "dim, raise the time window; if it jumps, set the window to 1)"
+            f"less than half of the mass has a reliable velocity in {listing('pair', doubtful)} (if the rest is "
+            "haze, make the background local; if the movie is dim, raise the time window; if it jumps, set it to 1)"
+        )
+    if held := remarked[Remark.HELD_BACK]:
+        notes.append(
+            f"structures that stay in place hold the velocity back in {listing('pair', held)}, so speeds read too "
+            "low and motion shows as mass change (ignore still structures)"
+        )
+    if creeping := remarked[Remark.SHORT_PATH]:
+        notes.append(
+            f"the flow is too slow to be told well from what is still in {listing('pair', creeping)}, and "
+            "may read far too fast (use a longer movie, with a larger gap)"
+        )
+    if noisy := [row["frame"] for row in rows if _is_near_noise(row) and not Remark.SHORT_PATH.is_in(row)]:
+        notes.append(
+            f"noise hides a part of the motion in {listing('pair', noisy)}, so the mean speed reads too low, and "
+            "averaging pairs does not mend that (raise the time window if the flow is steady, or else the gap)"
         )
     if shaking := [row["frame"] for row in rows if row.get("still_share", 0) > NEARLY_ALL_STILL]:
         notes.append(

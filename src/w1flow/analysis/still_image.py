@@ -16,8 +16,7 @@ from w1flow.motion.drift import estimate_drift, shifted
 from w1flow.motion.filters import Image, smooth
 from w1flow.motion.hot_pixels import mend_hot_pixels
 
-# What moves leaves a streak in the mean, which slows its flow by about (2 σ / the streak's length)².
-_STILL_FRAMES = 49
+_STILL_FRAMES = 49  # the more, the less of what moves is in their mean
 RANKED_FRAMES = 25  # of those, at most, for the mass; each is kept in memory
 FEWEST_FRAMES = 8  # the mean of fewer holds too much of what moves
 _PAIRS_PER_IMAGE = 16  # so that each pair is near the middle of its frames
@@ -39,20 +38,22 @@ class StillImage:
 
     Attributes
     ----------
-    mean
-        Of the raw frames. Without it, they show only what changes.
+    means
+        Of the raw frames, for the first frame of a pair and for the second. Without it, a frame shows only what
+        changes. What moves leaves a streak in a mean, which would be a still pattern too if both frames lost the
+        same one. So the first lacks the last frames, and the second the first: the streak moves as the material does.
     mass
         The level that an eighth of the smoothed frames stay under: what is there even when nothing passes.
     corners
         For each frame that was used, where its first pixel lies on the canvas.
     """
 
-    mean: Image
+    means: tuple[Image, Image]
     mass: Image
     corners: dict[int, Image]
 
     def in_frame(self, image: Image, frame: int) -> Image:
-        """`mean` or `mass`, moved so that it starts at a frame's first pixel."""
+        """One of `means`, or `mass`, moved so that it starts at a frame's first pixel."""
         known = np.transpose(list(self.corners.values()))
         corner = np.array([np.interp(frame, list(self.corners), along) for along in known])
         return shifted(image, -corner) if corner.any() else image
@@ -72,13 +73,14 @@ def still_frames(t: int, gap: int, count: int) -> range:
 
 
 def still_image(
-    preparation: Preparation, frames: range, has_drift: bool, cancel: Callable[[], bool] | None
+    preparation: Preparation, frames: range, gap: int, has_drift: bool, cancel: Callable[[], bool] | None
 ) -> StillImage | None:
     """From those of `frames` that are not blank; None if there are none, or if `cancel` returns True."""
     drifts = _drifts(_views(preparation, frames, cancel)) if has_drift else {}
     known = np.array(list(drifts.values()) or [np.zeros(1)])
     furthest, margin = known.max(axis=0), np.ceil(np.ptp(known, axis=0)).astype(int)
-    total, count, masses = np.zeros(()), np.zeros(()), []
+    totals, counts, masses = [np.zeros(())] * 2, [np.zeros(())] * 2, []
+    cut = min(gap, (frames[-1] - frames[0]) // 2)
     corners: dict[int, Image] = {}
     for number, raw, mass, is_known in _views(preparation, frames, cancel):
         corner = furthest - drifts.get(number, np.zeros(raw.ndim))
@@ -86,14 +88,30 @@ def still_image(
             padding = [(0, extra) for extra in margin]
             raw, mass = (shifted(np.pad(image, padding, "edge"), corner) for image in (raw, mass))
             is_known = ndimage.shift(np.pad(is_known, padding), corner, order=0, mode="grid-constant")
-        total, count = total + raw * is_known, count + is_known
+        for side, is_counted in enumerate((number <= frames[-1] - cut, number >= frames[0] + cut)):
+            if is_counted:
+                totals[side], counts[side] = totals[side] + raw * is_known, counts[side] + is_known
         if len(corners) % math.ceil(len(frames) / RANKED_FRAMES) == 0:
             masses.append(np.where(is_known, mass, np.inf))
         corners[number] = corner
-    if not masses or (cancel and cancel()):
+    if not all(count.any() for count in counts) or (cancel and cancel()):
         return None
-    mean = continued((total / np.maximum(count, 1)).astype(np.float32), count > 0)
-    return StillImage(mean, _low_level(np.array(masses)), corners)
+    early, late = (
+        continued((total / np.maximum(count, 1)).astype(np.float32), count > 0)
+        for total, count in zip(totals, counts, strict=True)
+    )
+    return StillImage((early, late), _low_level(np.array(masses)), corners)
+
+
+def filled_frame(preparation: Preparation, number: int) -> Image | None:
+    """A raw frame on the whole grid, with its gaps filled; None if it is blank or spoilt."""
+    try:
+        frame = preparation.read(number)
+    except InputError:
+        return None
+    raw = preparation.whole(frame)
+    is_known = np.isfinite(raw)
+    return None if preparation.is_blank(frame) or not is_known.any() else continued(raw, is_known)
 
 
 def _views(preparation: Preparation, frames: range, cancel: Callable[[], bool] | None) -> Iterator[_View]:

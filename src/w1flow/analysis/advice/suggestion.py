@@ -20,7 +20,7 @@ from w1flow.errors import InputError
 _WANTED_SIGNAL_TO_NOISE = 30.0  # after the smoothing
 _UNEVEN = 0.12  # of the bright level
 _MOVES = 0.3  # the least part of the frames' difference that real motion explains
-_CERTAIN = 4.0  # or, where noise is most of that difference, the standard errors of its mean speed
+_CERTAIN = 3.0  # or, where noise is most of that difference, the standard errors of its mean speed
 _MISSED = 0.75  # transport alone that finds less than this part of the speed is misleading
 _SLOWEST, _SHAKING = 0.05, 0.15  # px; between these, a move may be only the shaking of a still sample
 _LONGER_GAP = 5  # times the gap, for telling a slow move from shaking

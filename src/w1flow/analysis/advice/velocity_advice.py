@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from w1flow.analysis.analysis import Analysis
-from w1flow.analysis.notes import HARDLY_ANY_STILL, NEARLY_ALL_STILL
+from w1flow.analysis.notes import HARDLY_ANY_STILL, NEARLY_ALL_STILL, Remark
 from w1flow.analysis.still_image import FEWEST_FRAMES
 from w1flow.motion.filters import smooth
 from w1flow.motion.speed import MeanMove, mean_move
@@ -34,8 +34,16 @@ def has_dark_objects(analysis: Analysis, t: int) -> bool | None:
 
 
 def hides_moving_material(analysis: Analysis, t: int, cancel: Callable[[], bool] | None) -> bool:
-    """Whether pair `t` shows a clear and faster flow once the still structures are ignored."""
+    """Whether still structures hold the flow back, and pair `t` shows a clear and faster one without them."""
     if len(analysis.frames) < FEWEST_FRAMES:
+        return False
+    # The edges of a slow object also look faster without the still image, but nothing holds those back.
+    flows = (
+        analysis.flow(analysis.prepare_pair(near), cancel)[0]
+        for near in (t, t - 2, t + 2)
+        if near in analysis.pairs
+    )
+    if not any(Remark.HELD_BACK in flow.doubts for flow in flows):
         return False
     (plain, _), (apart, still_share) = (
         _move_and_still_share(
