@@ -14,7 +14,6 @@ from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
 from w1flow.motion import above_noise
 from w1flow.motion.following import FollowedResult
-from w1flow.motion.speed import mean_move
 from w1flow.solver import Result
 
 Solution = Result | FollowedResult
@@ -86,12 +85,7 @@ def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid)
     if isinstance(solution, FollowedResult):
         row["carried"] = float(solution.carried_cost * length)
         halfway = solution.halfway
-        move = mean_move(solution.flow, halfway.early.mass + halfway.late.mass, grid.spacing)
-        row["mean_speed"], row["mean_speed_error"] = (
-            move.length / row["duration"],
-            move.error / row["duration"],
-        )
-        row["reliable_share"], row["time_window"] = move.reliable_share, solution.flow.window
+        row["time_window"] = solution.flow.window
         if halfway.still is not None:
             mass = (row["mass_before"] + row["mass_after"]) / 2
             row["still_share"] = float(halfway.still.sum(dtype=float)) / mass if mass > 0 else math.nan

@@ -16,6 +16,7 @@ import numpy as np
 
 from w1flow.motion.equations import Equations, diagonal, dot, inverse, times
 from w1flow.motion.resampling import Array, blur, double, halve, per_channel
+from w1flow.motion.uniform_deformation import uniform_deformation
 from w1flow.motion.windows import blur_within, wide_blur, window_size
 
 _WINDOW = 2.0  # σ in the samples of each scale; the cells get a last pass with half of it
@@ -77,9 +78,11 @@ def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: fl
 
 def _all_scales(equations: Equations) -> tuple[Pooled, Array]:
     """The flow, and the χ² for each component that its last pass met."""
-    pooled, detail = _from_coarser(equations, 0)
-    pooled, _, chi2 = _add_detail(equations, pooled, detail, _WINDOW / 2, 0)
-    return pooled, chi2
+    uniform, variance = uniform_deformation(equations)
+    rest = equations.less(uniform)
+    pooled, detail = _from_coarser(rest, 0)
+    pooled, _, chi2 = _add_detail(rest, pooled, detail, _WINDOW / 2, 0)
+    return Pooled(pooled.flow + uniform, pooled.noise + variance, pooled.blurred), chi2
 
 
 def _from_coarser(equations: Equations, scale: int) -> tuple[Pooled, Array]:
