@@ -252,6 +252,9 @@ def export(
     frames: Annotated[str | None, typer.Option(help="Use only these frames, such as 10:20.")] = None,
     arrows: Annotated[str | None, typer.Option(help="flux or velocity.")] = None,
     arrow_spacing: Annotated[int | None, typer.Option(help="Pixels between vectors.")] = None,
+    shapes: Annotated[
+        Path | None, typer.Option(help="A label image, or one for each frame, in place of the drawn regions.")
+    ] = None,
     as_map: Annotated[
         bool, typer.Option("--map", help="Draw the map, not the measurement of that name.")
     ] = False,
@@ -264,15 +267,17 @@ def export(
     units = {key: options.pop(key) for key in _UNITS if key in options}
     _settings(None, units)  # It refuses an ambiguous pixel size.
     options |= {"frame": frame, "arrows": arrows, "arrow_spacing": arrow_spacing, "as_map": as_map}
+    if shapes is not None:
+        options["shapes"] = io.open_movie(shapes).data[...]
     if span := Settings(frames=frames).frames:
         options["pairs"] = [t for t in stored.pairs if span[0] <= t <= span[1] - stored.settings.gap]
     chosen = stored.with_units(**units) if units else stored
     with _progress_bar() as bar:
-        io.export(chosen, what, file, overwrite=overwrite, report=_reporter(bar, what), **options)
+        numbers = io.export(chosen, what, file, overwrite=overwrite, report=_reporter(bar, what), **options)
     unfinished = f"; {len(stored.missing)} pairs are not computed" if stored.missing else ""
     for note in chosen.notes:
         _console().print(f"{stored.name}: {note}")
-    _console().print(f"Wrote {file}{unfinished}")
+    _console().print(f"Wrote {file}{f' and {numbers}' if numbers else ''}{unfinished}")
 
 
 @app.command()

@@ -172,6 +172,8 @@ class Run:
         pandas.DataFrame
             With the column ``mode``, and the columns' units in ``attrs["units"]``.
         """
+        if name in MAPS and name not in MEASUREMENTS:
+            raise InputError(f"{name} is a map and no table; use run.map or run.plot.", "quantity")
         entry = look_up(MEASUREMENTS, name, "measurement")
         return entry.table(self.select(pairs), **with_selections(options))
 
@@ -184,7 +186,8 @@ class Run:
             One of `w1flow.measure.MEASUREMENTS` or `w1flow.measure.MAPS`; or ``figure``, for the first of the pairs
             as the viewer would show it.
         pairs
-            The first frame of one pair, or of several; by default all. A map shows their mean.
+            The first frame of one pair, or of several; by default all. A map shows their mean. ``frame=`` means
+            the same, as in an export.
         **options
             Its own, and those of the figure: ``quantity``, one or more of a measurement's columns; ``limits``,
             the lowest and highest value of the first; ``width_mm``, 85 by default; and ``as_map=True`` for
@@ -195,6 +198,7 @@ class Run:
         matplotlib.figure.Figure
             Its ``savefig`` keeps text editable, and its ``table`` holds the numbers.
         """
+        pairs = options.pop("frame", pairs)
         return figure_of(name, self.select(pairs), **with_selections(options))
 
     def map(self, quantity: str, pairs: Pairs = None, **options: object) -> NDArray[np.float32]:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+import xarray
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 
@@ -43,7 +44,7 @@ def test_the_dataset_is_lazy_and_has_coordinates_and_units(stored, monkeypatch):
     units = [dataset[name].attrs["units"] for name in ("velocity", "vorticity", "time", "x", "mean_speed")]
     assert units == ["µm/min", "1/min", "min", "µm", "µm/min"]
     np.testing.assert_allclose([dataset["y"][:2], dataset["x"][:2]], [[0.2, 1.0], [0.125, 0.625]])
-    assert dataset["reliable"].dtype == bool and dataset.attrs["mode"] == "follow motion"
+    assert dataset["reliable"].dtype == bool and dataset.attrs["analysis_mode"] == "follow motion"
     assert "vorticity" not in w1flow.analyse(MOVIE[:2]).to_xarray().compute()
 
 
@@ -117,3 +118,24 @@ def test_a_figure_gets_its_table_beside_it_and_replaces_nobody_else_s(stored, co
     assert ">(µm/min)</text>" in (tmp_path / "a.svg").read_text(encoding="utf-8")
     assert command("speed b.pdf --map --frame 1") == 0
     np.testing.assert_allclose(pd.read_csv("b.csv")["speed [um/min]"], stored.map("speed", [1]).ravel(), 1e-6)
+
+
+def test_the_dataset_saves_as_netcdf(stored, tmp_path):
+    stored.to_xarray()[["speed", "reliable"]].to_netcdf(tmp_path / "a.nc", engine="scipy")
+    with xarray.open_dataset(tmp_path / "a.nc", decode_timedelta=False) as saved:
+        np.testing.assert_array_equal(saved["speed"][1], stored.map("speed", 1))
+
+
+def test_an_export_never_replaces_the_result_s_own_movie(stored):
+    movie = stored.path.with_name("m.tif")
+    content = movie.read_bytes()
+    with pytest.raises(InputError, match="was made from"):
+        io.export(w1flow.load(stored.path), "speed", movie, overwrite=True)
+    assert movie.read_bytes() == content
+
+
+def test_the_command_follows_the_labels_of_a_file(stored, command):
+    tifffile.imwrite("cells.tif", 7 * disk((40, 56), 8).astype("u1"))
+    assert command("moving_regions a.csv --shapes cells.tif") == 0
+    (name,) = pd.read_csv("a.csv")["region"].unique()
+    assert str(name).endswith("7")

@@ -256,3 +256,18 @@ def test_a_volume_s_deformation_profile_and_lifetime():
     np.testing.assert_allclose(profile["normal_velocity"], 0.012 * PER_FRAME * profile["distance"], 0.08)
     run = followed(speckle_movie(linear(matrix), frames=7, life=12, **look), steps)
     assert run.measure("lifetime")["lifetime"][0] == pytest.approx(12 / PER_FRAME, 0.15)
+
+
+def test_a_second_channel_that_fills_the_field_keeps_the_given_background():
+    first = speckle_movie(linear(STILL, (0, 1)), (64, 64), 2)
+    second = 200 + speckle_movie(linear(STILL, (0, 1)), (64, 64), 2, seed=1)
+    run = followed(np.stack([first, second], axis=1), axes="TCYX", channel=0, background=100)
+    found = averaged(run, "second_channel", second=1)
+    assert found["second_intensity"] == pytest.approx(second.mean() - 100, 0.02)
+    assert "background is taken as 100" in found["note"]
+    assert averaged(run, "second_channel", second=first // 4)["second_intensity"] > 0.1 * (first.mean() - 100)
+
+
+def test_a_movie_without_motion_has_no_order():
+    found = averaged(followed(speckle_movie(linear(STILL), (64, 64), 3)), "collective")
+    assert np.isnan(found["order_parameter"]) and "nothing moves" in found["note"]

@@ -96,7 +96,7 @@ def area_change(pairs: Selection, scale: object = USUAL_SCALE) -> Values:
     return np.where(is_reliable, state.on_pixels(state.area_change), np.nan)
 
 
-@_span_map("Lyapunov exponent (FTLE)", unit=Unit.RATE)
+@_span_map("Lyapunov exponent, FTLE", unit=Unit.RATE)
 def ftle(pairs: Selection, scale: object = USUAL_SCALE) -> Values:
     """The forward finite-time Lyapunov exponent: the logarithm of the largest stretch over the pairs, per time."""
     state, is_reliable = _at_end(pairs, scale)

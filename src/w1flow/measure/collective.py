@@ -23,6 +23,7 @@ _LENGTHS_PER_FIELD = 8  # in a smaller field, taking off the mean shortens the l
 # Smoothing lengthens the correlation by about this over the squared contrast, as measured on generated speckles.
 _SMOOTHING_BIAS = 2.5
 _LEAST_CONTRAST = 5.0  # which then gives a tenth
+_SHORTEST_RESOLVED = 12  # pixels of the grid; a true length of 8 reads as 10
 _OPTIONS = shared("region", "average", "subtract_mean")
 _LENGTH = {"correlation_length": Column(Unit.LENGTH, "Where the correlation falls to 1/e.")}
 
@@ -92,14 +93,19 @@ def _correlations(material: Material, zones: Zones, subtract_mean: bool) -> list
     ]
 
 
-def _with_doubts(table: pd.DataFrame, grid: Grid) -> pd.DataFrame:
+def _with_doubts(table: pd.DataFrame, grid: Grid, *first: tuple[pd.Series, str]) -> pd.DataFrame:
     lengths, side = table["correlation_length"], table["extent"] ** (1 / grid.ndim)
     return with_notes(
         table.drop(columns=table.filter(regex="^(extent|contrast)").columns),
+        *first,
         (
             table["contrast"] < _LEAST_CONTRAST,
             "the velocities differ by only a few errors, so the "
             "correlation length may be too long; raise the time window",
+        ),
+        (
+            lengths < _SHORTEST_RESOLVED * grid.spacing[-1],
+            "the velocity is smoothed over about this correlation length, so the true one may be shorter",
         ),
         (lengths.isna(), "the correlation does not fall to 1/e within this region"),
         (
@@ -152,10 +158,11 @@ def correlation(
     plot="curves",
     switch="follow_motion",
     options=_OPTIONS,
+    panels=("order_parameter", "correlation_length"),
     columns={
         "order_parameter": Column(
             Unit.NONE,
-            "The length of the mean direction: 1 if all moves one way, 0 in disorder. Noise lowers it.",
+            "The length of the mean direction: 1 if all moves one way, 0 in disorder. It is empty without motion.",
         ),
         "rotational_order": Column(
             Unit.NONE, "The mean direction's part around the centre of mass: 1 if all circles anticlockwise."
@@ -183,7 +190,11 @@ def collective(
         }
         return zones.table(columns)
 
-    return _with_doubts(tabulate(pairs, region, average, rows), pairs.grid)
+    table = tabulate(pairs, region, average, rows)
+    is_still = table["order_parameter"].isna()
+    return _with_doubts(
+        table, pairs.grid, (is_still, "nothing moves by more than its error, so there is no order")
+    )
 
 
 def _order(material: Material, zones: Zones) -> dict[str, Values]:
@@ -203,9 +214,12 @@ def _order(material: Material, zones: Zones) -> dict[str, Values]:
         for place, size in zip(places, material.pair.grid.spacing[-2:], strict=True)
     )
     around = (heading[-1] * down - heading[-2] * right) / (np.hypot(down, right) + 1e-30)
-    return {
+    columns = {
         "order_parameter": length(common),
         "order_parameter_error": mean(cosine_error(along, turn)),
         "rotational_order": mean(around),
         "rotational_order_error": mean(cosine_error(around, turn)),
     }
+    # Smoothed noise points one way too.
+    moves = mean(zones.pick(material.speed)) > 2 * mean(error)
+    return {name: np.where(moves, values, np.nan) for name, values in columns.items()}

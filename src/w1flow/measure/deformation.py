@@ -78,6 +78,7 @@ def deformation_error(pair: PairResult, scale: object = USUAL_SCALE) -> Values:
     plot="curves",
     switch="follow_motion",
     options=shared("scale", "region", "average"),
+    panels=("velocity_divergence", "vorticity", "strain_rate"),
     columns={
         "velocity_divergence": Column(Unit.RATE, "The mean of that map: growth of area, or in 3D of volume."),
         "vorticity": Column(Unit.RATE, "The mean of that map; anticlockwise on the image is positive."),

@@ -64,7 +64,7 @@ def as_dataset(pairs: Selection) -> "xarray.Dataset":
         coordinates[axis] = (axis, centres, attributes(Unit.LENGTH, "The pixel's centre. y points down."))
     about_run = {
         "name": pairs.name,
-        "mode": pairs.settings.mode,
+        "analysis_mode": pairs.settings.mode,  # SciPy cannot write an attribute named mode to netCDF.
         "settings": pairs.settings.model_dump_json(exclude={"annotations"}),
     }
     return xarray.Dataset(variables | columns, coordinates | {"component": list(space)}, about_run)

@@ -1,7 +1,7 @@
 """Another channel of the movie, seen along this channel's flow."""
 
+import os
 from functools import cached_property
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,9 @@ from w1flow.analysis.assembly import on_grid
 from w1flow.analysis.material import Material, cosine_error, drift_of, length, seen_twice, without_drift
 from w1flow.analysis.tiles import Values, ratio
 from w1flow.analysis.units import Unit
+from w1flow.analysis.wording import rounded
 from w1flow.errors import InputError
-from w1flow.measure.averaging import tabulate
+from w1flow.measure.averaging import tabulate, with_notes
 from w1flow.measure.fields import derivative
 from w1flow.measure.options import shared
 from w1flow.measure.registry import Column, measurement
@@ -67,6 +68,8 @@ class SecondChannel:
             "weight_unit": "pixel",
             "background": own.background if isinstance(own.background, str) else "auto",
         }
+        if isinstance(second, os.PathLike) or (isinstance(second, str) and os.path.isfile(second)):  # noqa: PTH113
+            raise InputError("second takes a movie, not its path; open it with w1flow.open_movie.", "second")
         if isinstance(second, str | int | np.integer):
             movie, changes["channel"] = self._pairs.find_movie(), second
             if movie is None:
@@ -74,8 +77,6 @@ class SecondChannel:
                     "The result's movie was not found. Put it beside the result, or give second as an array.",
                     "second",
                 )
-        elif isinstance(second, PathLike):
-            raise InputError("second takes a movie, not its path; open it with w1flow.open_movie.", "second")
         else:
             movie = second if isinstance(second, Movie) else Movie(second)
             changes |= {key: Settings.model_fields[key].default for key in _SELECTION}
@@ -92,8 +93,30 @@ class SecondChannel:
 
     @cached_property
     def _still_analysis(self) -> Analysis:
-        """It leaves the drift in, since this channel's drift is the one to take out."""
-        return self._analysis.with_settings(self._analysis.settings.replace(remove_drift=False))
+        """It leaves the drift in, since this channel's drift is the one to take out.
+
+        A level that was given for the first channel holds unless this one's darkest parts lie below it. In a field
+        without empty parts, the automatic level would take signal away.
+        """
+        own = self._pairs.settings
+        analysis = self._analysis.with_settings(self._analysis.settings.replace(remove_drift=False))
+        if isinstance(own.background, str) or own.invert or own.background > self._level(analysis):
+            return analysis
+        return analysis.with_settings(analysis.settings.replace(background=own.background))
+
+    def _level(self, analysis: Analysis) -> float:
+        return analysis.prepare_pair(self._pairs.frames[0]).background
+
+    def notes(self) -> list[str]:
+        """What was decided for the user in preparing it."""
+        if self._run is not None:
+            return []
+        settings, notes = self._pairs.settings, []
+        if settings.background != "local":
+            notes.append(f"its background is taken as {rounded(self._level(self._still_analysis))}")
+        if settings.bleach_correction != "none":
+            notes.append("the bleach correction hides a change of its total")
+        return notes
 
     def frames(self, pair: PairResult) -> tuple[Values, Values]:
         """Those of a pair, on its grid."""
@@ -165,7 +188,9 @@ def second_channel(
     def rows(pair: PairResult, zones: Zones) -> pd.DataFrame:
         return zones.table(channel.columns(Material(pair), zones))
 
-    return tabulate(pairs, region, average, rows, of_intensity=list(SECOND_COLUMNS))
+    table = tabulate(pairs, region, average, rows, of_intensity=list(SECOND_COLUMNS))
+    notes = channel.notes()
+    return with_notes(table, (np.array(bool(notes)), ", and ".join(notes)))
 
 
 @measurement(

@@ -112,7 +112,9 @@ def kymograph(pairs: Selection, line: object = None) -> pd.DataFrame:
     found = {(t, each): one for t, by_name in pairs.each(profiles).items() for each, one in by_name.items()}
     if not found:
         raise NothingToMeasureError(
-            f"These pairs have no line {name!r}; give a name from lines(), or vertices."
+            "These pairs have no line. Draw one, or give its vertices."
+            if name is None
+            else f"These pairs have no line {name!r}; give a name from lines(), or vertices."
         )
     return pd.concat(found, names=["frame", "line"])[["across", "along"]].add_prefix("flux_").reset_index()
 

@@ -13,7 +13,16 @@ from matplotlib.ticker import MaxNLocator
 from w1flow.errors import InputError
 from w1flow.measure.registry import Measurement, NothingToMeasureError
 from w1flow.measure.selection import Selection
-from w1flow.plots.charts import Curves, Kymograph, Means, Rose, chart_of, curve_names, notes_of
+from w1flow.plots.charts import (
+    Curves,
+    Kymograph,
+    Means,
+    Rose,
+    chart_of,
+    curve_names,
+    notes_of,
+    suitable_limits,
+)
 from w1flow.plots.colours import series_colours
 from w1flow.plots.figure_style import drawable, own_style
 from w1flow.plots.look import Limits
@@ -25,6 +34,7 @@ _MOST_NAMED = 8
 _MOST_KYMOGRAPHS = 6
 _MOST_MARKERS = 40
 _LETTERS_PER_MM = 0.8
+_CAPTION_LINE = 0.1  # inches
 
 
 @own_style()
@@ -38,7 +48,8 @@ def measurement_figure(
 ) -> PaperFigure:
     """A panel for each quantity, and for each region or line of a kymograph. `limits` hold for the first quantity."""
     if table.empty:
-        raise NothingToMeasureError(f"These pairs have nothing to draw for {entry.name}.")
+        cure = f" Draw a {entry.role} first." if entry.role else ""
+        raise NothingToMeasureError(f"These pairs have nothing to draw for {entry.name}.{cure}")
     quantities = _quantities(entry, table, quantity)
     if entry.plot == "matrix":
         figure = matrix_figure(table[[table.columns[0], *entry.quantities(table)]], limits, width_mm)
@@ -91,7 +102,7 @@ def _panels(
     for axes, (name, part, each) in zip(all_axes, panels, strict=True):
         chart, fixed = chart_of(entry, part, each, pairs), limits if each == quantities[0] else None
         if isinstance(chart, Kymograph):
-            _draw_kymograph(axes, chart, fixed)
+            _draw_kymograph(axes, chart, fixed or _common_limits(table[each]))
             axes.set_title(drawable(name[:60]), loc="left", parse_math=False)
         elif isinstance(chart, Rose):
             _draw_rose(axes, chart, colours)
@@ -105,6 +116,11 @@ def _panels(
             axes.set_xlabel(drawable(chart.x_label), parse_math=False)
     figure.align_ylabels()
     return figure
+
+
+def _common_limits(values: pd.Series) -> tuple[float, float]:
+    """So that the panels of several regions share a scale."""
+    return suitable_limits(values.to_numpy(float), bool((values < 0).any()))
 
 
 def _two_lines(label: str) -> str:
@@ -160,13 +176,10 @@ def _add_legend(axes: Any, chart: Curves) -> None:
             text.set(text=drawable(label), parse_math=False)
 
 
-def _draw_kymograph(axes: Any, chart: Kymograph, limits: Limits) -> None:
-    low, high = limits or chart.limits
-    colours = (
-        signed_colours()
-        if low < 0
-        else colormaps["gray" if chart.is_grey else "magma"].with_extremes(bad="0.75")
-    )
+def _draw_kymograph(axes: Any, chart: Kymograph, limits: tuple[float, float]) -> None:
+    low, high = limits
+    name, missing = ("gray", "steelblue") if chart.is_grey else ("magma", "0.75")
+    colours = signed_colours() if low < 0 else colormaps[name].with_extremes(bad=missing)
     mesh = axes.pcolormesh(
         chart.x_edges, chart.time_edges, chart.values, cmap=colours, vmin=low, vmax=high, rasterized=True
     )
@@ -191,4 +204,5 @@ def curves_figure(
 
 def _add_caption(figure: PaperFigure, caption: str, width_mm: float) -> None:
     text = drawable(fill(caption, int(_LETTERS_PER_MM * width_mm)))
+    figure.set_figheight(figure.get_figheight() + text.count("\n") * _CAPTION_LINE)
     figure.suptitle(text, x=0.01, ha="left", fontsize=6, color="0.35", parse_math=False)

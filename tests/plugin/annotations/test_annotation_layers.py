@@ -150,7 +150,7 @@ def test_stored_annotations_become_layers_that_give_them_back(panel, viewer, ses
 
     session.update(annotations=stored[2:3])
     assert [layer.name for layer in panel.layers.links] == ["region"]
-    assert "dearer (not used)" in viewer.layers
+    assert "costlier (not used)" in viewer.layers
 
 
 def test_drawings_outlive_the_dock_and_move_with_the_movie(panel, viewer, session, open_panel, idle):

@@ -92,7 +92,8 @@ def test_the_pointer_reads_out_and_hide_noise_solves_nothing(viewer, user, monke
     np.testing.assert_array_equal(result(viewer)[1].above_noise, expected.above_noise)
     assert np.mean(viewer.layers["mass change"].data[1] == 0) > 0.9
     user.click(DISPLAY + "Hide noise")
-    assert result(viewer)[1].above_noise is None and viewer.layers["mass change"].data[1].all()
+    assert result(viewer)[1].above_noise is None
+    np.testing.assert_array_equal(viewer.layers["mass change"].data[1], expected.mass_change)
 
 
 @pytest.mark.covers(FLOW, "Results > Save image…")

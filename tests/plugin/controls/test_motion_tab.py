@@ -72,7 +72,7 @@ def test_the_speed_is_shown_and_the_carried_frames_match_until_the_spot_dims(vie
     user = open_dock()
     user.choose("Analyse", "Speed and turnover")
     user.click("Run movie")
-    speed, error = map(float, re.search(r"speed (\S+) ± (\S+) px/frame", user.reads()).groups())
+    speed, error = map(float, re.search(r"Speed (\S+) ± (\S+) px/frame", user.reads()).groups())
     assert speed == pytest.approx(np.hypot(1, 2), rel=0.02) and 0 < error < 0.2
 
     user.click(VELOCITY + "Carried frames")

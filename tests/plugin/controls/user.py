@@ -86,7 +86,9 @@ class User:
         view = box.view()
         assert view.isVisible(), f"{name} did not open"
         index = box.model().index(items.index(item), 0)
-        view.scrollTo(index)
+        view.scrollTo(
+            index, view.ScrollHint.PositionAtCenter
+        )  # At its ends, a long list scrolls under the pointer.
         area = view.visualRect(index).intersected(view.viewport().rect())
         for x in (area.right(), area.left() + 2):  # Qt ignores a quick click until the pointer has moved.
             point = QPoint(x, area.center().y())

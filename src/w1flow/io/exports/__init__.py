@@ -90,7 +90,7 @@ def export(
     overwrite: bool = False,
     report: Report = report_nothing,
     **options: Any,
-) -> None:
+) -> Path | None:
     """Write part of a run in the format that the path's suffix names.
 
     Parameters
@@ -116,6 +116,11 @@ def export(
         Called with the pairs done and their total.
     **options
         Those of the measurement or map, and for a figure those of `Run.plot`.
+
+    Returns
+    -------
+    pathlib.Path or None
+        The CSV file beside a figure.
     """
     path = Path(path).expanduser()
     chosen, suffix = _find(what, path, as_map), path.suffix.lower()
@@ -123,6 +128,8 @@ def export(
         chosen.check(run)
     if frame is not None and suffix not in (*FIGURE_SUFFIXES, ".vti"):
         raise InputError(f"Only a figure shows one frame; {what} holds them all. Leave frame out.", "frame")
+    if path.is_file() and _is_movie_of(run, path):
+        raise InputError(f"{path} is the movie that this result was made from. Choose another name.", "path")
     if path.is_file() and not overwrite:  # before the work
         raise refuse_existing(path)
     display = {"arrows": arrows, "arrow_spacing": arrow_spacing}
@@ -132,23 +139,21 @@ def export(
     if chosen.entry is not None and suffix in FIGURE_SUFFIXES:
         shown = selection if frame is None else replace(run.select(frame), settings=settings)
         figure = figure_of(what, shown.reporting(report), as_map=isinstance(chosen.entry, Map), **options)
-        write_figure_with_table(figure, path, overwrite)
-        return
+        return write_figure_with_table(figure, path, overwrite)
     if what in ("figure", "movie"):
         width = read_width(options.pop("width_mm", COLUMN_WIDTH))
         scene = scene_from(selection, **options)
         if what == "figure":
             t = selection.frames[0] if frame is None else frame
-            write_figure_with_table(scene_figure(selection, scene, t, width), path, overwrite)
-        else:
-            with whole_file(path, overwrite) as file:
-                write_movie(selection, scene, file, width, report)
-        return
+            return write_figure_with_table(scene_figure(selection, scene, t, width), path, overwrite)
+        with whole_file(path, overwrite) as file:
+            write_movie(selection, scene, file, width, report)
+        return None
     if chosen.entry is None:
         check_options(what, ["scale"] if what == "vtk" else [], options)
     if suffix == ".pvd":
         write_series(selection, path, overwrite, report, **options)
-        return
+        return None
     with whole_file(path, overwrite) as file:
         if isinstance(chosen.entry, Measurement):
             _write_table(chosen.entry, selection.reporting(report), file, options)
@@ -158,6 +163,20 @@ def export(
             write_image(run[selection.frames[0] if frame is None else frame], file, **options)
         else:
             file.write_text(run.methods(), "utf-8")
+    return None
+
+
+def _is_movie_of(run: Run, file: Path) -> bool:
+    """Whether this is the movie's file, or an image in the movie's folder."""
+    if not file.name.lower().endswith((*_STACK_SUFFIXES, ".png")):
+        return False
+    movie = run.movie or run.find_movie()
+    source = getattr(movie.data, "path", None) if movie else None
+    return (
+        isinstance(source, Path)
+        and source.exists()
+        and (source.samefile(file) or source.samefile(file.parent))
+    )
 
 
 def _write_table(chosen: Measurement, pairs: Selection, file: Path, options: dict[str, object]) -> None:
