@@ -54,6 +54,11 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
     windows = Counter(row["time_window"] for row in rows if "time_window" in row)
 
     notes = []
+    if settings.time_window == "auto" and windows:
+        counts = ", ".join(f"{size} in {count}" for size, count in sorted(windows.items()))
+        notes.append(
+            f"the automatic time window is {counts} of the {windows.total()} pairs (see time_window)"
+        )
     if blank_frames:
         notes.append(
             f"blank {listing('frame', blank_frames)}, as from a closed shutter: skipped in the estimates of "
@@ -92,7 +97,7 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
     if noisy := [row["frame"] for row in rows if _is_near_noise(row) and not Remark.SHORT_PATH.is_in(row)]:
         notes.append(
             f"noise hides a part of the motion in {listing('pair', noisy)}, so the mean speed reads too low, and "
-            "averaging pairs does not mend that (raise the time window if the flow is steady, or else the gap)"
+            "averaging pairs does not help (raise the time window if the flow is steady, or else the gap)"
         )
     if shaking := [row["frame"] for row in rows if row.get("still_share", 0) > NEARLY_ALL_STILL]:
         notes.append(
@@ -107,11 +112,6 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
         notes.append(
             f"little of the mass is still in {listing('pair', needless)}, and ignoring it makes a dim, slow flow "
             "read too fast (compare with a run that does not)"
-        )
-    if settings.time_window == "auto" and windows:
-        counts = ", ".join(f"{size} in {count}" for size, count in sorted(windows.items()))
-        notes.append(
-            f"the automatic time window is {counts} of the {windows.total()} pairs (see time_window)"
         )
     if unconverged:
         notes.append(

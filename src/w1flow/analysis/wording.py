@@ -47,3 +47,9 @@ def with_error(number: float, error: float) -> str:
     if not -7 < last_digit < 0:
         return f"{rounded(round(number, -last_digit) + 0.0)} ± {rounded(round(error, -last_digit))}"
     return f"{number:z.{-last_digit}f} ± {error:.{-last_digit}f}".replace("-", "−")
+
+
+def round_below(number: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten that is no more than `number`."""
+    power = 10 ** math.floor(math.log10(number))
+    return max(step * power for step in (1, 2, 5) if step * power <= number * (1 + 1e-9))

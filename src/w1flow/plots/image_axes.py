@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.transforms import offset_copy
 
 from w1flow.analysis import Grid
+from w1flow.analysis.wording import round_below
 from w1flow.measure.selection import Selection
 from w1flow.plots.figure_style import drawable
 from w1flow.plots.paper_figure import PaperFigure
@@ -34,12 +35,6 @@ def field_figure(
     height = (width_mm - _BAR_MM * has_bar) * np.clip((bottom - top) / (right - left), 0.4, 2) + _TEXT_MM
     figure = PaperFigure.sized(width_mm, panels * height)
     return figure, figure.subplots(panels, squeeze=False)[:, 0]
-
-
-def round_below(number: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten that is no more than `number`."""
-    power = 10 ** math.floor(math.log10(number))
-    return max(step * power for step in (1, 2, 5) if step * power <= number * (1 + 1e-9))
 
 
 def time_stamp(pairs: Selection) -> str:

@@ -20,7 +20,7 @@ TOPICS = {
         {"carried": "carried", "change": "gain and loss", "transport": "transport", "discrepancy": "total"},
     ),
 }
-_LABELS = {"speed": "mean speed", "turnover": "net turnover", "discrepancy": "discrepancy"}
+_LABELS = {"speed": "speed", "turnover": "net turnover", "discrepancy": "discrepancy"}
 # Once the motion is carried, the transport only explains what is left.
 _AFTER_CARRYING = {"transport": "transport left", "total": "total left"}
 

@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult
 from w1flow.analysis.tiles import Values
+from w1flow.analysis.wording import round_below
 from w1flow.measure import MAPS, MEASUREMENTS
 from w1flow.measure.arrows import SHORTEST_ARROW, arrow_spacing, block_vectors, flattened
 from w1flow.measure.selection import Selection
 from w1flow.plots.drawings import draw_annotations
 from w1flow.plots.figure_style import drawable, own_style
-from w1flow.plots.image_axes import extent_of, field_figure, frame_field, round_below, time_stamp
+from w1flow.plots.image_axes import extent_of, field_figure, frame_field, time_stamp
 from w1flow.plots.scene import ArrowField, ColourScale, Picture, Scene
 
 _ARROW_WIDTH = 0.1  # of the spacing

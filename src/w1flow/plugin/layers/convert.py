@@ -119,7 +119,7 @@ def _caption(row: PairRow, grid: Grid, note: str, label: str) -> str:
         )
     if np.isfinite(row["discrepancy"]):
         parts.append(f"discrepancy {rounded(row['discrepancy'])}")
-    text = ", ".join(parts)
+    text = ("\n" if label else ", ").join(parts)  # Beside another movie, it has half the width.
     text = f"{text} ({note})" if text and note else text or note
     return f"{label}\n{text}" if label else text
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from w1flow.analysis import PairResult
 from w1flow.analysis.material import NotFollowedError
+from w1flow.analysis.wording import round_below
 from w1flow.errors import InputError
 from w1flow.plots.scene import OVERLAY_OPACITY
 from w1flow.plots.scene_options import change_picture
@@ -92,7 +93,8 @@ class Field(View):
             for frame in sorted(ordinary or [t], key=lambda frame: frame != t)[:_PAIRS_TRIED_FOR_LIMITS]:
                 image = self._image(shown, frame)
                 if image is not None and (values := image[np.isfinite(image) & (image != 0)]).size:
-                    top = float(np.percentile(np.abs(values), 99.5))
+                    # napari's colour bar has a label at its end only if that is a round number.
+                    top = round_below(1.6 * float(np.percentile(np.abs(values), 99.5)))
                     self._limits = (-top if self._colormap == "diverging" or values.min() < 0 else 0.0, top)
                     break
         return self._limits

@@ -92,6 +92,7 @@ class PresetEditor(TripleWidget):
         for number, preset in enumerate(PRESETS):
             self.preset.setItemData(number, tooltip(preset.description), Qt.ItemDataRole.ToolTipRole)
         self.weight = NumberBox(40, 1e-6, 1e9, suffix=" px")
+        self.weight.setStyleSheet("QAbstractSpinBox {padding: 1px 0; min-width: 76px;}")  # room for the unit
         stack(self, labelled("Model", row(self.preset, self.weight, shares=(11, 4))))
         self._show_again()
         self.preset.currentIndexChanged.connect(lambda number: self._edit(PRESETS[number].model.text))
