@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.preparation import Preparation, PreparedPair
@@ -33,7 +34,7 @@ from w1flow.motion.time_window import Flow, pooled_flow, reach
 
 _SPARE_PAIRS = 8  # kept beyond one window, for the threads that work on the next pairs
 _KEPT_STILL_IMAGES = 4
-_EVIDENCE_BYTES = 8  # a pixel
+_EVIDENCE_BYTES = 9  # a pixel
 _STILL_BYTES = 8 * (RANKED_FRAMES + _KEPT_STILL_IMAGES)  # its frames are copied once, to be sorted
 _DISTANT_FRAMES = 3  # that a pair is compared with, for still structures
 _DISTANT = 8.0  # px; a pattern that has moved this far no longer looks still
@@ -181,7 +182,9 @@ class MovieFlow:
         if drift.any():  # What has drifted out of view says nothing.
             inside = np.ones(pair.before.shape, bool) if mask is None else mask
             mask = inside & ndimage.shift(inside, -drift, order=0, mode="grid-constant")
-        evidence = pair_evidence(*self._moving_part(pair)[0], mask, self.grid.steps, self.cancel)
+        evidence = pair_evidence(
+            *self._moving_part(pair)[0], mask, self.grid.steps, self.cancel, _depth(pair.domain)
+        )
         corner = np.array([span.start for span in pair.domain.box], float)
         return _Witness(evidence, corner, drift / self.settings.gap, pair.times[1] - pair.times[0])
 
@@ -227,6 +230,17 @@ class MovieFlow:
         return self.shared.still_images.get(
             (frames, gap, has_drift), compute, _KEPT_STILL_IMAGES, self.cancel
         )
+
+
+def _depth(domain: Domain) -> Image | None:
+    """Within the box, the pixels to a drawn domain's edge. The image's own edge is no cell's outline."""
+    if not domain.is_drawn or domain.inside.all():
+        return None
+    corner = [max(span.start - 1, 0) for span in domain.box]
+    wider = tuple(slice(start, span.stop + 1) for start, span in zip(corner, domain.box, strict=True))
+    depth = np.zeros(domain.inside.shape, np.float32)
+    depth[wider] = ndimage.distance_transform_edt(domain.inside[wider])
+    return depth[domain.box]
 
 
 def _with_unrelated_noise(

@@ -18,6 +18,7 @@ from w1flow.measure.fields import derivative
 from w1flow.measure.selection import Selection
 from w1flow.measure.zones import ZoneFinder, Zones
 from w1flow.motion.filters import smooth
+from w1flow.motion.outline import near_steps
 from w1flow.motion.resampling import even
 from w1flow.motion.warping import spline_warp
 
@@ -25,6 +26,7 @@ _LAGS = 4
 # σ in pixels. Finer detail is lost to small errors of the flow; coarser is the cell's shape, which stays.
 _FINEST, _COARSEST = 2.0, 8.0
 _EDGE = 2  # pixels; interpolation reaches so far
+_STEP_REACH = 2  # cells
 
 
 @dataclass(eq=False)
@@ -60,11 +62,8 @@ def usable_lags(pairs: Selection) -> int:
     return min(max(lengths.values()), _LAGS)
 
 
-def _pattern(frame: Values, pair: PairResult) -> Values:
-    inside, pixel = (
-        None if pair.inside.all() else pair.inside,
-        pair.grid.spacing[-1] / np.array(pair.grid.spacing),
-    )
+def _pattern(frame: Values, pair: PairResult, clear: Values) -> Values:
+    inside, pixel = None if clear.all() else clear, pair.grid.spacing[-1] / np.array(pair.grid.spacing)
     return (smooth(frame, _FINEST * pixel, inside) - smooth(frame, _COARSEST * pixel, inside)).astype(
         np.float32
     )
@@ -78,7 +77,9 @@ def follow_cohorts(pairs: Selection, zones_of: ZoneFinder, lags: int) -> Iterato
     waiting: dict[int, list[Cohort]] = {}
     for pair in pairs.in_order():
         t, still = pair.row["frame"], np.zeros_like(starts)
-        before, after = (_pattern(frame, pair) for frame in pair.moving)
+        # The step at a cell's outline stays while the material is renewed, so it is a wall for the filters.
+        clear = pair.inside & ~near_steps(np.mean(pair.moving, axis=0), pair.inside, _STEP_REACH)
+        before, after = (_pattern(frame, pair, clear) for frame in pair.moving)
         zones, everywhere = zones_of(pair).thinned((2,) * grid.ndim), np.ones(starts.shape[1:], bool)
         cohorts = [
             *waiting.pop(t, ()),
@@ -89,7 +90,7 @@ def follow_cohorts(pairs: Selection, zones_of: ZoneFinder, lags: int) -> Iterato
             drift_of(pair).reshape(-1, *(1,) * grid.ndim),
         )
         growth = sum(derivative(part, pair.inside, axis) for axis, part in enumerate(moves))
-        is_usable = ndimage.minimum_filter(pair.inside, reach, mode="constant") & pair.reliable
+        is_usable = ndimage.minimum_filter(clear, reach, mode="constant") & pair.reliable
         for cohort in cohorts:
             positions = starts + cohort.moves
             *step, grown = (

@@ -23,6 +23,9 @@ _BIAS = 0.05  # of the rate
 _LOST_PER_ERROR = 0.35  # the share of the covariance that a pair loses, for each px² of the moves' error
 _LONGEST = 3.0  # times the span of the pairs
 _SHORTEST = 3.0  # pairs
+_FEW_TILES = "has_few_tiles"
+_RELATED = 3.0  # σ in cells, over which the noise of the decay is shared
+_CHANCE, _LONE_CHANCE = 2.0, 9.0  # variances that noise seldom exceeds: over a whole map, and at one place
 _MAP_SCALE = "24 px"
 _TOO_FEW_PAIRS = f"the movie is too short to tell: it takes {_FEWEST_LAGS} pairs in a row, and better 20"
 
@@ -71,6 +74,7 @@ def _lifetimes(sums: pd.DataFrame, duration: float, span: float, rate_from_error
         "decay_rate": np.where(np.isfinite(error), rate, np.nan),
         "decay_rate_error": error,
         "least_lifetime": 1 / np.maximum(rate + 2 * error, 1 / (_LONGEST * span)),
+        _FEW_TILES: np.isfinite(rate) & ~np.isfinite(scatter),
     }
     return pd.DataFrame(columns)
 
@@ -105,7 +109,8 @@ def lifetime(pairs: Selection, region: object = None, average: bool = True) -> p
     if lags < _FEWEST_LAGS:
         nothing = pd.DataFrame(0.0, zones_of(pairs.read(pairs.frames[0])).names, range(2 * GROUPS))
         zones_of.check(nothing)
-        return _lifetimes(nothing, 1, span, 0).assign(pairs=len(pairs.rows), note=_TOO_FEW_PAIRS)
+        table = _lifetimes(nothing, 1, span, 0).drop(columns=_FEW_TILES)
+        return table.assign(pairs=len(pairs.rows), note=_TOO_FEW_PAIRS)
     groups = even(tile_groups(pairs.grid.shape), pairs.grid.ndim)
     total, durations, tables = None, [], []
     for cohort in follow_cohorts(pairs, zones_of, lags):
@@ -121,9 +126,14 @@ def lifetime(pairs: Selection, region: object = None, average: bool = True) -> p
     else:
         table = _lifetimes(total, duration, span, from_errors).assign(pairs=len(pairs.rows))
     zones_of.check(table)
-    times = table["lifetime"]
+    times, has_few_tiles = table["lifetime"], table.pop(_FEW_TILES)
     return with_notes(
         table,
+        (
+            has_few_tiles,
+            "the pattern was followed in too few tiles to give an error; "
+            "draw a larger region, 30 binned px across or more, or average over more pairs",
+        ),
         (
             table["decay_rate"].isna(),
             "no pattern could be followed: too little is reliable, or it is gone in a frame",
@@ -140,6 +150,29 @@ def lifetime(pairs: Selection, region: object = None, average: bool = True) -> p
     )
 
 
+def _share_lost(lost: Values, held: Values, sigma: Values) -> Values:
+    """The share of the covariance that is lost around each place, with as much of its contrast as is not noise."""
+
+    def around(values: Values, width: Values | float) -> Values:
+        return ndimage.gaussian_filter(values, width, mode="constant")
+
+    weight = around(held, sigma)
+    share, common = ratio(around(lost, sigma), weight), ratio(lost.sum(), held.sum())
+    wide = np.maximum(sigma, 3 * _RELATED)
+    misses = lost - np.nan_to_num(ratio(around(lost, wide), around(held, wide))) * held
+    # The variance of a weighted sum: the products of related misses, under the square of the weights.
+    products = misses * around(misses, _RELATED) * np.prod(_RELATED / np.sqrt(2 * sigma**2 + _RELATED**2))
+    variance = ratio(around(products, wide / np.sqrt(2)), weight * around(held, wide))
+    is_known = np.isfinite(share) & (variance > 0) & (held > 0)
+    if not is_known.any() or np.isnan(common):
+        return share
+    variance = np.nan_to_num(variance).clip(0)
+    squares = np.square(share - common)
+    overall = np.average((squares - _CHANCE * variance)[is_known], weights=weight[is_known])
+    real = np.maximum(squares - _LONE_CHANCE * variance, max(overall, 0))
+    return common + (share - common) * (1 - np.nan_to_num(ratio(variance, real + variance)))
+
+
 @pair_map(
     "Lifetime",
     name="lifetime",
@@ -150,7 +183,10 @@ def lifetime(pairs: Selection, region: object = None, average: bool = True) -> p
     is_span=True,
 )
 def lifetime_map(pairs: Selection, scale: object = _MAP_SCALE) -> Values:
-    """The lifetime of the material that starts around each place. It is NaN where the pairs cannot tell it."""
+    """The lifetime of the material that starts around each place. It is NaN where the pairs cannot tell it.
+
+    Differences between places are drawn towards the common value as far as noise explains them.
+    """
     grid, lags = pairs.grid, usable_lags(pairs)
     sigma = read_scale(scale, grid) / (2 * np.array(grid.spacing))
     if lags < _FEWEST_LAGS:
@@ -159,7 +195,6 @@ def lifetime_map(pairs: Selection, scale: object = _MAP_SCALE) -> Values:
     for cohort in follow_cohorts(pairs, ZoneFinder(pairs, WHOLE_DOMAIN), lags):
         sums, is_followed = sums + np.array(cohort.decay, float), is_followed | cohort.is_followed
         durations.append(cohort.duration)
-    lost, held = (ndimage.gaussian_filter(part, sigma, mode="constant") for part in sums)
-    rate = _rate(lost, held, float(np.mean(durations)))
+    rate = _rate(_share_lost(sums[0], sums[1], sigma), np.ones(()), float(np.mean(durations)))
     is_told = is_followed & (rate > max(1 / (_LONGEST * _span(pairs)), 2 * _rate_from_errors(pairs)))
     return ratio(1, rate * is_told)[np.ix_(*(np.arange(size) // 2 for size in grid.shape))]

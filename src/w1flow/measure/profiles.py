@@ -18,13 +18,15 @@ from w1flow.measure.registry import Column, NothingToMeasureError, measurement
 from w1flow.measure.second_channel import SECOND_COLUMNS, SecondChannel
 from w1flow.measure.selection import Selection
 from w1flow.measure.zones import RELIABLE_SHARE, Zones
+from w1flow.motion.outline import width_of_rise
 
 _USUAL_STEP = 2  # binned pixels, which is as fine as the velocity is
 _FINEST_STEP = 0.5
 # Chosen on the lamellipodium sample; lengths are in binned pixels.
 _WIDEST_RISE, _FLOW_REACH, _RISEN = 12, 6, 0.6
 _ON_OUTLINE = (
-    "the intensity rises steeply at the edge, so there the outline's own motion mixes into the velocity"
+    "the intensity rises steeply at the edge, so there the velocity is inferred from further in, "
+    "or the outline's own motion mixes into it"
 )
 _KYMOGRAPH_WIDTH = "3 px"
 
@@ -75,9 +77,15 @@ def profile(
     if isinstance(reference, Axis):
         names = ("velocity_along", "velocity_across")
     channel = None if second is None else SecondChannel(pairs, second)
+    pixel, rises = grid.spacing[-1], list[int]()
 
     def rows(pair: PairResult, zones: Zones) -> pd.DataFrame:
         material, place = Material(pair), reference.coordinates(pair)
+        if isinstance(reference, DomainEdge):
+            within = pair.inside & (place.distance > 0) & np.isfinite(place.distance)
+            rises.append(
+                width_of_rise(np.minimum(pair.before, pair.after)[within], place.distance[within] / pixel)
+            )
         position = place.distance / bin_width
         bins = int(np.max(position, where=pair.inside & (position >= 0), initial=0)) + 1
         zones = zones.binned(position, bins)
@@ -104,7 +112,10 @@ def profile(
     table = table.assign(origin=reference.description)
     if not isinstance(reference, DomainEdge):
         return table
-    return with_notes(table, (_is_on_outline(table, grid.spacing[-1]), _ON_OUTLINE))
+    # A tight domain holds too little of the rise for the bins to show it.
+    rise = np.median(rises)
+    is_near_rise = (rise > 0) & (table["distance"] <= (rise + _FLOW_REACH) * pixel)
+    return with_notes(table, (is_near_rise | _is_on_outline(table, pixel), _ON_OUTLINE))
 
 
 def _is_on_outline(table: pd.DataFrame, pixel: float) -> pd.Series:

@@ -52,13 +52,18 @@ class Pooled(NamedTuple):
         return np.sqrt(self.noise + self.blurred)
 
 
-def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: float = 1) -> Pooled:
-    """The flow, in pixels, that `equations` support. With a `spacing`, detail is equally likely in every direction."""
+def pool(
+    equations: Equations, spacing: Sequence[float] | None = None, pairs: float = 1, has_rim: bool = False
+) -> Pooled:
+    """The flow, in pixels, that `equations` support. With a `spacing`, detail is equally likely in every direction.
+
+    With `has_rim` the equations end short of the edge. No linear flow is fitted first, which would overshoot.
+    """
     ndim = len(equations.right)
     sizes = np.array((spacing or (1,) * ndim)[-ndim:], np.float32).reshape(-1, *(1,) * ndim)
     sizes /= sizes.min()
     equations = equations.in_units_of(1 / sizes)
-    pooled, chi2 = _all_scales(equations)
+    pooled, chi2 = _all_scales(equations, has_rim)
     # Less scatter than expected lowers the variance, as the reduced χ² does in any fit. More was fitted as detail.
     information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
     usual = wide_blur(information, _SCATTER_REGION)
@@ -67,7 +72,7 @@ def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: fl
     scatter = np.clip(np.maximum(scatter, 0) ** (2 / ndim), _LEAST_SCATTER / pairs, 1)
     if pairs > 1:
         # The noise of a frame partly cancels between its two pairs, which brings more detail into view.
-        pooled, scatter = _all_scales(equations.weighted(1 / scatter))[0], np.ones_like(scatter)
+        pooled, scatter = _all_scales(equations.weighted(1 / scatter), has_rim)[0], np.ones_like(scatter)
     else:
         # Photon noise gathers on lone spots, but their weights take a part of it from the dark between them.
         filled = usual**2 / (wide_blur(information**2, _SCATTER_REGION) + 1e-12)
@@ -76,9 +81,11 @@ def pool(equations: Equations, spacing: Sequence[float] | None = None, pairs: fl
     return Pooled(pooled.flow / sizes, pooled.noise * factor, pooled.blurred * factor)
 
 
-def _all_scales(equations: Equations) -> tuple[Pooled, Array]:
+def _all_scales(equations: Equations, has_rim: bool) -> tuple[Pooled, Array]:
     """The flow, and the χ² for each component that its last pass met."""
-    uniform, variance = uniform_deformation(equations)
+    uniform, variance = (
+        np.zeros((2, *equations.right.shape), np.float32) if has_rim else uniform_deformation(equations)
+    )
     rest = equations.less(uniform)
     pooled, detail = _from_coarser(rest, 0)
     pooled, _, chi2 = _add_detail(rest, pooled, detail, _WINDOW / 2, 0)

@@ -99,7 +99,8 @@ def pooled_flow(
         return total
 
     def pooled_parts(total: Evidence) -> list[Pooled]:
-        return [pool(_equations_in(total, part), spacing, max(float(total.pairs.max()), 1)) for part in parts]
+        pairs = max(float(total.pairs.max()), 1)
+        return [pool(_equations_in(total, part), spacing, pairs, _has_rim(total, part)) for part in parts]
 
     chosen = 1 if window == "auto" else window
     total = widened(own, 1, chosen)
@@ -123,6 +124,10 @@ def _equations_in(evidence: Evidence, part: Part) -> Equations:
     return Equations(whole.matrix[part.cells], whole.right[part.cells]).weighted(
         even(part.inside, part.inside.ndim)
     )
+
+
+def _has_rim(evidence: Evidence, part: Part) -> bool:
+    return bool(evidence.rims[part.cells].any(where=even(part.inside, part.inside.ndim)))
 
 
 def _mean_size(equations: list[Equations], vectors: list[Array]) -> float:
