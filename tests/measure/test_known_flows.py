@@ -254,7 +254,7 @@ def test_a_volume_s_deformation_profile_and_lifetime():
     assert found["vorticity"] == pytest.approx(0.04 * PER_FRAME, 0.05)
     profile = run.measure("profile", origin=(11.5, 27.5, 27.5)).query("5 < distance < 11")
     np.testing.assert_allclose(profile["normal_velocity"], 0.012 * PER_FRAME * profile["distance"], 0.08)
-    run = followed(speckle_movie(linear(matrix), frames=7, life=12, **look), steps)
+    run = followed(speckle_movie(linear(matrix), frames=14, life=12, **look), steps)
     assert run.measure("lifetime")["lifetime"][0] == pytest.approx(12 / PER_FRAME, 0.15)
 
 

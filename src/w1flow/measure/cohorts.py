@@ -69,6 +69,22 @@ def _pattern(frame: Values, pair: PairResult, clear: Values) -> Values:
     )
 
 
+def _moves(pair: PairResult) -> Values:
+    """Those of the first frame. In a volume, detail that is hardly above its error is left out.
+
+    There the flow has the freedom to bend towards new speckles, which would lengthen the lifetime by a sixth.
+    """
+    moves = Material(pair).moves_of_frame(is_first=True)
+    if pair.grid.ndim == 2:
+        return moves
+    sigma = _COARSEST * pair.grid.spacing[-1] / np.array(pair.grid.spacing)
+    inside = None if pair.inside.all() else pair.inside
+    detail = moves - [smooth(part, sigma, inside) for part in moves]
+    error = np.nan_to_num(pair.velocity_error / pair.speed_of_one_pixel)
+    power, noise = (smooth(np.square(part).sum(axis=0), sigma, inside) for part in (detail, error))
+    return moves - detail * np.minimum(2 * noise / (power + 1e-12), 1)
+
+
 def follow_cohorts(pairs: Selection, zones_of: ZoneFinder, lags: int) -> Iterator[Cohort]:
     """Each cohort, once it has been followed through `lags` pairs."""
     grid = pairs.grid
@@ -85,10 +101,7 @@ def follow_cohorts(pairs: Selection, zones_of: ZoneFinder, lags: int) -> Iterato
             *waiting.pop(t, ()),
             Cohort(pair.row, zones, spline_warp(before, still, 1, 2), still, everywhere),
         ]
-        moves, drift = (
-            Material(pair).moves_of_frame(is_first=True),
-            drift_of(pair).reshape(-1, *(1,) * grid.ndim),
-        )
+        moves, drift = _moves(pair), drift_of(pair).reshape(-1, *(1,) * grid.ndim)
         growth = sum(derivative(part, pair.inside, axis) for axis, part in enumerate(moves))
         is_usable = ndimage.minimum_filter(clear, reach, mode="constant") & pair.reliable
         for cohort in cohorts:

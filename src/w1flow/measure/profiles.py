@@ -22,6 +22,7 @@ from w1flow.motion.outline import width_of_rise
 
 _USUAL_STEP = 2  # binned pixels, which is as fine as the velocity is
 _FINEST_STEP = 0.5
+_LEAST_RELIABLE = 0.1  # of a bin; with less, its velocity is what the neighbours have spread there
 # Chosen on the lamellipodium sample; lengths are in binned pixels.
 _WIDEST_RISE, _FLOW_REACH, _RISEN = 12, 6, 0.6
 _ON_OUTLINE = (
@@ -96,10 +97,13 @@ def profile(
             columns[f"{name}_error"] = trusted.mean(material.error_along(direction), weight)
         columns["speed"] = trusted.mean(material.speed, weight)
         columns["speed_error"] = trusted.mean(material.speed_error, weight)
+        share = zones.reliable_share(material)
+        for name in list(columns)[1:]:
+            columns[name] = np.where(share >= _LEAST_RELIABLE, columns[name], np.nan)
         columns |= _amounts(pair, zones, trusted.where(seen_twice(pair)))
         if channel is not None:
             columns |= channel.columns(material, zones)
-        return zones.table(columns | {"reliable_share": zones.reliable_share(material)})[zones.sizes() > 0]
+        return zones.table(columns | {"reliable_share": share})[zones.sizes() > 0]
 
     of_intensity = ("intensity", "second_intensity")
     table = tabulate(pairs, region, average, rows, by=["distance"], of_intensity=of_intensity)

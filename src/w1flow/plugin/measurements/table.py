@@ -6,7 +6,7 @@ from typing import cast
 
 import pandas as pd
 from qtpy.QtCore import QAbstractTableModel, QItemSelectionModel, QModelIndex, QSize, Qt
-from qtpy.QtGui import QColor, QPixmap
+from qtpy.QtGui import QColor, QPixmap, QResizeEvent
 from qtpy.QtWidgets import QHeaderView, QTableView, QWidget
 
 from w1flow.analysis.wording import with_error
@@ -15,6 +15,7 @@ from w1flow.plugin.widgets.basics import tooltip
 _Role = Qt.ItemDataRole
 _STYLE = "* {font-size: 11px;} QHeaderView::section {padding: 0 3px;} QTableView::item {padding: 0 2px;}"
 _MEASURED_COLUMNS = 20  # further ones get room for any number, which is quicker
+_SCROLL_BAR, _NARROWEST_LABELS = 18, 80  # px
 _WIDEST_TEXT = "−0.000000 ± 0.000000"
 
 
@@ -105,7 +106,6 @@ class NumberTable(QTableView):
             for view in (self, self._columns):
                 cast(QWidget, view.viewport()).update()
         else:
-            self._rows.setMaximumWidth(170 if len(frame.columns) > 1 else 185)  # The numbers must fit.
             model.beginResetModel()
             model.frame = frame
             model.endResetModel()
@@ -117,3 +117,14 @@ class NumberTable(QTableView):
             heading = width_of(str(name)) + (28 if colours else 6)  # It may hold a swatch.
             needed = max(heading, *(width_of(text) + 14 for text in texts))
             self.setColumnWidth(place, max(needed, self.columnWidth(place) if is_alike else 0))
+        self._fit_labels()
+
+    def resizeEvent(self, event: QResizeEvent | None) -> None:
+        super().resizeEvent(event)
+        self._fit_labels()
+
+    def _fit_labels(self) -> None:
+        """Let the labels give way, so that the first column's numbers are whole."""
+        room = self.width() - self.columnWidth(0) - _SCROLL_BAR
+        self._rows.setMaximumWidth(max(room, _NARROWEST_LABELS))
+        self.updateGeometries()
