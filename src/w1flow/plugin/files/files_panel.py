@@ -143,7 +143,7 @@ class FilesPanel(QWidget):
         if path := ask_open_path(self, "Open a result's .zarr folder", None):
             self._start("Opening", lambda _: io.load(path), restore)
 
-    def _write(self, path: Path, write: Callable[[Report], None]) -> None:
+    def _write(self, path: Path, write: Callable[[Report], object]) -> None:
         title, done = f"Writing {path.name}", f"Wrote {path.name}"
         self._start(title, lambda job: write(job.step), lambda _: self.status.setText(done))
 
