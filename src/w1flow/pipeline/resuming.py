@@ -34,7 +34,7 @@ class Written:
 def write_result(
     analysis: Analysis, path: Path, scheduler: Scheduler, overwrite: bool, report: Report
 ) -> Written:
-    """Start, resume or mend the result at `path`.
+    """Start, resume or repair the result at `path`.
 
     If another result is there, and `overwrite` allows it or only the unit of time differs, the new one is made
     beside it. The caller then puts it in its place.
