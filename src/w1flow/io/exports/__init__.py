@@ -145,7 +145,9 @@ def export(
         scene = scene_from(selection, **options)
         if what == "figure":
             t = selection.frames[0] if frame is None else frame
-            return write_figure_with_table(scene_figure(selection, scene, t, width), path, overwrite)
+            # Scripts that export a.png and then a table to a.csv must find that name free.
+            table = path.with_name(f"{path.name}.csv")
+            return write_figure_with_table(scene_figure(selection, scene, t, width), path, overwrite, table)
         with whole_file(path, overwrite) as file:
             write_movie(selection, scene, file, width, report)
         return None

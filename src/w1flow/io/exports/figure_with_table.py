@@ -13,9 +13,11 @@ if TYPE_CHECKING:
 FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def write_figure_with_table(figure: "PaperFigure", path: Path, overwrite: bool) -> Path:
-    """Write both, and return the table's path: the figure's with ``.csv``, unless another table has that."""
-    content, table = table_bytes(figure.table), path.with_suffix(".csv")
+def write_figure_with_table(
+    figure: "PaperFigure", path: Path, overwrite: bool, table: Path | None = None
+) -> Path:
+    """Write both, and return the table's path: by default the figure's with ``.csv``, unless another table has that."""
+    content, table = table_bytes(figure.table), table or path.with_suffix(".csv")
     # Only a table beside a figure that is being replaced can be that figure's own.
     may_replace = overwrite and path.exists()
     names = (
