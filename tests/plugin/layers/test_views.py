@@ -53,6 +53,10 @@ def test_scrubbing_while_napari_slices_in_the_background(viewer, dock, session, 
     np.testing.assert_array_equal(arrows._view_data, arrows.data[:, :, 1:])
     assert not len(viewer.layers["positive side"]._view_data)
     np.testing.assert_array_equal(viewer.layers["mass change"]._data_view, session.result(3).mass_change)
+    # A slice that finishes while the window closes would stay in Qt's queue, and hold the viewer.
+    viewer._layer_slicer._force_sync = True
+    viewer._layer_slicer.wait_until_idle()
+    idle()
 
 
 def mirror(viewer, layer):

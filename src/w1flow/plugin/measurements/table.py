@@ -125,6 +125,7 @@ class NumberTable(QTableView):
 
     def _fit_labels(self) -> None:
         """Let the labels give way, so that the first column's numbers are whole."""
+        widest = 170 if len(self.frame.columns) > 1 else 185
         room = self.width() - self.columnWidth(0) - _SCROLL_BAR
-        self._rows.setMaximumWidth(max(room, _NARROWEST_LABELS))
+        self._rows.setMaximumWidth(max(min(room, widest), _NARROWEST_LABELS))
         self.updateGeometries()
