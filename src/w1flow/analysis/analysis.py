@@ -11,7 +11,7 @@ import numpy as np
 
 from w1flow import _released
 from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, in_plane
-from w1flow.analysis.assembly import Solution, assemble, on_grid
+from w1flow.analysis.assembly import Solution, assemble, noise_masks, on_grid
 from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.movie import Frames, Movie
@@ -31,7 +31,7 @@ from w1flow.analysis.settings import Effect, Settings
 from w1flow.analysis.still_image import still_frames
 from w1flow.errors import InputError
 from w1flow.model import Model
-from w1flow.motion import above_noise, follow_motion, remove_drift
+from w1flow.motion import follow_motion, remove_drift
 from w1flow.motion.hot_pixels import mend_hot_pixels
 from w1flow.motion.time_window import Flow
 from w1flow.solver import WarmStart, solve
@@ -286,10 +286,10 @@ class Analysis:
         if not self.settings.noise_floor:
             return replace(result, above_noise=None)
         pair = self.prepare_pair(result.row["frame"])
-        domain = pair.domain
-        fields = (pair.before, pair.after, result.edge_flux[:, *domain.box], result.mass_change[domain.box])
-        passed = above_noise(*fields, raw=pair.raw, smoothing=pair.sigma, mask=domain.mask)
-        return replace(result, above_noise=on_grid(passed, domain, bool) & domain.inside)
+        box = pair.domain.box
+        return replace(
+            result, above_noise=noise_masks(pair, result.edge_flux[:, *box], result.mass_change[box])
+        )
 
     run = _released.run_analysis
 

@@ -27,13 +27,17 @@ def on_grid(part: ArrayLike, domain: Domain, dtype: type = np.float32) -> NDArra
     return whole
 
 
+def noise_masks(pair: PreparedPair, edge_flux: NDArray[Any], mass_change: NDArray[Any]) -> NDArray[np.bool_]:
+    """On the whole grid, where the flux and the mass change of the domain's box pass the noise floor."""
+    domain, fields = pair.domain, (pair.before, pair.after, edge_flux, mass_change)
+    passed = above_noise(*fields, raw=pair.raw, smoothing=pair.sigma, mask=domain.mask)
+    return on_grid(passed, domain, bool) & domain.inside
+
+
 def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid) -> PairResult:
     """The result for what `solve` or `follow_motion` returned, whose lengths are the movie's x pixels."""
-    domain, above = pair.domain, None
-    if settings.noise_floor:
-        fields = (pair.before, pair.after, solution.edge_flux, solution.mass_change)
-        passed = above_noise(*fields, raw=pair.raw, smoothing=pair.sigma, mask=domain.mask)
-        above = on_grid(passed, domain, bool) & domain.inside
+    domain = pair.domain
+    above = noise_masks(pair, solution.edge_flux, solution.mass_change) if settings.noise_floor else None
     motion = _motion_arrays(solution, domain) if isinstance(solution, FollowedResult) else {}
     return PairResult(
         grid,
