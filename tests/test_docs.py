@@ -8,7 +8,7 @@ from unittest.mock import patch
 
 import pytest
 
-from w1flow.io.readers import _READERS
+from w1flow.io.readers.known_formats import READERS
 from w1flow.measure import MAPS, MEASUREMENTS
 from w1flow.model import KINDS
 
@@ -31,7 +31,7 @@ def test_the_examples_of_a_page_run(page, tmp_path, monkeypatch):
     script.write_text(EXAMPLES[page], encoding="utf-8")
     assert "w1flow" in EXAMPLES[page]
     # The contributor's guide adds to these.
-    with patch.dict(MEASUREMENTS), patch.dict(MAPS), patch.dict(_READERS), patch.dict(KINDS):
+    with patch.dict(MEASUREMENTS), patch.dict(MAPS), patch.dict(READERS), patch.dict(KINDS):
         runpy.run_path(str(script), run_name="__main__")
 
 

@@ -15,6 +15,8 @@ OTHER_VALUES = {
     **{"background": 3, "background_radius": 9, "smoothing": 2, "binning": 2, "bleach_correction": "ratio"},
     **{"normalise": True, "matched_weight": 0.5, "frames": (0, 2), "arrows": "velocity", "arrow_spacing": 3},
     "time_window": 3,
+    "name_pattern": "{position}_t{time}",
+    "keep": "summary",
     "time_unit": "min",
     "annotations": Annotation(role="wall", vertices=[(0, 3), (8, 3)]),
 }
@@ -28,7 +30,15 @@ def key(settings):
 def test_a_setting_changes_the_key_unless_it_says_that_it_changes_no_result(name):
     present = getattr(BASE, name)
     changed = BASE.replace(**{name: not present if isinstance(present, bool) else OTHER_VALUES[name]})
-    solves_nothing = ("frames", "arrows", "arrow_spacing", "time_unit", "frame_interval", "noise_floor")
+    solves_nothing = (
+        "frames",
+        "arrows",
+        "arrow_spacing",
+        "time_unit",
+        "frame_interval",
+        "noise_floor",
+        "keep",
+    )
     assert (key(changed) == key(BASE)) == (name in solves_nothing)
     analysis = Analysis(MOVIE, BASE)
     keeps_estimates = analysis.preparation is analysis.with_settings(changed).preparation

@@ -40,6 +40,8 @@ CHANGED = {
     "open_edges": True,
     "arrows": "velocity",
     "arrow_spacing": 5,
+    "name_pattern": "{position}_t{time}",
+    "keep": "summary",
     "annotations": (
         Annotation(role="weight", factor=np.inf, vertices=[(0, 0), (0, 5.5), (4, 4)], frame=3),
         Annotation(role="domain", labels=np.eye(4, dtype=bool)),

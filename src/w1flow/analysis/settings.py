@@ -96,6 +96,11 @@ class Settings(Validated):
     series: NonNegativeInt | None = _setting(
         None, "Which movie of a file that holds several.", "a number from 0"
     )
+    name_pattern: str | None = _setting(
+        None,
+        "What the parts of the file names in a folder stand for, where the names leave that open.",
+        'the name with its varying parts in braces, such as "{position}_t{time}"',
+    )
     position: NonNegativeInt | None = _setting(None, "The stage position.", "a number from 0")
     channel: NonNegativeInt | str | None = _setting(
         None,
@@ -217,6 +222,13 @@ class Settings(Validated):
     )
     arrow_spacing: int | None = _setting(
         None, "The distance between arrows.", "a whole number of pixels from 1", Effect.NONE, ge=1
+    )
+    keep: Literal["all", "summary"] = _setting(
+        "all",
+        "What a stored result holds. A summary has the tables and the block-averaged vectors, and takes less "
+        "room than the movie.",
+        "all or summary",
+        Effect.NONE,
     )
 
     if TYPE_CHECKING:  # The constructor takes more forms than the fields keep.

@@ -118,7 +118,7 @@ def _annotations(given: Any) -> Any:
 
 
 READERS: dict[str, Callable[[Any], Any]] = {
-    **dict.fromkeys(("weight_unit", "stencil", "z", "normalise", "arrows"), _word),
+    **dict.fromkeys(("weight_unit", "stencil", "z", "normalise", "arrows", "keep"), _word),
     **dict.fromkeys(("tol", "background_radius", "smoothing", "binning"), _number),
     **dict.fromkeys(("matched_weight", "arrow_spacing"), _number),
     **dict.fromkeys(("pixel_size", "z_step"), _lengths),

@@ -6,20 +6,11 @@ from pathlib import Path
 
 from w1flow.analysis import Calibration, Movie
 from w1flow.errors import InputError
-from w1flow.io.readers.arrays import is_zarr, open_npy, open_zarr
+from w1flow.io.readers.arrays import is_zarr, open_zarr
 from w1flow.io.readers.file_array import FileArray, Reader, naming_failures
-from w1flow.io.readers.folder import TIFF_SUFFIXES, numbered_sets, open_folder, visible_files
-from w1flow.io.readers.tiff import open_tiff
-from w1flow.io.readers.vendors import open_czi, open_lif, open_nd2
+from w1flow.io.readers.folder import numbered_sets, open_folder, visible_files
+from w1flow.io.readers.known_formats import FORMATS, READERS, reader_for
 
-_READERS: dict[str, Reader] = {
-    **dict.fromkeys(TIFF_SUFFIXES, open_tiff),
-    ".npy": open_npy,
-    ".nd2": open_nd2,
-    ".czi": open_czi,
-    ".lif": open_lif,
-}
-_FORMATS = "TIFF, OME-Zarr, .npy, ND2, CZI, LIF or a folder of numbered images"
 _log = logging.getLogger(__name__)
 
 
@@ -43,7 +34,7 @@ def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Mo
         data = FileArray(*_find_reader(given), series)
     source = data.source
     if data.ndim < 2 or data.size == 0:
-        raise InputError(f"{given} has shape {data.shape}, which is no movie. Give {_FORMATS}.", "movie")
+        raise InputError(f"{given} has shape {data.shape}, which is no movie. Give {FORMATS}.", "movie")
     y, x = source.steps.get("Y"), source.steps.get("X")
     z = source.steps.get("Z") if "Z" in source.axes else None
     spacing = (z or 0, y or x, x) if x else None  # A depth of 0 counts as missing.
@@ -68,17 +59,15 @@ def _find_reader(path: Path) -> tuple[Reader, Path]:
     if not path.exists():
         raise InputError(f"{path} does not exist. Check the path.", "movie")
     if not path.is_dir():
-        if path.suffix.lower() not in _READERS:
-            raise InputError(f"{path} is not in a format that W1 Flow reads. Give {_FORMATS}.", "movie")
-        return _READERS[path.suffix.lower()], path
+        return reader_for(path), path
     if is_zarr(path):
         return open_zarr, path
     if numbered_sets(path):
         return open_folder, path
-    files = visible_files(path, tuple(_READERS))
+    files = visible_files(path, tuple(READERS))
     if len(files) == 1:
         return _find_reader(files[0])
     if files:
         names = ", ".join(file.name for file in files[:5])
         raise InputError(f"{path} holds separate movies ({names}). Name the files themselves.", "movie")
-    raise InputError(f"{path} holds no movie. Give {_FORMATS}.", "movie")
+    raise InputError(f"{path} holds no movie. Give {FORMATS}.", "movie")

@@ -17,9 +17,8 @@ from w1flow.errors import InputError
 from w1flow.io.readers.file_array import naming_failures
 from w1flow.io.readers.pictures import open_picture
 from w1flow.io.readers.source import Source, choose_series, read_by_planes
-from w1flow.io.readers.tiff import open_tiff, open_tiff_image, spans_files
+from w1flow.io.readers.tiff import TIFF_SUFFIXES, open_tiff, open_tiff_image, spans_files
 
-TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
 PICTURE_SUFFIXES = (".png", ".jpg", ".jpeg", ".bmp", ".pgm")
 _NUMBER = re.compile(r"[0-9]+")
 _TIME_UNIT = re.compile(r"(d|h|hr|m|min|s|sec)(?![a-z])")  # as in 01d04h30m

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from w1flow.io.readers.source import Source, choose_series, damaged, flat_index, read_by_planes
 from w1flow.io.readers.tiff_metadata import add_metadata
 
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".lsm", ".stk")
 # tifffile's letters; R and M are Micro-Manager's positions and LSM's tiles.
 _AXES = {letter: letter for letter in "TPCZYXS"} | {"R": "P", "M": "P"}
 _DESCRIPTION, _X_RESOLUTION, _Y_RESOLUTION = 270, 282, 283
