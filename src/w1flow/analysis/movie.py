@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from w1flow.analysis.acquisition import Acquisition, gap_notes
 from w1flow.analysis.settings import Settings
 from w1flow.analysis.time_stamps import mended_times
 from w1flow.errors import InputError
@@ -92,6 +93,10 @@ class Movie:
         For titles and file names, and for choosing a channel.
     notes
         What the reader noticed or decided.
+    position_names
+        Such as the wells of a plate.
+    acquisition
+        What else the reader knows: the format, which planes exist, and each position's own times.
     """
 
     data: Any
@@ -100,6 +105,8 @@ class Movie:
     name: str = "movie"
     channel_names: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    position_names: tuple[str, ...] = ()
+    acquisition: Acquisition = field(default_factory=Acquisition)
 
     def __post_init__(self) -> None:
         if not hasattr(self.data, "shape"):
@@ -117,22 +124,42 @@ class Movie:
             default = "TYXS"
         object.__setattr__(self, "axes", self.axes.upper() or default)
 
+    @property
+    def labelled_axes(self) -> str:
+        """The axes, where one that the file calls a wavelength or the like counts as channel or position."""
+        axes, shape = list(self.axes), self.data.shape
+        for axis in self.acquisition.axis_names:
+            taken = [letter for letter, size in zip(axes, shape, strict=True) if size > 1]
+            free = next((letter for letter in "CP" if letter not in taken), None)
+            if free and axes[axis] == "?" and shape[axis] > 1:
+                axes = ["?" if letter == free else letter for letter in axes]
+                axes[axis] = free
+        return "".join(axes)
+
     def resolve_axes(self, settings: Settings) -> str:
         """The axes with time identified; any ``?`` that is left has length 1."""
-        axes, shape = settings.axes or self.axes, tuple(self.data.shape)
+        axes, shape = settings.axes or self.labelled_axes, tuple(self.data.shape)
         if len(axes) != len(shape):
             raise InputError(f"axes {axes} does not fit shape {shape}; give {len(shape)} letters.", "axes")
         unknown = [i for i, letter in enumerate(axes) if letter == "?" and shape[i] > 1]
         timed = "T" in axes and shape[axes.index("T")] > 1
+        names = {} if settings.axes else self.acquisition.axis_names
+        called = " and ".join(f"{names[i]} ({shape[i]})" for i in names if shape[i] > 1 and axes[i] != "T")
+        if called and not timed and set(unknown) <= set(names):
+            raise InputError(
+                f"{self.name} ({axes}, {shape}) has only one time point; what it runs through is {called}. "
+                "Give a time-lapse, or set axes if that is mislabelled.",
+                "axes",
+            )
         if len(unknown) == 1 and not timed:
             return "".join("T" if i == unknown[0] else a.replace("T", "?") for i, a in enumerate(axes))
         if unknown:
             free = [letter for letter in "TZCP" if letter not in axes]
             choices = [_fill(axes, order) for order in (free, free[:-3] + free[-2:-4:-1], free[::-1])]
             listed = " or ".join(dict.fromkeys(choice for choice in choices if "?" not in choice))
-            raise InputError(
-                f"Shape {shape} has unlabelled axes ({axes}); set axes, such as {listed}.", "axes"
-            )
+            cause = f"axes of {called}" if called else "unlabelled axes"
+            cure = f"set axes, such as {listed}" if listed else "export a part of it that has fewer axes"
+            raise InputError(f"Shape {shape} has {cause} ({axes}); {cure}.", "axes")
         if not timed:
             longer = [a for a, size in zip(axes, shape, strict=True) if a in "ZCP" and size > 1]
             if "S" in axes and shape[axes.index("S")] > 4:  # too many for a colour
@@ -146,7 +173,7 @@ class Movie:
         """Apply the choice of axes, position, channel, plane and calibration."""
         axes = self.resolve_axes(settings)
         sizes = dict(zip(axes, self.data.shape, strict=True))
-        picks = {"?": 0, "P": _pick("position", settings.position, sizes.get("P", 1))}
+        picks = {"?": 0, "P": _pick("position", settings.position, sizes.get("P", 1), self.position_names)}
         if sizes.get("C", 1) == 1 and "S" in sizes:
             picks["C"] = 0
             if settings.channel is not None or sizes["S"] not in (3, 4):
@@ -157,16 +184,42 @@ class Movie:
             picks["Z"] = _pick("z", settings.z if isinstance(settings.z, int) else 0, sizes.get("Z", 1))
         is_volume = "Z" not in picks and settings.z == "volume"
         shape = tuple(int(sizes[letter]) for letter in ("ZYX" if is_volume else "YX"))
-        calibration = calibrated(self.calibration, settings, len(shape), sizes["T"])
+        picked = {axis: picks[letter] for axis, letter in enumerate(axes) if letter in picks}
+        is_complete = self.acquisition.complete_frames(picked, axes.index("T"), sizes["T"])
+        if is_complete.sum() < 2:
+            raise InputError(
+                f"{self.name} has {is_complete.sum()} complete time points of {sizes['T']} at this position, "
+                "channel and plane; the others were never acquired. Choose another, or give a longer movie.",
+                "position" if sizes.get("P", 1) > 1 else "channel" if sizes.get("C", 1) > 1 else "movie",
+            )
+        count = int(np.flatnonzero(is_complete)[-1]) + 1
+        missing = tuple(np.flatnonzero(~is_complete[:count]).tolist())
+        stated = self._stated_calibration(picked, axes.index("T"), count)
+        calibration = calibrated(stated, settings, len(shape), count)
         projection = None if is_volume or "Z" in picks else str(settings.z)
-        return Frames(self.data, axes, picks, projection, shape, calibration)
+        return Frames(self.data, axes, picks, projection, shape, calibration, stated, count, missing)
+
+    def _stated_calibration(self, picked: dict[int, int], time_axis: int, count: int) -> Calibration:
+        """What the file states for the first `count` frames of a selection."""
+        stated, times_of = self.calibration, self.acquisition.times_of
+        if times_of is None or self.axes[time_axis] not in "T?":
+            return stated
+        stamps = None if stated.ticks else times_of(picked)
+        if stamps is not None and len(stamps) >= count:
+            own = Calibration(stated.spacing, None, tuple(stamps[:count]), stated.relative)
+            return replace(own, interval=own.interval or stated.interval)
+        if count < self.data.shape[time_axis]:
+            times, ticks = stated.times and stated.times[:count], stated.ticks and stated.ticks[:count]
+            return replace(stated, times=times, ticks=ticks)
+        return stated
 
 
 @dataclass(eq=False)
 class Frames:
     """One channel of a movie, read a frame at a time with the axes (z,) y, x.
 
-    Once `checksums` is a dict, each frame that is read must be what it was the first time.
+    `stated` is the calibration before the settings override it. The `missing` frames were never acquired, and
+    read as NaN. Once `checksums` is a dict, each frame that is read must be what it was the first time.
     """
 
     data: Any
@@ -175,10 +228,18 @@ class Frames:
     projection: str | None
     shape: tuple[int, ...]
     calibration: Calibration
+    stated: Calibration
+    count: int
+    missing: tuple[int, ...]
     checksums: dict[int, int] | None = None
 
     def __len__(self) -> int:
-        return int(self.data.shape[self.axes.index("T")])
+        return self.count
+
+    @property
+    def notes(self) -> list[str]:
+        """Which time points the recording lacks."""
+        return gap_notes(self.missing, self.count, self.data.shape[self.axes.index("T")])
 
     def __getitem__(self, t: int) -> NDArray[Any]:
         if not 0 <= t < len(self):
@@ -197,6 +258,8 @@ class Frames:
             )
 
     def _read(self, t: int) -> NDArray[Any]:
+        if t in self.missing:
+            return np.full(self.shape, np.nan, np.float32)
         picks = {**self.picks, "T": t}
         frame = np.asanyarray(self.data[tuple(picks.get(letter, slice(None)) for letter in self.axes)])
         if frame.dtype.kind not in "buif":

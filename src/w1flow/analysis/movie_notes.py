@@ -31,7 +31,8 @@ def movie_notes(
     """What was assumed, doubted or left out."""
     return [
         *movie.notes,
-        *_calibration_notes(movie.calibration, frames.calibration, settings, grid),
+        *frames.notes,
+        *_calibration_notes(frames.stated, frames.calibration, settings, grid),
         *_selection_notes(movie, frames, settings, grid),
         *_model_notes(settings),
         *_annotation_notes(settings, len(frames), grid, preparation.domain),

@@ -4,13 +4,12 @@ import os
 from pathlib import Path
 from typing import Any
 
-from w1flow.analysis import Analysis, Movie, Settings
+from w1flow.analysis import Settings
 from w1flow.errors import InputError
-from w1flow.io.readers import open_movie
-from w1flow.io.readers.file_array import FileArray
 from w1flow.io.settings_file import load_settings
 from w1flow.io.store import StoredRun
 from w1flow.io.writing import PathLike, Report, replace_together, report_nothing
+from w1flow.pipeline.opening import open_analysis
 from w1flow.pipeline.pair_tasks import solve_pairs
 from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import open_scheduler
@@ -80,16 +79,3 @@ def analyse(
                 replace_together({path: written.path})
             return StoredRun(path)
         return solve_pairs(analysis, analysis.pairs, tasks, report)
-
-
-def open_analysis(movie: Any, settings: Settings) -> Analysis:
-    """Open a path or wrap an array, and check that the settings fit it."""
-    file = movie.data if isinstance(movie, Movie) else None
-    if isinstance(file, FileArray) and settings.series not in (None, file.series or 0):
-        movie = file.path
-    if isinstance(movie, str | os.PathLike):
-        movie = open_movie(movie, series=settings.series)
-    analysis = Analysis(movie if isinstance(movie, Movie) else Movie(movie), settings)
-    analysis.check_size(analysis.pairs[0])
-    analysis.frames.checksums = {}
-    return analysis

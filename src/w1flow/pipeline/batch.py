@@ -24,7 +24,7 @@ from w1flow.io.writing import (
     replace_together,
     unfinished_path,
 )
-from w1flow.pipeline._analyse import open_analysis
+from w1flow.pipeline.opening import open_analysis
 from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import Scheduler
 from w1flow.solver.kernels.arguments import KernelError

@@ -4,7 +4,10 @@ import logging
 import os
 from pathlib import Path
 
+import numpy as np
+
 from w1flow.analysis import Calibration, Movie
+from w1flow.analysis.acquisition import Acquisition
 from w1flow.errors import InputError
 from w1flow.io.readers.arrays import is_zarr, open_zarr
 from w1flow.io.readers.file_array import FileArray, Reader, naming_failures
@@ -45,7 +48,21 @@ def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Mo
     for note in source.notes:  # for a script that only opens the movie
         _log.warning("%s: %s", given, note)
     names = tuple(source.channel_names) if all(source.channel_names) else ()
-    return Movie(data, source.axes, calibration, movie_name(given), names, tuple(source.notes))
+    positions = tuple(source.position_names) if all(source.position_names) else ()
+    notes = tuple(source.notes)
+    return Movie(
+        data, source.axes, calibration, movie_name(given), names, notes, positions, _acquisition(data)
+    )
+
+
+def _acquisition(data: FileArray) -> Acquisition:
+    source, acquired = data.source, None
+    if source.acquired is not None and not np.all(source.acquired):
+        within_plane = [axis for axis, letter in enumerate(source.axes) if letter in "YXS"]
+        acquired = np.array(source.acquired, bool, ndmin=data.ndim - len(within_plane))
+        acquired = np.expand_dims(acquired, within_plane)
+    times_of = data.times_of if source.times_of or acquired is not None else None
+    return Acquisition(source.format, dict(source.axis_names), acquired, times_of, source.time_origin)
 
 
 def movie_name(path: Path) -> str:

@@ -4,7 +4,7 @@ import operator
 import threading
 import traceback
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from math import prod
 from pathlib import Path
@@ -59,6 +59,7 @@ class FileArray:
     def __init__(self, reader: Reader, path: Path, series: int | None) -> None:
         self.path, self.series, self._reader = path.absolute(), series, reader
         self._lock = threading.Lock()
+        self._times: dict[tuple[tuple[int, int], ...], Sequence[float] | None] = {}
         with ExitStack() as handles, naming_failures(path):
             self.source = reader(self.path, series, handles)
             self.close = weakref.finalize(self, handles.pop_all().close)
@@ -83,6 +84,16 @@ class FileArray:
         whole = self._one_part_per_axis(key if isinstance(key, tuple) else (key,))
         with self._lock, naming_failures(self.path):
             return np.asarray(self.source.read(whole), self.dtype)
+
+    def times_of(self, picks: Mapping[int, int]) -> Sequence[float] | None:
+        """The time stamps at these indices of some axes, which go by their number."""
+        source, key = self.source, tuple(sorted(picks.items()))
+        with self._lock, naming_failures(self.path):
+            if key not in self._times:
+                by_letter = {source.axes[axis]: index for axis, index in key}
+                own = source.times_of(by_letter) if source.times_of else None
+                self._times[key] = source.times if own is None else own
+            return self._times[key]
 
     def _one_part_per_axis(self, key: tuple[Any, ...]) -> Key:
         split = next((place for place, part in enumerate(key) if part is Ellipsis), len(key))

@@ -17,7 +17,34 @@ Read = Callable[[Key], NDArray[Any]]
 
 @dataclass
 class Source:
-    """An open movie file."""
+    """An open movie file. Its `axes` are letters of ``TPCZYXS?``; wells, fields and sites are P, or else series.
+
+    Attributes
+    ----------
+    format
+        In words, such as "ScanImage TIFF", for the line that says how a movie was read.
+    position_names
+        A name for each index of P, such as "B02 site 1".
+    axis_names
+        What the file calls an axis that is never time, by the axis's number: ``{0: "wavelength"}``. Its letter
+        may be ``?``, which then counts as the channel or the position if one of those is free.
+    acquired
+        Which planes were really acquired: a bool array that broadcasts to the shape without Y, X and S. None
+        means all. Once position, channel and plane are chosen, incomplete time points at the end are dropped
+        and the others are NaN, each with a note, so the reader needs none. A viewer still asks `read` for
+        such planes, which should give zeros.
+    times
+        The time stamps of the first position. NaN stands for a stamp that is missing.
+    times_of
+        The stamps of a selection, if positions or channels have their own; None from it means `times`. It gets
+        the index along each picked axis by letter, such as ``{"P": 1, "C": 0}``; an axis that is not picked is
+        left out. It is called on demand, once for each selection, while the file is open and no plane is read.
+    time_origin
+        Where the times or the interval come from, if there is more to say than "the file".
+    start_time
+        The first plane's time in seconds, from any epoch that all files of a set share. A folder of single
+        images takes its times from these.
+    """
 
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
@@ -29,6 +56,13 @@ class Source:
     ticks: tuple[int, ...] | None = None  # as in Calibration
     relative: bool = False  # the steps in space have no unit
     notes: Sequence[str] = ()  # what the reader noticed or decided
+    format: str = ""
+    position_names: Sequence[str] = ()
+    axis_names: Mapping[int, str] = field(default_factory=dict)
+    acquired: NDArray[np.bool_] | None = None
+    times_of: Callable[[Mapping[str, int]], Sequence[float] | None] | None = None
+    time_origin: str = ""
+    start_time: float | None = None
 
 
 def read_by_planes(

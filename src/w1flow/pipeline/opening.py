@@ -1,0 +1,21 @@
+"""From whatever stands for a movie to its analysis."""
+
+import os
+from typing import Any
+
+from w1flow.analysis import Analysis, Movie, Settings
+from w1flow.io.readers import open_movie
+from w1flow.io.readers.file_array import FileArray
+
+
+def open_analysis(movie: Any, settings: Settings) -> Analysis:
+    """Open a path or wrap an array, and check that the settings fit it."""
+    file = movie.data if isinstance(movie, Movie) else None
+    if isinstance(file, FileArray) and settings.series not in (None, file.series or 0):
+        movie = file.path
+    if isinstance(movie, str | os.PathLike):
+        movie = open_movie(movie, series=settings.series)
+    analysis = Analysis(movie if isinstance(movie, Movie) else Movie(movie), settings)
+    analysis.check_size(analysis.pairs[0])
+    analysis.frames.checksums = {}
+    return analysis
