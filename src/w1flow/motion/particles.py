@@ -10,44 +10,30 @@ than those that it reports on, and on the tracked movies.
 
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage, spatial
 
-from w1flow.motion.equations import dot, entries
-from w1flow.motion.pooling import LONGEST_MOVE, Pooled
-from w1flow.motion.resampling import Array, even
+from w1flow.motion.patch_fit import PatchFits, fit_patches
+from w1flow.motion.pooling import Pooled
+from w1flow.motion.resampling import Array, blur, even
 from w1flow.motion.shared_pattern import SharedPattern, filled
-from w1flow.motion.warping import WarpedPair
-from w1flow.motion.windows import window_size
 
 _ABOVE_NOISE = 2.0  # times the noise's squared gradient: the lowest peak of contrast
 _SADDLE = 0.7  # of a peak of contrast; peaks with no deeper dip between them are one patch, as on a ring
 _RIM = 0.2  # of its peak, where a patch ends
 _LONGEST_CLIMB = 6  # doublings of the way uphill
 _LARGE = 7  # cells across; a smaller patch is fitted on the pixels, where its neighbours blur into it less
-_NOISE_WIDTH = 1 / 3  # the variance, in samples², of the blur that the spline or a halving gives to noise
+_TAPER = 1.5  # σ in cells, of the edge of a large patch
 _CLEAR_MATCH = 0.5  # of a patch's squared gradient must be in both frames
-_SHOWN = 0.4  # and this much of it along an axis
 _ONE_SIDED = 0.25  # of it may be in its mean; half of a ring has 0.4
 _WHOLE = 2 / 3  # of all patches' squared gradient must be in those that match and are not one-sided
-# A patch turns or changes its shape if one move leaves so many times the flow's residual, and as much as so many px.
-_DEFORMED, _LEAST_DEFORMATION = 2.0, 0.2
 _DIFFERENT = 2.0  # standard errors by which the moves must spread
 _KNOWN = 0.75  # of that spread: the largest error of a particle
 _USUAL = 3.0  # times the usual error, where the moves do not spread; dirt has more
 _APART = 0.75  # groups of touching patches, over the patches; the speckles of a cell touch
 _MINOR = 0.25  # of the usual patch's squared gradient
 _UNRELATED = 0.7  # how much neighbours differ, over how much any two patches do; 1 if each goes its own way
-
-
-class _Fits(NamedTuple):
-    """A row for each patch."""
-
-    moves: Array
-    errors: Array
-    holds: Array  # for each component: whether the patch shows it, and moves as one
 
 
 def with_own_moves(
@@ -64,7 +50,7 @@ def with_own_moves(
     count, ndim = int(labels.max()), labels.ndim
     if not count:
         return None
-    fits = _fit(pattern.pair, even(pattern.displacement, ndim), labels, count)
+    fits = fit_patches(pattern.pair, even(pattern.displacement, ndim), labels, count)
     is_particle = _particles_among(
         fits, labels, pattern, np.array(spacing or (1.0,) * ndim)[-ndim:], is_dirty
     )
@@ -74,9 +60,13 @@ def with_own_moves(
     is_small = is_particle & [not _is_large(box) for box in ndimage.find_objects(labels)]
     index = labels - 1
     on_pixels = (labels * is_small[index])[np.ix_(*(np.arange(size) // 2 for size in pattern.before.shape))]
-    finer = _fit(pattern.on_pixels, pattern.displacement, on_pixels, count)
+    finer = fit_patches(pattern.on_pixels, pattern.displacement, on_pixels, count)
     for coarse, fine in zip(fits, finer, strict=True):
         coarse[is_small] = fine[is_small]
+
+    if (is_large := is_particle & ~is_small).any():
+        tapered = _fit_tapered(pattern, labels * is_large[index], count)
+        fits.moves[is_large], fits.errors[is_large] = tapered.moves[is_large], tapered.errors[is_large]
 
     is_inside = (labels > 0) & is_particle[index]
     moves, errors = (part.T.astype(np.float32)[:, index] for part in (fits.moves, fits.errors))
@@ -116,51 +106,15 @@ def _is_large(box: tuple[slice, ...]) -> bool:
     return bool(min(span.stop - span.start for span in box[-2:]) >= _LARGE)
 
 
-def _fit(pair: WarpedPair, flow: Array, labels: Array, count: int) -> _Fits:
-    """Fit ``first - second = gradient · move + gain * mean + offset`` to each patch."""
-    ndim, where = labels.ndim, np.nonzero(labels)
-    patch = labels[where] - 1
-
-    def total(values: Array) -> Array:
-        return np.bincount(patch, values, count)
-
-    terms = np.array([part[where] for part in (*pair.mean, pair.weight)], float)
-    normal = np.empty((count, len(terms), len(terms)))
-    for i, j in entries(len(terms)):
-        normal[:, i, j] = normal[:, j, i] = total(terms[i] * terms[j])
-    # The ridge keeps a straight edge, which shows no move along itself, from making this singular.
-    steepness = np.trace(normal[:, :ndim, :ndim], axis1=1, axis2=2)
-    inverse = np.linalg.inv(normal + (1e-6 * steepness + 1e-30)[:, None, None] * np.eye(len(terms)))
-
-    def fitted(values: Array) -> tuple[Array, Array]:
-        amounts = np.einsum("nij,jn->ni", inverse, [total(term * values) for term in terms])
-        return amounts[:, :ndim], np.square(values - dot(amounts.T[:, patch], terms))
-
-    left = pair.difference[-1][where].astype(float)
-    moves, misfit = fitted(left + dot(terms[:ndim], np.array([part[where] for part in flow])))
-    steps, flow_misfit = fitted(left)
-    by_move, by_flow = total(misfit), total(flow_misfit)
-    is_rigid = by_move <= np.maximum(_DEFORMED * by_flow, by_flow + _LEAST_DEFORMATION**2 * steepness)
-    misfit = np.where(
-        (by_move > _DEFORMED * by_flow)[patch], flow_misfit, misfit
-    )  # A change of shape is no noise.
-    # Each sample's residual counts by its pull on the move, since bright ones are the noisier.
-    pulls = (dot(inverse[:, axis].T[:, patch], terms) for axis in range(ndim))
-    area, size = window_size(_NOISE_WIDTH, ndim), normal[:, -1, -1]
-    absorbed = 1 + len(terms) * area / np.maximum(size, 1e-9)  # The fit takes up a part of the noise.
-    errors = np.sqrt(np.array([total(pull**2 * misfit) for pull in pulls]) * area * absorbed).T
-    # Noise in the gradient holds a fit near the flow that it starts from. An axis with little else shows no move.
-    noise = np.transpose([total(part[where] ** 2 / 4) for part in pair.difference[:ndim]])
-    coherence = 1 - noise / (np.diagonal(normal, axis1=1, axis2=2)[:, :ndim] + 1e-30)
-    is_shown = coherence > _SHOWN
-    moves += steps * (is_shown / np.maximum(coherence, _SHOWN) - 1)
-    errors /= np.maximum(coherence, _SHOWN)
-    errors[size < len(terms) + 1] = LONGEST_MOVE  # So few samples fit by luck.
-    return _Fits(moves, errors, is_shown & is_rigid[:, None])
+def _fit_tapered(pattern: SharedPattern, labels: Array, count: int) -> PatchFits:
+    """A hard edge cuts an object unevenly, and a change of its size or contrast would then read as a move."""
+    taper = blur((labels > 0).astype(np.float32), _TAPER)
+    widened = np.where(labels > 0, labels, ndimage.maximum_filter(labels, 2 * round(2 * _TAPER) + 1))
+    return fit_patches(pattern.pair, even(pattern.displacement, labels.ndim), widened, count, taper)
 
 
 def _particles_among(
-    fits: _Fits, labels: Array, pattern: SharedPattern, spacing: Array, is_dirty: bool
+    fits: PatchFits, labels: Array, pattern: SharedPattern, spacing: Array, is_dirty: bool
 ) -> Array | None:
     """Which patches have a move that is known better than it could be guessed; None if they move together."""
     where = np.nonzero(labels)

@@ -111,7 +111,10 @@ spots_in_haze = partial(brownian_spots, count=25, size=1.6, haze=40, shape=(192,
 #: Each scene, with the sizes that are reported on. The constants were chosen on other sizes and seeds.
 PARTICLE_SCENES = {
     "beads": (beads, {"size": 2.6, "step": 0.6, "count": 150, "shape": (240, 256)}),
-    "colloids": (colloids, {"size": 5.7, "step": 1.1, "count": 10, "apart": 62, "shape": (336, 368)}),
+    "colloids": (
+        colloids,
+        {"size": 5.7, "step": 1.1, "count": 10, "apart": 62, "shape": (336, 368), "frames": 10},
+    ),
     "small spots": (brownian_spots, {"size": 1.4, "step": 1.5, "count": 80, "shape": (160, 176)}),
     "spots in haze": (spots_in_haze, {"size": 1.9, "step": 1.0, "count": 30, "shape": (224, 240)}),
 }
