@@ -12,9 +12,9 @@ import numpy as np
 from w1flow import _released
 from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, in_plane
 from w1flow.analysis.assembly import Solution, assemble, noise_masks, on_grid
-from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain
+from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain, check_labels
 from w1flow.analysis.grid import Grid
-from w1flow.analysis.movie import Frames, Movie
+from w1flow.analysis.movie import Movie
 from w1flow.analysis.movie_flow import MovieFlow, SharedWork, bytes_for_neighbours, neighbours
 from w1flow.analysis.movie_notes import movie_notes
 from w1flow.analysis.notes import Remark, pair_notes
@@ -79,9 +79,8 @@ class Analysis:
             self.model = self.model.scaled(1 / self.grid.pixel_size)
         if settings.follow_motion and settings.ignore_still:
             still_frames(0, settings.gap, len(self.frames))  # Refuses too short a movie now.
-        _check_depth(settings.annotations, self.frames)
+        check_labels(settings.annotations, self.frames)
         annotations = in_plane(settings.annotations, settings.z)
-        AnnotationIndex(annotations, ("region",), self.grid)  # Refuses labels of the wrong size now.
         self._annotations = AnnotationIndex(annotations, SOLVE_ROLES, self.grid)
         self._fixed = tuple(
             annotation for annotation in self._annotations.at() if annotation.role != "weight"
@@ -343,18 +342,6 @@ def _pairs(settings: Settings, count: int) -> range:
             "frames",
         )
     return pairs
-
-
-def _check_depth(annotations: Iterable[Annotation], frames: Frames) -> None:
-    """A stack of labels over time would otherwise pass for a volume, and be projected."""
-    planes = dict(zip(frames.axes, frames.data.shape, strict=True)).get("Z", 1)
-    for annotation in annotations:
-        if annotation.labels and annotation.labels.shape[:-2] not in ((), (planes,)):
-            raise InputError(
-                f"The {annotation.role} labels have shape {annotation.labels.shape} but a frame has {planes} "
-                "in z; give labels of a frame's size, or use Annotation.per_frame.",
-                "annotations",
-            )
 
 
 def _digest(*values: Any) -> str:

@@ -9,7 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from pydantic import Field, field_serializer, field_validator, model_validator
+from pydantic import (
+    Field,
+    SerializerFunctionWrapHandler,
+    field_serializer,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from w1flow.analysis.validated import Validated
 from w1flow.errors import InputError
@@ -17,6 +24,9 @@ from w1flow.errors import InputError
 Role = Literal["domain", "wall", "weight", "region", "line"]
 SOLVE_ROLES = ("domain", "wall", "weight")
 MAX_LABEL_PIXELS = 2**30
+USUAL_MARGIN = 3.0  # px
+_RULE_KEYS = ("level", "margin", "each_frame")
+_DRAWING_KEYS = ("vertices", "labels", "frame", "plane", "factor", "width")
 
 
 class LabelImage(Validated):
@@ -67,7 +77,8 @@ class Annotation(Validated):
         (y, x) points in the movie's pixels, where (0, 0) is the centre of the top left pixel.
     shape
         How the vertices are joined; by default a ``path`` for walls and lines, else a ``polygon``. A
-        ``rectangle`` or ``ellipse`` takes the four corners of its box, or two opposite ones.
+        ``rectangle`` or ``ellipse`` takes the four corners of its box, or two opposite ones. A ``threshold``
+        has no vertices; see `Annotation.threshold`.
     labels
         Instead of vertices, a mask or label image of a frame's size. Each label is a region of its own.
     frame
@@ -78,6 +89,8 @@ class Annotation(Validated):
         For ``weight``: 0 makes mass change free and ``inf`` forbids it.
     width
         The thickness of a path or of a wall's outline, in pixels.
+    level, margin, each_frame
+        For a ``threshold``.
 
     Examples
     --------
@@ -87,8 +100,8 @@ class Annotation(Validated):
 
     role: Role = Field(description="domain, wall, weight, region or line")
     name: str = Field(default="", description="text")
-    shape: Literal["polygon", "rectangle", "ellipse", "path", "labels"] = Field(
-        default="polygon", description="polygon, rectangle, ellipse, path or labels"
+    shape: Literal["polygon", "rectangle", "ellipse", "path", "labels", "threshold"] = Field(
+        default="polygon", description="polygon, rectangle, ellipse, path, labels or threshold"
     )
     vertices: tuple[tuple[float, float], ...] = Field(
         default=(), description="a list of finite (y, x) points"
@@ -98,6 +111,9 @@ class Annotation(Validated):
     plane: int | None = Field(default=None, ge=0, description="a z plane number from 0")
     factor: float = Field(default=0.0, ge=0, allow_inf_nan=True, description="a number from 0 to inf")
     width: float = Field(default=1.0, gt=0, description="a positive number of pixels")
+    level: float = Field(default=1.0, gt=0, description="a positive factor on the automatic threshold")
+    margin: float = Field(default=USUAL_MARGIN, ge=0, description="a number of pixels from 0")
+    each_frame: bool = Field(default=False, description="true or false")
 
     if TYPE_CHECKING:  # The constructor takes more forms than the fields keep.
 
@@ -110,6 +126,10 @@ class Annotation(Validated):
             return values
         words = {key: values[key] for key in ("role", "shape") if isinstance(values.get(key), str)}
         values = values | {key: word.strip().lower() for key, word in words.items()}
+        if values.get("shape") == "threshold":
+            if "per_frame" in values:  # as `threshold` spells it; the class has a method of that name
+                values["each_frame"] = values.pop("per_frame")
+            return {"role": "domain", **values}
         if values.get("labels") is not None:
             return {**values, "shape": "labels"}
         shape = values.get("shape") or ("path" if values.get("role") in ("wall", "line") else "polygon")
@@ -129,6 +149,23 @@ class Annotation(Validated):
     def _spell_infinity(self, factor: float) -> float | str:
         return "inf" if math.isinf(factor) else factor  # JSON has no such number.
 
+    @model_serializer(mode="wrap")
+    def _only_keys_that_apply(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialise(self).items() if key not in self._idle_keys}
+
+    @property
+    def _idle_keys(self) -> tuple[str, ...]:
+        return _DRAWING_KEYS if self.shape == "threshold" else _RULE_KEYS
+
+    @model_validator(mode="after")
+    def _check_keys(self) -> Self:
+        if self.shape == "threshold" and self.role != "domain":
+            raise InputError(f'A threshold gives a domain, not a {self.role}; set role = "domain".')
+        for key in self._idle_keys:
+            if getattr(self, key) != _DEFAULTS[key]:
+                raise InputError(f'{key} does not apply to shape = "{self.shape}"; leave it out.')
+        return self
+
     @model_validator(mode="after")
     def _check_geometry(self) -> Self:
         if self.shape == "labels" and (self.labels is None or self.vertices):
@@ -145,6 +182,24 @@ class Annotation(Validated):
     def per_frame(cls, stack: Any, **values: Any) -> tuple[Self, ...]:
         """Make one annotation for each frame of a time-first stack of masks or label images."""
         return tuple(cls(labels=np.asarray(stack[t]), frame=t, **values) for t in range(len(stack)))
+
+    @classmethod
+    def threshold(cls, level: float = 1.0, margin: float = USUAL_MARGIN, per_frame: bool = False) -> Self:
+        """Make a domain of the bright parts of whichever movie it is used on.
+
+        Parameters
+        ----------
+        level
+            A factor on each frame's automatic threshold (Li's), counted from its darkest part.
+        margin
+            Pixels to add around the bright part. With 0, the domain's edge is the cell's.
+        per_frame
+            Give each frame its own domain. Otherwise there is one, of all that is ever bright.
+        """
+        return cls(role="domain", shape="threshold", level=level, margin=margin, each_frame=per_frame)
+
+
+_DEFAULTS = {key: field.default for key, field in Annotation.model_fields.items()}
 
 
 def in_plane(annotations: Iterable[Annotation], z: int | str) -> list[Annotation]:

@@ -11,6 +11,7 @@ from scipy import ndimage
 
 from w1flow.analysis.annotation import Annotation
 from w1flow.analysis.grid import Grid
+from w1flow.analysis.movie import Frames
 from w1flow.analysis.raster import rasterise
 from w1flow.errors import InputError
 
@@ -23,12 +24,7 @@ class AnnotationIndex:
         for order, annotation in enumerate(annotations):
             if annotation.role not in roles or not (annotation.vertices or annotation.labels):
                 continue
-            if annotation.labels and not _fits(annotation.labels.shape, grid.source_shape):
-                raise InputError(
-                    f"The {annotation.role} labels have shape {annotation.labels.shape} but a frame has "
-                    f"{grid.source_shape}; give labels of that size, with Annotation.per_frame for a stack.",
-                    "annotations",
-                )
+            _check_size(annotation, grid.source_shape)
             self._by_frame[annotation.frame].append((order, annotation))
 
     def at(self, *frames: int) -> tuple[Annotation, ...]:
@@ -37,10 +33,36 @@ class AnnotationIndex:
         return tuple(annotation for _, annotation in sorted(found, key=lambda entry: entry[0]))
 
 
-def _fits(labels: tuple[int, ...], frame: tuple[int, ...]) -> bool:
+def check_labels(annotations: Iterable[Annotation], frames: Frames) -> None:
+    """Refuse label images that do not fit the frames."""
+    planes = size_along(frames, "Z")
+    for annotation in annotations:
+        # A stack of labels over time would otherwise pass for a volume, and be projected.
+        if annotation.labels and annotation.labels.shape[:-2] not in ((), (planes,)):
+            raise InputError(
+                f"The {annotation.role} labels have shape {annotation.labels.shape} but a frame has {planes} "
+                "in z; give labels of a frame's size, or use Annotation.per_frame.",
+                "annotations",
+            )
+        _check_size(annotation, frames.shape)
+
+
+def size_along(frames: Frames, axis: str) -> int:
+    """The movie's length along an axis, before one step of it is picked or it is projected."""
+    return int(dict(zip(frames.axes, frames.data.shape, strict=True)).get(axis, 1))
+
+
+def _check_size(annotation: Annotation, frame: tuple[int, ...]) -> None:
     """Flat labels extend through a volume, and a volume of labels is projected on a flat frame."""
-    shared = min(len(labels), len(frame))
-    return labels[-shared:] == frame[-shared:]
+    if annotation.labels is None:
+        return
+    shared = min(len(annotation.labels.shape), len(frame))
+    if annotation.labels.shape[-shared:] != frame[-shared:]:
+        raise InputError(
+            f"The {annotation.role} labels have shape {annotation.labels.shape} but a frame has "
+            f"{frame}; give labels of that size, with Annotation.per_frame for a stack.",
+            "annotations",
+        )
 
 
 @dataclass(frozen=True, eq=False)

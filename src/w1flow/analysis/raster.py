@@ -15,7 +15,7 @@ from w1flow.analysis.annotation import Annotation
 Points = NDArray[np.float64]
 
 # Moves outlines off the pixel centres, so that a box from 10 to 20 holds pixels 10 to 19 and neighbours tile.
-_NUDGE = np.array([1.0e-6, 1.618e-6])
+NUDGE = np.array([1.0e-6, 1.618e-6])
 _FAR = 1e9  # px; farther vertices would lose their digits
 _ELLIPSE_VERTICES = 180  # within 0.1 px of an ellipse with a radius of 650 px
 
@@ -47,7 +47,7 @@ def crossings(path: Points, axis: int, size: int) -> tuple[NDArray[np.intp], Poi
 
     Returns the row or column, the other coordinate, and +1 or −1 as the path runs with or against the axis.
     """
-    points = path - _NUDGE
+    points = path - NUDGE
     start, end = points[:-1], points[1:]
     first = np.clip(np.ceil(np.minimum(start, end)[:, axis]), 0, size).astype(np.intp)
     stop = np.clip(np.ceil(np.maximum(start, end)[:, axis]), 0, size).astype(np.intp)

@@ -8,11 +8,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from w1flow.analysis.analysis import Analysis
-from w1flow.analysis.annotation import Annotation
+from w1flow.analysis.annotation import USUAL_MARGIN, Annotation
 from w1flow.errors import InputError
 from w1flow.motion.filters import smooth
-
-USUAL_MARGIN = 3.0  # px
 
 
 def threshold_domain(

@@ -8,8 +8,9 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSlider, QWidget
 from skimage.measure import find_contours
 
+from w1flow.analysis.annotation import USUAL_MARGIN
 from w1flow.analysis.movie import Frames
-from w1flow.analysis.threshold import USUAL_MARGIN, threshold_mask
+from w1flow.analysis.threshold import threshold_mask
 from w1flow.plugin.layers.source_layer import slider_index
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import check_box, fit_to_dock, row, stack
