@@ -1,8 +1,10 @@
-"""Array stores: OME-Zarr, plain Zarr and NumPy's .npy."""
+"""Array stores: OME-Zarr and plain Zarr, as a folder or zipped, and NumPy's .npy."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 import zarr
@@ -10,12 +12,17 @@ from numpy.typing import NDArray
 
 from w1flow.analysis.units import to_micrometres, to_seconds
 from w1flow.errors import InputError
-from w1flow.io.readers.source import Key, Source, choose_series
+from w1flow.io.readers.source import Key, Source, choose_series, damaged
+from w1flow.io.readers.unwritten_chunks import written_planes
+
+_ZARR_FILES = ("zarr.json", ".zgroup", ".zarray")
+_NEVER_TIME = ("wavelength", "lambda", "spectral", "spectrum", "phase", "detector", "angle", "illumination")
+_LETTERS = {"time": "T", "frame": "T", "channel": "C", "position": "P"} | {a.lower(): a for a in "TPCZYX"}
 
 
 def is_zarr(path: Path) -> bool:
     """Whether the folder is a Zarr array or group, whatever its name."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    return any((path / name).is_file() for name in _ZARR_FILES)
 
 
 def open_npy(path: Path, series: int | None, handles: ExitStack) -> Source:
@@ -27,30 +34,69 @@ def open_npy(path: Path, series: int | None, handles: ExitStack) -> Source:
 
     mapped = np.load(path, mmap_mode="r")
     choose_series(path, series, [("", mapped.shape)])
-    return Source(mapped.shape, mapped.dtype, _unlabelled(mapped.shape), read)
+    return Source(mapped.shape, mapped.dtype, unlabelled_axes(mapped.shape), read, format="NumPy array")
 
 
 def open_zarr(path: Path, series: int | None, handles: ExitStack) -> Source:
     """Open the full resolution of an OME-Zarr image, or a plain Zarr array."""
-    root = zarr.open(path, mode="r")
-    if "w1flow" in root.attrs:
+    return _open_image(path, series, [zarr.open(path, mode="r")], lambda key: (path / key).is_file())
+
+
+def open_zipped_zarr(path: Path, series: int | None, handles: ExitStack) -> Source:
+    """Open a Zarr store in a ZIP file, which may hold the store's folder or only its content."""
+    try:
+        with ZipFile(path) as archive:
+            keys = set(archive.namelist())
+    except BadZipFile as error:
+        raise damaged(path, error) from error
+    nodes = {key.parent for key in map(PurePosixPath, keys) if key.name in _ZARR_FILES}
+    if not nodes:
+        raise InputError(f"{path} holds no Zarr image. Unpack it, and give the movie inside.", "movie")
+    store = zarr.storage.ZipStore(path, mode="r")
+    tops = sorted(node for node in nodes if not nodes.intersection(node.parents))
+    roots = [zarr.open(store, mode="r", path="/".join(top.parts)) for top in tops]
+    handles.callback(store.close)
+    return _open_image(path, series, roots, keys.__contains__)
+
+
+def _open_image(path: Path, series: int | None, roots: list[Any], has_key: Callable[[str], bool]) -> Source:
+    if any("w1flow" in root.attrs for root in roots):
         raise InputError(
             f"{path} is a stored result, not a movie. Open it with w1flow view or load.", "movie"
         )
-    images = _images(root)
+    images = [image for root in roots for image in _images(root)]
     choices = [(node.path, _full_resolution(node).shape) for node in images]
     node = images[choose_series(path, series, choices)]
     array = _full_resolution(node)
-    source = Source(array.shape, array.dtype, _unlabelled(array.shape), array.__getitem__)
+    source = Source(array.shape, array.dtype, unlabelled_axes(array.shape), array.__getitem__, format="Zarr")
     if isinstance(node, zarr.Group):
         _add_ome(source, _ome(node))
     elif names := array.attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None):
-        labelled = "".join(_letter({"name": name}) for name in names)
-        source.axes = labelled if "X" in labelled and "Y" in labelled else source.axes
+        label_axes(source, [{"name": name} for name in names])
+
+    def has_chunk(index: tuple[int, ...]) -> bool:
+        return has_key(f"{array.path}/{array.metadata.encode_chunk_key(index)}".lstrip("/"))
+
+    if array.ndim > 2 and array.size:
+        source.acquired = written_planes(
+            source, array.shards or array.chunks, has_chunk, array.fill_value or 0
+        )
     return source
 
 
-def _unlabelled(shape: tuple[int, ...]) -> str:
+def label_axes(source: Source, axes: list[dict[str, Any]]) -> None:
+    """Take over the name, and perhaps the type, that a file gives each axis, if y and x are among them."""
+    words = [[str(axis.get(key)).lower() for key in ("type", "name")] for axis in axes]
+    source.axis_names = {
+        number: word for number, pair in enumerate(words) for word in pair if word.startswith(_NEVER_TIME)
+    }
+    letters = "".join(_LETTERS.get(kind) or _LETTERS.get(name, "?") for kind, name in words)
+    if "X" in letters and "Y" in letters:
+        source.axes = letters
+
+
+def unlabelled_axes(shape: tuple[int, ...]) -> str:
+    """The last two axes are the image, unless the last one can be colour."""
     image = "YXS" if len(shape) > 3 and shape[-1] in (3, 4) else "YX"
     return ("?" * len(shape) + image)[-len(shape) :]
 
@@ -71,17 +117,12 @@ def _full_resolution(node: Any) -> Any:
     return node if isinstance(node, zarr.Array) else node[_ome(node)["multiscales"][0]["datasets"][0]["path"]]
 
 
-def _letter(axis: dict[str, Any]) -> str:
-    name = str(axis.get("name")).upper()
-    kind = axis.get("type", name.lower())
-    return {"time": "T", "channel": "C"}.get(kind, name if name in tuple("TCZYX") else "?")
-
-
 def _add_ome(source: Source, ome: dict[str, Any]) -> None:
     multiscale = ome["multiscales"][0]
     systems = multiscale.get("coordinateSystems") or [multiscale]
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in systems[0].get("axes", "tczyx")]
-    source.axes = "".join(map(_letter, axes))
+    source.format = "OME-Zarr"
+    label_axes(source, axes)
     scale = np.ones(len(axes))
     for holder in (multiscale["datasets"][0], multiscale):
         for transformation in holder.get("coordinateTransformations") or ():

@@ -1,0 +1,115 @@
+"""CZI: measured times, and planes that are not there."""
+
+import struct
+
+import numpy as np
+import pytest
+
+from tests.io.formats.reading import chosen, elapsed, noise, stacked
+from w1flow import InputError, open_movie
+
+czi = pytest.importorskip("pylibCZIrw.czi")
+
+PIXELS = noise(5, 6, 7)
+
+
+def write_czi(path, tiles, positions=None, stamps=None):
+    """Each tile is (scene, coordinates, x), and shows PIXELS at its T. `positions` is the XML of the times."""
+    with czi.create_czi(str(path)) as file:
+        for scene, plane, x in tiles:
+            file.write(PIXELS[plane.get("T", 0), ..., None], (100 * scene + x, 0), plane, scene=scene)
+    if positions:
+        with czi.edit_czi(str(path)) as editor:
+            builder = editor.begin_edit()
+            times = f"<Dimensions><T><Positions>{positions}</Positions></T>"
+            builder.set_xml(builder.get_xml().replace("<Dimensions>", times))
+            builder.commit()
+    if stamps:
+        with path.open("r+b") as file:
+            start = file.seek(0, 2)
+            entry = (
+                b"A1".ljust(12, b"\0")
+                + start.to_bytes(28, "little")
+                + b"CZTIMS\0\0TimeStamps".ljust(88, b"\0")
+            )
+            content = (
+                np.array([4 + 8 * len(stamps), len(stamps)], "<i4").tobytes()
+                + np.array(stamps, "<f8").tobytes()
+            )
+            _append_segment(file, b"ZISRAWATTACH", len(content).to_bytes(16, "little") + entry, content)
+            directory = _append_segment(file, b"ZISRAWATTDIR", b"\1", entry)
+            file.seek(104)
+            file.write(directory.to_bytes(8, "little"))
+    return path
+
+
+def _append_segment(file, kind, head, content):
+    start, size = file.tell(), 256 + len(content)
+    file.write(struct.pack("<16s2q256s", kind, size, size, head) + content)
+    return start
+
+
+NOMINAL = "<Interval><Start>0</Start><Increment>3</Increment></Interval>"
+THREE_FRAMES = [(0, {"T": t, "Z": z}, 0) for t in range(3) for z in range(2)]
+
+
+@pytest.mark.parametrize(
+    ("positions", "stamps", "expected"),
+    [
+        (NOMINAL, None, [0, 3, 6]),
+        (NOMINAL, [50, 56, 63], [0, 6, 13]),
+        ("<List><Offsets>0 3 6</Offsets></List>", [50, 56, 63], [0, 6, 13]),
+        (NOMINAL, [50, 51, 56, 57, 63, 64], [0, 6, 13]),  # one for each plane
+        (NOMINAL, [50, 56, 63, 70], [0, 6, 13]),  # stopped after a stamp
+        (NOMINAL, [50, 56], [0, 6, 12]),  # stopped before one
+    ],
+)
+def test_measured_times_win(tmp_path, positions, stamps, expected):
+    frames = chosen(write_czi(tmp_path / "a.czi", THREE_FRAMES, positions, stamps), z=0)
+    assert elapsed(frames) == expected
+    assert frames.calibration.interval == np.median(np.diff(expected))
+
+
+def test_stamps_of_another_recording_are_not_used(tmp_path):
+    movie = open_movie(write_czi(tmp_path / "a.czi", THREE_FRAMES, NOMINAL, list(range(11))))
+    assert movie.calibration.interval == 3 and "11 time stamps do not fit" in movie.notes[0]
+
+
+def test_each_scene_has_the_frames_that_were_taken_of_it(tmp_path):
+    taken = {0: [0, 1, 2, 3, 4], 1: [0, 1, 3]}
+    tiles = [(scene, {"T": t}, 0) for scene, times in taken.items() for t in times]
+    path = write_czi(tmp_path / "a.czi", tiles, stamps=[1, 3, 5, 8, 9])
+    np.testing.assert_array_equal(stacked(chosen(path, series=0)), PIXELS)
+    short = chosen(path, series=1)
+    assert elapsed(short) == [0, 2, 4, 7] and short.missing == (2,)
+    np.testing.assert_array_equal(short[3], PIXELS[3])
+
+
+def test_a_mosaic_that_lacks_a_tile_is_no_frame(tmp_path):
+    tiles = [(0, {"T": t}, x) for t in range(3) for x in (0, 7)][:-1]
+    np.testing.assert_array_equal(
+        stacked(chosen(write_czi(tmp_path / "a.czi", tiles))), np.tile(PIXELS[:2], 2)
+    )
+
+
+def test_time_need_not_count_from_zero(tmp_path):
+    path = write_czi(tmp_path / "a.czi", [(0, {"T": t}, 0) for t in (2, 3, 4)], stamps=[0, 1, 2, 4, 7])
+    np.testing.assert_array_equal(stacked(chosen(path)), PIXELS[2:])
+    assert elapsed(chosen(path)) == [0, 2, 5]
+
+
+def test_phases_are_not_time(tmp_path):
+    path = write_czi(tmp_path / "a.czi", [(0, {"T": t}, 0) for t in range(3)])
+    # The library writes no other axes, so the entries of T are renamed.
+    path.write_bytes(path.read_bytes().replace(b"T\0\0\0", b"H\0\0\0"))
+    with pytest.raises(InputError, match=r"only one time point.*phase"):
+        chosen(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "series", "count", "first_step"),
+    [("10T-4C-0Z", None, 10, 0.998), ("3T-4C-3Z-2pos", 1, 3, 7.178)],
+)
+def test_real_time_stamps(real_formats, name, series, count, first_step):
+    times = elapsed(chosen(real_formats / f"czi/{name}.czi", series, channel="DAPI"))
+    assert len(times) == count and round(times[1], 3) == first_step
