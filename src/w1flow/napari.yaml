@@ -26,7 +26,7 @@ contributions:
       title: Two disks sample
       python_name: w1flow.plugin.sample_layers:two_disks
     - id: napari-w1flow.read_result
-      title: Open a W1 Flow result, or an ND2, CZI or LIF movie
+      title: Open a W1 Flow result, or a movie
       python_name: w1flow.plugin.files.reader:get_reader
     - id: napari-w1flow.write_result
       title: Save a W1 Flow result
@@ -39,7 +39,11 @@ contributions:
       python_name: w1flow.plugin.files.writers:write_table
   readers:
     - command: napari-w1flow.read_result
-      filename_patterns: ["*.zarr", "*.nd2", "*.czi", "*.lif"]
+      filename_patterns:
+        [
+          "*.zarr", "*.zarr.zip", "*.ozx", "*.nd2", "*.czi", "*.lif", "*.ims", "*.dv", "*.r3d", "*.oif", "*.oib",
+          "*.oir", "*.nd", "*.ome", "*.h5", "*.hdf5", "*.hdf", "*.avi", "*.mp4", "*.m4v", "*.mov", "*.gif",
+        ]
       accepts_directories: true
   writers:
     - command: napari-w1flow.write_result
