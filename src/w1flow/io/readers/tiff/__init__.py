@@ -79,9 +79,20 @@ def _open_stack(path: Path, series: int | None, handles: ExitStack, *, may_join:
         stack = _other_stack(file, files, series, may_join)
     if (stack.planes == MISSING).all():
         raise damaged(path, "none of its planes is complete")
+    if _ends_at_its_start(stack) and file.is_cut:
+        raise damaged(path, "it breaks off before a second frame is complete")
     if stack.planes.size == 1 and stack.stamp is None:
         micromanager.describe_single_image(stack, file)
     return stack
+
+
+def _ends_at_its_start(stack: PlaneStack) -> bool:
+    is_written = stack.planes != MISSING
+    if is_written.all():
+        return False
+    if "T" in stack.axes:
+        return bool(is_written.nonzero()[stack.axes.index("T")].max() == 0)
+    return bool(is_written.sum() == 1)
 
 
 def _ome_stack(file: PageFile, files: FileSet, series: int | None, may_join: bool) -> PlaneStack:
