@@ -52,11 +52,16 @@ def forgetful(monkeypatch):
         ("fragments.mp4", f"{H264} -movflags frag_keyframe+empty_moov"),
         ("open.avi", f"{H264}:open-gop=1"),
         ("mpeg4.avi", "-c:v mpeg4 -q:v 2 -g 9 -bf 2"),
+        ("packed.avi", "-c:v libxvid -q:v 2 -g 9 -bf 2 -vf tpad=stop=2"),  # The encoder swallows two frames.
+        ("strips.mp4", "-c:v libx264 -pix_fmt yuv420p -x264-params keyint=9:intra-refresh=1:bframes=0"),
+        ("palette.mov", "-c:v qtrle"),
         ("jpeg.avi", "-c:v mjpeg -q:v 2"),
         ("changes.gif", ""),
     ],
 )
 def test_any_order_gives_the_frames_that_were_written(tmp_path, forgetful, name, options):
+    if "libxvid" in options and sys.platform != "linux":
+        pytest.skip("only the Linux build of FFmpeg is known to have Xvid")
     frames = chosen(encode(tmp_path / name, options))
     order = [*np.random.default_rng(0).permutation(COUNT).tolist(), *range(COUNT)]
     assert len(frames) == COUNT and bar_numbers(frames, order) == order
@@ -152,6 +157,16 @@ def test_a_recording_that_breaks_off_gives_its_whole_frames(tmp_path):
         (cut := tmp_path / f"{spare}.avi").write_bytes(content[: content.index(b"idx1") - 2 * 488 + spare])
         np.testing.assert_array_equal(stacked(chosen(cut)), pixels[:4])
         assert "its 4 complete frames" in open_movie(cut).notes[-1]
+
+
+@pytest.mark.parametrize(("name", "options"), [("a.mp4", f"{H264} -movflags faststart"), ("a.gif", "")])
+def test_no_frame_before_a_break_is_partial_or_out_of_turn(tmp_path, name, options):
+    content = encode(tmp_path / name, options).read_bytes()
+    for lost in range(10, 300, 30):
+        (cut := tmp_path / f"{lost}{name}").write_bytes(content[:-lost])
+        frames = chosen(cut)
+        assert bar_numbers(frames, range(len(frames))) == list(range(len(frames)))
+        assert "not finished" in open_movie(cut).notes[-1]
 
 
 def test_what_cannot_be_read_says_why(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 """Olympus FluoView: OIF and OIB through oiffile, and OIR through oirfile."""
 
 import re
+import struct
 from collections import defaultdict
 from contextlib import ExitStack
 from math import nan, prod
@@ -28,7 +29,10 @@ def open_oif(path: Path, series: int | None, handles: ExitStack) -> Source:
     is_packed = path.suffix.lower() == ".oib"
     if not (is_packed or folder.is_dir()):
         raise InputError(f"{path} has its pixels in the folder {folder.name}. Put that beside it.", "movie")
-    file = handles.enter_context(oiffile.OifFile(path))
+    try:
+        file = handles.enter_context(oiffile.OifFile(path))
+    except (ValueError, LookupError, struct.error) as error:
+        raise damaged(path, error) from error
     # We list the folder ourselves, since the library finds nothing there if the path has brackets.
     parts = list(file.glob()) if is_packed else [part.name for part in folder.iterdir()]
     names, planes = _plane_files(parts)

@@ -38,7 +38,7 @@ def open_video(path: Path, series: int | None, handles: ExitStack) -> Source:
         if not frames.count:
             raise damaged(path, "it holds no whole frame")
         ((_, first),) = frames.up_to(0)
-        to_pixels = _conversion(av, first)
+        to_pixels = _conversion(av, first, is_avi=container.format.name == "avi")
         recent = {0: to_pixels(first)}
     shape, dtype = (frames.count, *recent[0].shape), recent[0].dtype
     choose_series(path, series, [("", shape)])
@@ -71,7 +71,7 @@ def _blaming_the_file(av: Any, path: Path) -> Iterator[None]:
         raise damaged(path, error.strerror) from error
 
 
-def _conversion(av: Any, first: Any) -> Callable[[Any], NDArray[Any]]:
+def _conversion(av: Any, first: Any, is_avi: bool) -> Callable[[Any], NDArray[Any]]:
     """How to get the pixels of frames like this one: grey as it is stored, and all else as RGB."""
     layout = first.format
     is_deep = layout.components[0].bits > 8
@@ -79,7 +79,8 @@ def _conversion(av: Any, first: Any) -> Callable[[Any], NDArray[Any]]:
     flags = av.video.reformatter.Interpolation
     accurate = flags.BILINEAR | flags.ACCURATE_RND | flags.FULL_CHR_H_INT
     reformatter = av.video.reformatter.VideoReformatter()
-    has_intensities = layout.name == "pal8" and _shows_intensities(first.to_ndarray()[1])
+    # Not in a MOV file, whose grey palette runs from white to black.
+    has_intensities = is_avi and layout.name == "pal8" and _shows_intensities(first.to_ndarray()[1])
     turns = round(first.rotation / 90)  # as a player shows what a phone has filmed
 
     def to_pixels(frame: Any) -> NDArray[Any]:

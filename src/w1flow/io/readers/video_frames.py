@@ -16,6 +16,8 @@ import numpy as np
 from w1flow.errors import InputError
 from w1flow.io.readers.source import damaged
 
+_PLACEHOLDER_BYTES = 8  # Xvid marks such empty packets as key frames.
+
 
 class _Packet(NamedTuple):
     """One compressed frame. Its times are on the stream's clock."""
@@ -53,7 +55,8 @@ class VideoFrames:
             self.stream.codec_context.decode(first)
         self._packets, self.ends_early = self._list_packets(chain([first], packets))
         numbers = [0, *accumulate(packet.is_shown for packet in self._packets)]
-        self.count = numbers[-1]
+        # Just before a break, the frames between those that are there may be lost.
+        self.count = max(numbers[-1] - self.ends_early * self.stream.codec_context.reorder_depth, 0)
         times = np.array([packet.shown_at for packet in self._packets], float)  # NaN where unknown
         earliest_from = np.minimum.accumulate(times[::-1])[::-1]
         self._keys = [
@@ -63,7 +66,7 @@ class VideoFrames:
         ]
         shown = (packet for packet in self._packets if packet.is_shown)
         clock = [packet.decoded_at if packet.shown_at is None else packet.shown_at for packet in shown]
-        self.steps = np.diff(sorted(clock))
+        self.steps = np.diff(sorted(clock)[: self.count])
         self._decoding: Iterator[tuple[int, Any]] = iter(())
         self._next_number: int | None = None
 
@@ -98,7 +101,7 @@ class VideoFrames:
                 ends_early = True
                 break
             # Each frame of a GIF is painted over the one before.
-            is_key = not packets if kind == "gif" else packet.is_keyframe
+            is_key = not packets if kind == "gif" else packet.is_keyframe and packet.size > _PLACEHOLDER_BYTES
             if packet.size and (packets or is_key):
                 shown_at = packet.dts if kind == "avi" else packet.pts
                 shown_at = shown_at if has_display_times else None
@@ -108,14 +111,16 @@ class VideoFrames:
         if kind == "avi":  # The length at its start is filled in when the recording is closed.
             (length,) = np.fromfile(self._path, "<u4", 1, offset=4).tolist()
             ends_early |= not 0 < length <= file_size
+        if kind == "gif" and np.fromfile(self._path, "S1", offset=file_size - 1)[0] != b";":
+            return packets[:-1], True  # It lacks its closing mark.
         return packets, ends_early
 
     def _decode_from(self, key: int) -> Iterator[tuple[int, Any]]:
         """Every frame from a key frame on, with its number."""
+        key, frames = self._start_at(key)
         first = self._keys[key]
-        start = first if first.stands_alone or key == 0 else self._keys[key - 1]
         number = first.number
-        for frame in self._decode_packets(start.packet):
+        for frame in frames:
             if frame.pts < first.packet or not self._packets[frame.pts].is_shown:
                 continue
             if frame.is_corrupt:
@@ -131,6 +136,19 @@ class VideoFrames:
                     )
             yield number, frame
             number += 1
+
+    def _start_at(self, key: int) -> tuple[int, Iterator[Any]]:
+        """This key frame or an earlier one, and decoded frames that include all from there on."""
+        while key > 0:
+            if not self._keys[key].stands_alone:
+                return key, self._decode_packets(self._keys[key - 1].packet)
+            frames = self._decode_packets(self._keys[key].packet)
+            first = next(frames, None)
+            if first is not None and first.pts == self._keys[key].packet:
+                return key, chain([first], frames)
+            del self._keys[key]  # Some encoders renew the picture in strips, and mark where they begin.
+            key -= 1
+        return 0, self._decode_packets(0)
 
     def _decode_packets(self, start: int) -> Iterator[Any]:
         """The frames in the order of display. Each has its packet's number as its `pts`."""
