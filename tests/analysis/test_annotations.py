@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from tests.analysis.scenes import SHAPE, analyse, plan, spot
 from w1flow import Annotation, InputError
+from w1flow.analysis.bright_parts import threshold_mask
 from w1flow.analysis.raster import rasterise
-from w1flow.analysis.threshold import threshold_mask
 from w1flow.solver import STENCILS
 
 PLAIN = ("none", "none", "none")

@@ -1,6 +1,6 @@
 """A movie and its settings, ready to be solved a pair at a time."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import replace
 from functools import lru_cache, partial
 from hashlib import blake2b
@@ -10,8 +10,10 @@ from typing import Any
 import numpy as np
 
 from w1flow import _released
-from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, in_plane
+from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, Masks, as_pixels, as_rules, in_plane
 from w1flow.analysis.assembly import Solution, assemble, noise_masks, on_grid
+from w1flow.analysis.bright_parts import BrightParts
+from w1flow.analysis.deferred import Deferred, Progress
 from w1flow.analysis.domain import AnnotationIndex, Domain, build_domain, check_labels
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.movie import Movie
@@ -37,6 +39,7 @@ from w1flow.motion.time_window import Flow
 from w1flow.solver import WarmStart, solve
 from w1flow.solver.memory import bytes_per_pixel, check_room
 
+_THRESHOLDS_KEPT = 4  # by hand: going back to an earlier channel or level then reads nothing
 _BYTES_AROUND_A_SOLVE = 150  # a pixel, counted: the frames as read and prepared, and the result while stored
 _FOLLOWING_BYTES = 250  # a pixel, beside the solve's: peaks of 370 in 2D and 450 in 3D were measured
 
@@ -61,6 +64,8 @@ class Analysis:
         The pixels and units of the results.
     pairs
         The first frames of the pairs that the settings ask for.
+    bright_parts
+        Applies a threshold to single frames.
     model
         The triple, with its weights in the movie's x pixels, which is the unit that pairs are solved in.
     """
@@ -80,17 +85,53 @@ class Analysis:
         if settings.follow_motion and settings.ignore_still:
             still_frames(0, settings.gap, len(self.frames))  # Refuses too short a movie now.
         check_labels(settings.annotations, self.frames)
-        annotations = in_plane(settings.annotations, settings.z)
-        self._annotations = AnnotationIndex(annotations, SOLVE_ROLES, self.grid)
-        self._fixed = tuple(
-            annotation for annotation in self._annotations.at() if annotation.role != "weight"
-        )
+        # Keys are made from the rules, which reads no pixels; domains are made from what the rules give.
+        self._annotations = self._index(as_rules(settings.annotations))
+        self._drawn: AnnotationIndex | None = None
+        self.bright_parts = BrightParts(self.frames, self.grid, settings.invert)
+        self._masks: dict[Hashable, Masks] = {}
+        self._attach_masks({})
         self._preparation: Preparation | None = None
         self._shared = SharedWork()
         self._notes: list[str] | None = None
         values = self._effective_values()
         self._preparation_key = _stage_digest(values, Effect.PREPARATION)
         self._solve_key = _digest(self._preparation_key, _stage_digest(values, Effect.SOLUTION))
+
+    def _index(self, annotations: Iterable[Annotation]) -> AnnotationIndex:
+        return AnnotationIndex(in_plane(annotations, self.settings.z), SOLVE_ROLES, self.grid)
+
+    def _threshold_key(self, rule: Annotation) -> Hashable:
+        pixels = (self.frames.axes, *sorted(self.frames.picks.items()), self.frames.projection)
+        return pixels, self.settings.invert, rule.level, rule.margin, rule.each_frame
+
+    def _attach_masks(self, known: dict[Hashable, Masks]) -> None:
+        """Give each threshold in the settings its masks of this movie, to be found when they are first needed."""
+        self._masks = dict(list(known.items())[-_THRESHOLDS_KEPT:])
+        if not (rules := _thresholds(self.settings.annotations)):
+            return
+        attached = {}
+        for rule in as_rules(rules):
+            key = self._threshold_key(rule)
+            masks = self._masks.pop(key, None) or Deferred(find=partial(self.bright_parts.masks, rule))
+            self._masks[key], attached[rule] = masks, rule.replace(found=masks)
+        annotations = tuple(attached.get(each, each) for each in self.settings.annotations)
+        self.settings = self.settings.replace(annotations=annotations)
+
+    def adopt_masks(self, settings: Settings) -> None:
+        """Before any use, take the masks that the thresholds in a result's settings gave, in place of new ones."""
+        found = [rule for rule in _thresholds(settings.annotations) if not rule.found.is_empty]
+        self._attach_masks(self._masks | {self._threshold_key(rule): rule.found for rule in found})
+
+    def apply_thresholds(self, progress: Progress | None = None) -> None:
+        """Find the thresholds' masks now, which reads every frame once. `progress` may raise to stop that."""
+        for rule in _thresholds(self.settings.annotations):
+            rule.found.get(progress)
+
+    def _drawn_at(self, *frames: int) -> tuple[Annotation, ...]:
+        if self._drawn is None:
+            self._drawn = self._index(as_pixels(self.settings.annotations))
+        return self._drawn.at(*frames)
 
     def _effective_values(self) -> dict[str, object]:
         """Every setting that applies. Where two spellings give the same numbers, what they resolve to."""
@@ -109,12 +150,13 @@ class Analysis:
             "frame_interval": settings.bleach_correction == "exponential" and frames.calibration.unevenness,
             "time_window": is_pooled and (settings.time_window, frames.calibration.unevenness),
             "normalise": False if is_normalising_moot else settings.normalise,
-            "annotations": _joint_digest(self._fixed),  # `pair_key` adds those of the pair.
+            "annotations": _joint_digest(_bounds(self._annotations.at())),  # `pair_key` adds the pair's.
         }
 
     def with_settings(self, settings: Settings) -> "Analysis":
         """Plan the same movie anew, keeping the movie-wide estimates if they still hold."""
         changed = Analysis(self.movie, settings)
+        changed._attach_masks(self._masks)
         if changed._preparation_key == self._preparation_key:
             changed._preparation = self._preparation
             if (changed.grid, changed.frames.calibration) == (self.grid, self.frames.calibration):
@@ -134,29 +176,34 @@ class Analysis:
 
     def _outline_key(self, t: int) -> str:
         """A digest of the domains and walls of pair `t`, which are all that its flow takes from annotations."""
-        annotations = self._annotations.at(t, t + self.settings.gap)
-        return _joint_digest(tuple(each for each in annotations if each.role != "weight"))
+        return _joint_digest(_bounds(self._annotations.at(t, t + self.settings.gap)))
 
     @property
     def preparation(self) -> Preparation:
         """What prepares single frames, and holds the movie-wide estimates."""
         if self._preparation is None:
-            domain = build_domain(self._fixed, self.grid, False)
-            self._preparation = Preparation(self.frames, self.grid, self.settings, domain)
+            bounds, field = _bounds(self._drawn_at()), None
+            if self.settings.background == "auto" and _thresholds(self.settings.annotations):
+                # A threshold leaves the background outside.
+                field = build_domain(tuple(each for each in bounds if each.role == "wall"), self.grid, False)
+            domain = build_domain(bounds, self.grid, False)
+            self._preparation = Preparation(self.frames, self.grid, self.settings, domain, field)
         return self._preparation
 
     def estimate(self) -> float:
         """Make the movie-wide estimates now, so that workers need not, and return the background level."""
+        self.apply_thresholds()
         self.preparation.estimate()
         return -self.preparation.level if self.settings.invert else self.preparation.level
 
     def notes(self, rows: Iterable[PairRow] = ()) -> list[str]:
         """What was noticed or decided about the movie, its settings and the pairs with these table rows.
 
-        The first call reads a few frames.
+        The first call reads a few frames, or for a threshold all.
         """
         if self._notes is None:
-            self._notes = movie_notes(self.movie, self.frames, self.settings, self.grid, self.preparation)
+            drawn = self.settings.replace(annotations=as_pixels(self.settings.annotations))
+            self._notes = movie_notes(self.movie, self.frames, drawn, self.grid, self.preparation)
         return self._notes + pair_notes(rows, self.settings)
 
     def prepared(self, t: int) -> Image:
@@ -293,7 +340,7 @@ class Analysis:
     run = _released.run_analysis
 
     def _drawn_domain(self, frames: list[RawFrame]) -> Domain:
-        annotations = self._annotations.at(*(frame.number for frame in frames))
+        annotations = self._drawn_at(*(frame.number for frame in frames))
         return build_domain(annotations, self.grid, self.settings.open_edges)
 
     def _domain_and_level(self, frames: list[RawFrame]) -> tuple[Domain, float]:
@@ -303,7 +350,7 @@ class Analysis:
             missing_in_any(frames), self.grid, self.settings.open_edges
         )
         # A domain for single frames says nothing of the others, so the pair is its own sample.
-        if domain.is_drawn and not preparation.domain.is_drawn:
+        if domain.is_drawn and not preparation.domain.is_drawn and preparation.field is None:
             lit = [frame for frame in frames if not preparation.is_blank(frame)]
             return domain, preparation.level_in(lit or frames, domain)
         return domain, preparation.level
@@ -342,6 +389,14 @@ def _pairs(settings: Settings, count: int) -> range:
             "frames",
         )
     return pairs
+
+
+def _bounds(annotations: Iterable[Annotation]) -> tuple[Annotation, ...]:
+    return tuple(each for each in annotations if each.role in ("domain", "wall"))
+
+
+def _thresholds(annotations: Iterable[Annotation]) -> list[Annotation]:
+    return [each for each in annotations if each.shape == "threshold"]
 
 
 def _digest(*values: Any) -> str:

@@ -5,12 +5,14 @@ import math
 import zlib
 from collections.abc import Iterable
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import (
     Field,
+    PlainSerializer,
+    PlainValidator,
     SerializerFunctionWrapHandler,
     field_serializer,
     field_validator,
@@ -18,6 +20,7 @@ from pydantic import (
     model_validator,
 )
 
+from w1flow.analysis.deferred import Deferred
 from w1flow.analysis.validated import Validated
 from w1flow.errors import InputError
 
@@ -25,7 +28,7 @@ Role = Literal["domain", "wall", "weight", "region", "line"]
 SOLVE_ROLES = ("domain", "wall", "weight")
 MAX_LABEL_PIXELS = 2**30
 USUAL_MARGIN = 3.0  # px
-_RULE_KEYS = ("level", "margin", "each_frame")
+_RULE_KEYS = ("level", "margin", "each_frame", "found")
 _DRAWING_KEYS = ("vertices", "labels", "frame", "plane", "factor", "width")
 
 
@@ -65,6 +68,21 @@ class LabelImage(Validated):
             raise InputError("A stored label image is damaged; save it again.", "annotations") from None
 
 
+Masks = Deferred[tuple[LabelImage, ...]]
+
+
+def _read_masks(given: Any) -> Masks:
+    if isinstance(given, Deferred):
+        return given
+    if not (isinstance(given, list | tuple) and all(isinstance(mask, dict) for mask in given)):
+        raise InputError("found is only for a stored result; leave it out.")
+    return Deferred(tuple(LabelImage(**mask) for mask in given) or None)
+
+
+def _write_masks(masks: Masks) -> list[dict[str, Any]]:
+    return [mask.model_dump(mode="json") for mask in masks.get() or ()]
+
+
 class Annotation(Validated):
     """One shape or label image, with the part that it plays.
 
@@ -91,6 +109,9 @@ class Annotation(Validated):
         The thickness of a path or of a wall's outline, in pixels.
     level, margin, each_frame
         For a ``threshold``.
+    found
+        The masks that a threshold gave, in the settings of an analysis or a result. They let a result be
+        measured without its movie. Comparisons and new analyses pass them over.
 
     Examples
     --------
@@ -114,6 +135,9 @@ class Annotation(Validated):
     level: float = Field(default=1.0, gt=0, description="a positive factor on the automatic threshold")
     margin: float = Field(default=USUAL_MARGIN, ge=0, description="a number of pixels from 0")
     each_frame: bool = Field(default=False, description="true or false")
+    found: Annotated[Masks, PlainValidator(_read_masks), PlainSerializer(_write_masks)] = Field(
+        default_factory=Deferred, repr=False, description="nothing"
+    )
 
     if TYPE_CHECKING:  # The constructor takes more forms than the fields keep.
 
@@ -151,7 +175,8 @@ class Annotation(Validated):
 
     @model_serializer(mode="wrap")
     def _only_keys_that_apply(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key not in self._idle_keys}
+        left_out = (*self._idle_keys, "found") if self.found.is_empty else self._idle_keys
+        return {key: value for key, value in serialise(self).items() if key not in left_out}
 
     @property
     def _idle_keys(self) -> tuple[str, ...]:
@@ -198,15 +223,46 @@ class Annotation(Validated):
         """
         return cls(role="domain", shape="threshold", level=level, margin=margin, each_frame=per_frame)
 
+    def replace(self, **changes: Any) -> Self:
+        """Return a validated copy with some values changed, and without what a threshold has found."""
+        return super().replace(**{"found": Deferred(), **changes})
 
-_DEFAULTS = {key: field.default for key, field in Annotation.model_fields.items()}
+
+_DEFAULTS = {
+    key: field.get_default(call_default_factory=True) for key, field in Annotation.model_fields.items()
+}
+
+
+def as_pixels(annotations: Iterable[Annotation]) -> list[Annotation]:
+    """The same annotations, with each threshold as the masks that it gives. That may read the whole movie."""
+    drawn = []
+    for each in annotations:
+        if each.shape != "threshold":
+            drawn.append(each)
+        elif (masks := each.found.get()) is None:
+            raise InputError(
+                "A threshold is a rule, and has pixels only on a movie. Take it from the settings of a result, "
+                "or save it as .toml.",
+                "annotations",
+            )
+        else:
+            drawn += [
+                Annotation(role=each.role, name=each.name, labels=mask, frame=t if each.each_frame else None)
+                for t, mask in enumerate(masks)
+            ]
+    return drawn
+
+
+def as_rules(annotations: Iterable[Annotation]) -> tuple[Annotation, ...]:
+    """The same annotations, without what thresholds have found in one movie."""
+    return tuple(each.replace() if each.shape == "threshold" else each for each in annotations)
 
 
 def in_plane(annotations: Iterable[Annotation], z: int | str) -> list[Annotation]:
     """What holds in plane `z` of a volume. For the whole volume or a projection, that is everything."""
     if isinstance(z, str):
         return list(annotations)
-    return [_cut(annotation, z) for annotation in annotations if annotation.plane in (None, z)]
+    return [_cut(each, z) if each.labels else each for each in annotations if each.plane in (None, z)]
 
 
 @lru_cache(maxsize=1024)

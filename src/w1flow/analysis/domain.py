@@ -22,7 +22,8 @@ class AnnotationIndex:
     def __init__(self, annotations: Iterable[Annotation], roles: Iterable[str], grid: Grid) -> None:
         self._by_frame: dict[int | None, list[tuple[int, Annotation]]] = defaultdict(list)
         for order, annotation in enumerate(annotations):
-            if annotation.role not in roles or not (annotation.vertices or annotation.labels):
+            is_given = annotation.vertices or annotation.labels or annotation.shape == "threshold"
+            if annotation.role not in roles or not is_given:
                 continue
             _check_size(annotation, grid.source_shape)
             self._by_frame[annotation.frame].append((order, annotation))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from w1flow.analysis.annotation import Annotation
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.pair_result import PairRow
 from w1flow.analysis.settings import Settings
@@ -86,15 +87,28 @@ def _preparation(settings: Settings) -> Iterator[str]:
 
 
 def _drawings(settings: Settings) -> Iterator[str]:
-    roles = {annotation.role for annotation in settings.annotations}
+    roles = {each.role for each in settings.annotations if each.shape != "threshold"}
+    thresholds = [_threshold(each, settings) for each in settings.annotations if each.shape == "threshold"]
+    bounds = thresholds + (["a mask"] if "domain" in roles else [])
     sentences = {
-        "The analysis was limited to a mask.": "domain" in roles,
+        f"The analysis was limited to {', together with '.join(bounds)}.": bool(bounds),
         "Material could not cross drawn walls.": "wall" in roles,
         "The cost of gain and loss was changed in drawn areas.": "weight" in roles,
         "Material could enter and leave freely at the image's edges.": settings.open_edges,
         "Flux and mass change within the camera's noise are not displayed.": settings.noise_floor,
     }
     return (sentence for sentence, applies in sentences.items() if applies)
+
+
+def _threshold(rule: Annotation, settings: Settings) -> str:
+    side = "below" if settings.invert else "above"
+    details = ["after a Gaussian of σ = 2 px"]
+    if rule.level != 1:
+        details.append(f"scaled by {rule.level:.3g}")
+    if rule.margin:
+        details.append(f"widened by {rule.margin:g} px")
+    when = "in either frame of a pair" if rule.each_frame else "in any frame"
+    return f"what lay {side} Li's threshold {when} ({', '.join(details)}, holes filled)"
 
 
 def _velocity(settings: Settings, grid: Grid, rows: Sequence[PairRow]) -> Iterator[str]:

@@ -65,10 +65,16 @@ class _Sample:
 
 
 class Preparation:
-    """Prepares single frames. The movie-wide estimates are made on first use, inside `domain`."""
+    """Prepares single frames. The movie-wide estimates are made on first use, inside `domain`.
 
-    def __init__(self, frames: Frames, grid: Grid, settings: Settings, domain: Domain) -> None:
+    If a `field` is given, the background level is read there instead.
+    """
+
+    def __init__(
+        self, frames: Frames, grid: Grid, settings: Settings, domain: Domain, field: Domain | None = None
+    ) -> None:
         self._frames, self._grid, self._settings, self.domain = frames, grid, settings, domain
+        self.field = field
         #: The smoothing along each axis, in grid pixels.
         self.sigma = tuple(settings.smoothing / step for step in grid.steps)
         #: The frames that the estimates are made from, unless they are blank.
@@ -114,7 +120,7 @@ class Preparation:
     def level(self) -> float:
         """The intensity subtracted from every pixel of the movie; with ``invert``, from its negative."""
         if self._level is None:
-            self._level = self.level_in(self._level_frames(), self.domain)
+            self._level = self.level_in(self._level_frames(), self.field or self.domain)
         return self._level
 
     def _level_frames(self) -> Iterator[RawFrame]:

@@ -9,6 +9,7 @@ from typing import Any
 import tomli_w
 
 from w1flow.analysis import Settings
+from w1flow.analysis.annotation import as_rules
 from w1flow.errors import InputError
 from w1flow.io.store import is_result, load
 from w1flow.io.tables import ascii_unit
@@ -38,6 +39,7 @@ def save_settings(settings: Settings, path: PathLike, *, overwrite: bool = False
     overwrite
         Replace a file that is there.
     """
+    settings = settings.replace(annotations=as_rules(settings.annotations))
     values = settings.model_dump(mode="json", exclude_none=True)
     annotations = values.pop("annotations")
     lines = [_HEADER + f"format_version = {FORMAT_VERSION}"]

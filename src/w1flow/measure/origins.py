@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from w1flow.analysis import Annotation, Grid, PairResult
-from w1flow.analysis.annotation import in_plane
+from w1flow.analysis.annotation import as_pixels, in_plane
 from w1flow.analysis.domain import AnnotationIndex
 from w1flow.analysis.material import drift_of, length, without_drift
 from w1flow.analysis.raster import rasterise
@@ -170,7 +170,7 @@ class DomainEdge:
     description = "from the edge"
 
     def __init__(self, pairs: Selection) -> None:
-        annotations = in_plane(pairs.settings.annotations, pairs.settings.z)
+        annotations = in_plane(as_pixels(pairs.settings.annotations), pairs.settings.z)
         domains = [each for each in annotations if each.role == "domain"]
         if not domains:
             raise InputError(

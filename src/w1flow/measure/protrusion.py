@@ -35,7 +35,7 @@ def _moving_edge(pairs: Selection) -> DomainEdge:
     if not edge.moves:
         raise InputError(
             "The domain is the same in all frames, so its edge does not move. Give one for each frame, as "
-            "Threshold or Annotation.per_frame do.",
+            "Threshold, Annotation.threshold(per_frame=True) or Annotation.per_frame do.",
             "annotations",
         )
     return edge

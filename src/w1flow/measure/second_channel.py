@@ -89,6 +89,7 @@ class SecondChannel:
             raise InputError(f"The second channel cannot be read. {error}", "second") from None
         if analysis.grid.shape != self._pairs.grid.shape or max(self._pairs.frames) not in analysis.pairs:
             raise InputError("The second channel has another size or fewer frames than this one.", "second")
+        analysis.adopt_masks(own)  # Both channels have the first one's domain.
         return analysis
 
     @cached_property

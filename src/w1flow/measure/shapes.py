@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from w1flow.analysis.annotation import Annotation, Role
+from w1flow.analysis.annotation import Annotation, Role, as_pixels
 from w1flow.analysis.grid import Grid
 from w1flow.errors import InputError
 
@@ -13,7 +13,7 @@ from w1flow.errors import InputError
 def as_annotations(shapes: Any, role: Role, grid: Grid) -> list[Annotation]:
     """Turn vertices, label images, annotations, or lists and dicts of those into annotations with a role."""
     if isinstance(shapes, Annotation):
-        return [shapes if shapes.role == role else shapes.replace(role=role)]
+        return [each if each.role == role else each.replace(role=role) for each in as_pixels([shapes])]
     if isinstance(shapes, Mapping):
         return [
             annotation.replace(name=str(name))

@@ -8,7 +8,7 @@ from skimage.measure import find_contours
 from skimage.segmentation import find_boundaries
 
 from w1flow.analysis import Annotation, Settings
-from w1flow.analysis.annotation import in_plane
+from w1flow.analysis.annotation import as_pixels, in_plane
 from w1flow.analysis.raster import outline
 from w1flow.measure.measurer import with_names
 from w1flow.plots.colours import role_colour, series_colours
@@ -22,7 +22,7 @@ def draw_annotations(
 ) -> list[Any]:
     """Draw those that hold for frame `t`, on axes whose (y, x) `pixel` has that size. Returns the artists."""
     artists, colours = [], series_colours(settings)
-    for each in in_plane(with_names(annotations), settings.z if plane is None else plane):
+    for each in in_plane(with_names(as_pixels(annotations)), settings.z if plane is None else plane):
         if each.frame not in (None, t) or not (each.labels or each.vertices):
             continue
         colour = colours.get(each.name) if each.role in ("region", "line") else None

@@ -1,11 +1,12 @@
 """Annotations in the files of other programs: masks, label images and ImageJ's ROIs."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import get_args
 
 from w1flow.analysis import Annotation, Settings
-from w1flow.analysis.annotation import Role
+from w1flow.analysis.annotation import Role, as_pixels
 from w1flow.analysis.domain import check_labels
 from w1flow.analysis.movie import Frames
 from w1flow.errors import InputError
@@ -18,10 +19,15 @@ from w1flow.io.store import is_result
 from w1flow.io.writing import PathLike, whole_file
 
 __all__ = ["load_annotations", "save_annotations"]
+_log = logging.getLogger(__name__)
 
 
 def load_annotations(
-    path: PathLike, role: Role = "region", *, like: Frames | None = None
+    path: PathLike,
+    role: Role = "region",
+    *,
+    like: Frames | None = None,
+    on_note: Callable[[str], object] | None = None,
 ) -> tuple[Annotation, ...]:
     """Read a mask, a label image, ImageJ's ROIs, or the annotations of a settings file or a result.
 
@@ -38,6 +44,8 @@ def load_annotations(
     like
         The movie's frames, such as ``Analysis.frames``. They check the size, and tell whether a stack runs
         through time or z. Without them it is time, unless the file says otherwise.
+    on_note
+        Called with each thing that was left out or decided. By default, that is logged.
 
     Returns
     -------
@@ -51,13 +59,14 @@ def load_annotations(
         raise InputError(f"There is no role {role!r}; give {', '.join(get_args(Role))}.", "role")
     if not file.exists():
         raise InputError(f"{file} does not exist. Check the path.", "annotations")
+    note = on_note or (lambda text: _log.warning("%s: %s", file, text))
     try:
         if suffix == ".toml" or is_result(file):
             return _from_settings(file, like)
         if suffix in ROI_SUFFIXES:
-            return read_roi_file(file, role, like)
+            return read_roi_file(file, role, like, note)
         if suffix in LABEL_SUFFIXES or file.is_dir():
-            return read_label_file(file, role, like)
+            return read_label_file(file, role, like, note)
         raise InputError("Give a mask or labels as TIFF or PNG, ImageJ's .roi or .zip, or settings as .toml.")
     except OSError as error:
         message = f"{file} cannot be read: {error.strerror or error}. Check the path and its rights."
@@ -107,9 +116,7 @@ def save_annotations(
 
 
 def _drawn(annotations: tuple[Annotation, ...]) -> list[Annotation]:
-    if any(each.shape == "threshold" for each in annotations):
-        raise InputError("A threshold is a rule without pixels of its own. Save it as .toml.", "annotations")
-    drawn = [each for each in annotations if each.vertices or each.labels]
+    drawn = [each for each in as_pixels(annotations) if each.vertices or each.labels]
     if not drawn:
         raise InputError("There are no annotations to save. Draw or load some first.", "annotations")
     return drawn

@@ -1,8 +1,7 @@
 """Masks and label images in."""
 
-import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +24,6 @@ _MASK_VALUES = (1, 255, 65535)
 _MOST_CLASSES = 8  # by hand: a pixel classifier has a few, and a segmentation of a tissue many
 _FEWEST_NEIGHBOURS = 1000  # by hand: enough to tell noise from small labels
 
-_log = logging.getLogger(__name__)
-
 
 class Legend(Validated):
     """What one of our label images means, kept in its description."""
@@ -40,14 +37,16 @@ class Legend(Validated):
     frames: tuple[int, ...] | None = Field(default=None, description="the frames that hold anything")
 
 
-def read_label_file(path: Path, role: Role, like: Frames | None) -> tuple[Annotation, ...]:
+def read_label_file(
+    path: Path, role: Role, like: Frames | None, note: Callable[[str], object]
+) -> tuple[Annotation, ...]:
     """One annotation for all frames, or one for each."""
     if role == "line":
         raise InputError("A line needs a direction, which a label image lacks. Give ImageJ's ROIs.")
     legend = _legend(path)
     with open_labels(path, like, legend.axes if legend else None) as stack:
         if legend is None:
-            return _foreign(path, stack, role)
+            return _foreign(stack, role, note)
         if legend.role == "region" and role != "region":
             legend = Legend(axes=legend.axes, role=role, is_mask=True, frames=legend.frames)
         frames = stack.frames
@@ -79,7 +78,7 @@ def _ours(pixels: NDArray[Any], t: int | None, legend: Legend) -> Iterator[Annot
                 yield Annotation(vertices=polygon, name=name, plane=plane, **values)
 
 
-def _foreign(path: Path, stack: LabelStack, role: Role) -> tuple[Annotation, ...]:
+def _foreign(stack: LabelStack, role: Role, note: Callable[[str], object]) -> tuple[Annotation, ...]:
     """What the values mean is judged from the whole stack, which waits compressed meanwhile."""
     packed, values, on_border, is_touching = {}, set[int](), Counter[int](), False
     for t in stack.frames:
@@ -96,9 +95,9 @@ def _foreign(path: Path, stack: LabelStack, role: Role) -> tuple[Annotation, ...
         return tuple(Annotation(role=role, labels=labels, frame=t) for t, labels in packed.items())
     background = _background(values, on_border)
     if background:
-        _log.warning("%s: no pixel is 0, so class %d, along the border, is the background", path, background)
+        note(f"no pixel is 0, so class {background}, which fills the border, is the background")
     elif is_touching and role == "domain":
-        _log.warning("%s: labels that touch are one domain, so mass can pass between them", path)
+        note("labels that touch are one domain, so mass can pass between them")
     return tuple(
         Annotation(role=role, labels=labels.unpack() != background, frame=t) for t, labels in packed.items()
     )

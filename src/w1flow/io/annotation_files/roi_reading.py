@@ -1,9 +1,9 @@
 """ImageJ's ``.roi`` and ``RoiSet.zip`` in."""
 
-import logging
 import struct
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -22,23 +22,22 @@ MAX_ROIS = 50_000
 #: The properties that we give a ROI, which ImageJ keeps. The first says that its position is meant.
 OURS, ROLE, FACTOR = "w1flow", "w1flow_role", "w1flow_factor"
 
-_log = logging.getLogger(__name__)
 _Place = tuple[int | None, int | None]  # frame and plane
 
 
-def read_roi_file(path: Path, role: Role, like: Frames | None) -> tuple[Annotation, ...]:
-    """The annotations of all lines and areas. What is neither is passed over, with a note in the log."""
+def read_roi_file(
+    path: Path, role: Role, like: Frames | None, note: Callable[[str], object]
+) -> tuple[Annotation, ...]:
+    """The annotations of all lines and areas. What is neither is passed over, with a `note`."""
     every = _decoded(path)
     rois = [roi for roi in every if is_area(roi) or (is_line(roi) and _role(roi, role) != "domain")]
     wanted = "areas" if role == "domain" else "areas or lines"
-    places = _places(path, rois, like)
+    places = _places(rois, like, note)
     found = [each for roi, place in zip(rois, places, strict=True) for each in _annotations(roi, role, place)]
     if not found:
         raise InputError(f"It holds no {wanted}. Draw some in ImageJ; points and text cannot be used.")
     if len(rois) < len(every):
-        _log.warning(
-            "%s: left out %d of %d ROIs, not being %s", path, len(every) - len(rois), len(every), wanted
-        )
+        note(f"left out {len(every) - len(rois)} of {len(every)} ROIs, which are not {wanted}")
     if like is not None:
         _check_fit(found, like)
     return tuple(found)
@@ -108,13 +107,15 @@ def _annotations(roi: ImagejRoi, asked: Role, place: _Place) -> list[Annotation]
     return [Annotation(shape=shape, vertices=vertices, **values) for shape, vertices in parts]
 
 
-def _places(path: Path, rois: list[ImagejRoi], like: Frames | None) -> list[_Place]:
+def _places(rois: list[ImagejRoi], like: Frames | None, note: Callable[[str], object]) -> list[_Place]:
     """ImageJ notes where each ROI was drawn, meant or not. It counts only where they differ in it."""
     places = [_place(roi, like) for roi in rois]
     foreign = [place for roi, place in zip(rois, places, strict=True) if OURS not in _properties(roi)]
     frames, planes = ({place[axis] for place in foreign} - {None} for axis in (0, 1))
     if len(frames) == 1:
-        _log.info("%s: the ROIs were drawn on frame %s, and hold for all frames", path, *frames)
+        note(
+            f"the ROIs were drawn on ImageJ's frame {max(t or 0 for t in frames) + 1}, and hold for all frames"
+        )
     return [
         (frame, plane)
         if OURS in _properties(roi)

@@ -9,8 +9,8 @@ from qtpy.QtWidgets import QSlider, QWidget
 from skimage.measure import find_contours
 
 from w1flow.analysis.annotation import USUAL_MARGIN
+from w1flow.analysis.bright_parts import threshold_mask
 from w1flow.analysis.movie import Frames
-from w1flow.analysis.threshold import threshold_mask
 from w1flow.plugin.layers.source_layer import slider_index
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import check_box, fit_to_dock, row, stack
