@@ -1,7 +1,9 @@
 """Array stores: OME-Zarr and plain Zarr, as a folder or zipped, and NumPy's .npy."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 from zipfile import BadZipFile, ZipFile
@@ -16,6 +18,7 @@ from w1flow.io.readers.source import Key, Source, choose_series, damaged
 from w1flow.io.readers.unwritten_chunks import written_planes
 
 _ZARR_FILES = ("zarr.json", ".zgroup", ".zarray")
+_CHUNK_KEY = re.compile(r"(c|\d+)([./]\d+)*")
 _NEVER_TIME = ("wavelength", "lambda", "spectral", "spectrum", "phase", "detector", "angle", "illumination")
 _LETTERS = {"time": "T", "frame": "T", "channel": "C", "position": "P"} | {a.lower(): a for a in "TPCZYX"}
 
@@ -39,7 +42,23 @@ def open_npy(path: Path, series: int | None, handles: ExitStack) -> Source:
 
 def open_zarr(path: Path, series: int | None, handles: ExitStack) -> Source:
     """Open the full resolution of an OME-Zarr image, or a plain Zarr array."""
-    return _open_image(path, series, [zarr.open(path, mode="r")], lambda key: (path / key).is_file())
+    root = zarr.open(path, mode="r")
+    return _open_image(path, series, [root], lambda array, depth: _chunks_in_folder(path / array, depth))
+
+
+def _chunks_in_folder(folder: Path, depth: int) -> Iterator[tuple[int, ...]]:
+    """The chunks' indices, with no descent below the first `depth` axes: there may be millions."""
+    for entry in folder.iterdir():
+        if _CHUNK_KEY.fullmatch(entry.name):
+            index = _chunk_index(entry.name)
+            if len(index) >= depth:
+                yield index
+            elif entry.is_dir():
+                yield from (index + rest for rest in _chunks_in_folder(entry, depth - len(index)))
+
+
+def _chunk_index(key: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", key)))
 
 
 def open_zipped_zarr(path: Path, series: int | None, handles: ExitStack) -> Source:
@@ -56,10 +75,21 @@ def open_zipped_zarr(path: Path, series: int | None, handles: ExitStack) -> Sour
     tops = sorted(node for node in nodes if not nodes.intersection(node.parents))
     roots = [zarr.open(store, mode="r", path="/".join(top.parts)) for top in tops]
     handles.callback(store.close)
-    return _open_image(path, series, roots, keys.__contains__)
+
+    def list_chunks(array: str, _depth: int) -> Iterator[tuple[int, ...]]:
+        prefix = f"{array}/".lstrip("/")
+        inner = (key.removeprefix(prefix) for key in keys if key.startswith(prefix))
+        return (_chunk_index(key) for key in inner if _CHUNK_KEY.fullmatch(key))
+
+    return _open_image(path, series, roots, list_chunks)
 
 
-def _open_image(path: Path, series: int | None, roots: list[Any], has_key: Callable[[str], bool]) -> Source:
+def _open_image(
+    path: Path,
+    series: int | None,
+    roots: list[Any],
+    list_chunks: Callable[[str, int], Iterable[tuple[int, ...]]],
+) -> Source:
     if any("w1flow" in root.attrs for root in roots):
         raise InputError(
             f"{path} is a stored result, not a movie. Open it with w1flow view or load.", "movie"
@@ -73,14 +103,9 @@ def _open_image(path: Path, series: int | None, roots: list[Any], has_key: Calla
         _add_ome(source, _ome(node))
     elif names := array.attrs.get("_ARRAY_DIMENSIONS") or getattr(array.metadata, "dimension_names", None):
         label_axes(source, [{"name": name} for name in names])
-
-    def has_chunk(index: tuple[int, ...]) -> bool:
-        return has_key(f"{array.path}/{array.metadata.encode_chunk_key(index)}".lstrip("/"))
-
-    if array.ndim > 2 and array.size:
-        source.acquired = written_planes(
-            source, array.shards or array.chunks, has_chunk, array.fill_value or 0
-        )
+    if array.ndim > 2 and array.dtype.kind in "buif":
+        chunk, fill = array.shards or array.chunks, array.fill_value or 0
+        source.acquired = written_planes(source, chunk, partial(list_chunks, array.path), fill)
     return source
 
 

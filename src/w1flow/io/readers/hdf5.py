@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from operator import floordiv
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -70,12 +71,11 @@ def open_hdf5(path: Path, series: int | None, handles: ExitStack) -> Source:
     if grid.shape:
         own_axes = sum(letter not in "YXS" for letter in source.axes) - len(grid.shape)
         source.acquired = grid.marked(chosen.names).reshape(grid.shape + (1,) * own_axes)
-    elif first.chunks and first.ndim > 2:
-        starts: set[tuple[int, ...]] = set()
-        first.id.chunk_iter(
-            lambda chunk: starts.add(tuple(np.floor_divide(chunk.chunk_offset, first.chunks)))
-        )
-        source.acquired = written_planes(source, first.chunks, starts.__contains__, first.fillvalue)
+    elif (chunks := first.chunks) and first.ndim > 2:
+        starts: list[tuple[int, ...]] = []
+        first.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
+        indices = [tuple(map(floordiv, start, chunks)) for start in starts]
+        source.acquired = written_planes(source, chunks, lambda _depth: indices, first.fillvalue)
     return with_image_last(source)
 
 

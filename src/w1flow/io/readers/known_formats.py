@@ -13,7 +13,7 @@ from w1flow.io.readers.imaris import open_imaris
 from w1flow.io.readers.leica import open_lif
 from w1flow.io.readers.nikon import open_nd2
 from w1flow.io.readers.olympus import open_oif, open_oir
-from w1flow.io.readers.tiff import TIFF_SUFFIXES, open_tiff
+from w1flow.io.readers.tiff import TIFF_SET_SUFFIXES, TIFF_SUFFIXES, open_tiff
 from w1flow.io.readers.video import VIDEO_SUFFIXES, open_video
 from w1flow.io.readers.zeiss import open_czi
 
@@ -29,8 +29,9 @@ READERS: dict[str, Reader] = {
     ".oir": open_oir,
     ".ozx": open_zipped_zarr,
 }
-# Such files often lie beside the real movie, as its preview, its parts or its regions.
+# Such files often lie beside the real movie, as its description, its preview, its parts or its regions.
 SECONDARY_READERS: dict[str, Reader] = {
+    **dict.fromkeys(TIFF_SET_SUFFIXES, open_tiff),
     **dict.fromkeys(VIDEO_SUFFIXES, open_video),
     **dict.fromkeys((".h5", ".hdf5", ".hdf"), open_hdf5),
     ".zip": open_zipped_zarr,

@@ -1,8 +1,7 @@
 """Which planes of a chunked array were never written. Zarr and HDF5 show their fill value there."""
 
-from collections.abc import Callable
-from itertools import product
-from math import ceil
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,42 +9,40 @@ from numpy.typing import NDArray
 
 from w1flow.io.readers.source import Source
 
+# Lists the chunks that are stored, by their index. It may leave off all but the first so many axes.
+ListChunks = Callable[[int], Iterable[tuple[int, ...]]]
+
 
 def written_planes(
-    source: Source, chunk: tuple[int, ...], has_chunk: Callable[[tuple[int, ...]], bool], fill: Any
+    source: Source, chunk: tuple[int, ...], list_chunks: ListChunks, fill: Any
 ) -> NDArray[np.bool_] | None:
-    """`Source.acquired` for an array with chunks of this shape. `has_chunk` takes a chunk's index.
+    """`Source.acquired` for an array with chunks of this shape.
 
     Writers leave out a chunk that is all background, so only a frame without any chunk counts as missing, and
     the end of the last one.
     """
     axes = source.axes if "T" in source.axes else source.axes.replace("?", "T", 1)
-    if "T" not in axes:
+    if "T" not in axes or any(axes.count(letter) > 1 for letter in "TPCZ"):
         return None
-    time = axes.index("T")
-    apart = [axis for axis, letter in enumerate(axes) if letter in "TPC"]  # These tell frames apart.
-    counts = [ceil(size / length) for size, length in zip(source.shape, chunk, strict=True)]
-    stored = np.zeros([count if axis in apart else 1 for axis, count in enumerate(counts)], bool)
-    for first in np.ndindex(stored.shape):
-        spans = [[first[axis]] if axis in apart else range(count) for axis, count in enumerate(counts)]
-        stored[first] = any(map(has_chunk, product(*spans)))
-    sizes = [size if letter in "TPCZ" else 1 for letter, size in zip(axes, source.shape, strict=True)]
-    # From chunks to planes. Along z, all share the one entry.
-    places = [np.arange(size) // chunk[axis] * (axis in apart) for axis, size in enumerate(sizes)]
-    written = stored[np.ix_(*places)]
+    sizes, lengths = dict(zip(axes, source.shape, strict=True)), dict(zip(axes, chunk, strict=True))
+    order = [letter for letter in "PCT" if letter in axes]  # These tell the frames apart.
+    numbers = [axes.index(letter) for letter in order]
+    stored = {tuple(index[number] for number in numbers) for index in list_chunks(max(numbers) + 1)}
+    written = np.zeros([*(sizes[letter] for letter in order), sizes.get("Z", 1)], bool)
+    for index in stored:
+        spans = (slice(at * lengths[a], (at + 1) * lengths[a]) for a, at in zip(order, index, strict=True))
+        written[tuple(spans)] = True
 
-    def is_blank(at: dict[str, int]) -> bool:
+    def is_blank(index: tuple[int, ...], t: int, z: int) -> bool:
+        at = dict(zip([*order, "Z"], (*index, t, z), strict=True))
         plane = source.read(tuple(at.get(letter, slice(None)) for letter in axes))
-        return bool(np.all(np.isnan(plane) if fill != fill else plane == fill))
+        return bool(np.all(np.isnan(plane) if np.isnan(fill) else plane == fill))
 
-    others = [axis for axis in apart if axis != time]
-    for index in np.ndindex(*(sizes[axis] for axis in others)):
-        at = {axes[axis]: place for axis, place in zip(others, index, strict=True)}
-        movie = written[tuple(at.get(letter, slice(None) if letter in "TZ" else 0) for letter in axes)]
-        by_time = np.moveaxis(movie, [a for a in axes if a in "TZ"].index("T"), 0)
-        planes = by_time if "Z" in axes else by_time[:, None]
-        _unmark_the_end(planes, chunk[time], lambda t, z, at=at: is_blank({**at, "T": t, "Z": z}))  # type: ignore[misc]
-    return written.squeeze(tuple(axis for axis, letter in enumerate(axes) if letter in "YXS"))
+    for index in np.ndindex(written.shape[:-2]):
+        _unmark_the_end(written[index], lengths["T"], partial(is_blank, index))
+    letters = [*order, "Z"]
+    written = written.transpose(sorted(range(len(letters)), key=lambda axis: axes.find(letters[axis])))
+    return written.reshape([sizes[a] if a in letters else 1 for a in axes if a not in "YXS"])
 
 
 def _unmark_the_end(
