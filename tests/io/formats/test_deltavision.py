@@ -18,7 +18,7 @@ def write_dv(path, order, code, *, positions=1, has_panels=False, byte_order="<"
     """`order` has the slowest axis first. Without panels, the header counts each visit as a time point."""
     records = np.zeros((*PIXELS.shape[:4], 1, 40))
     records[..., 9] = STAMPS[..., None, None, None]
-    records[:, 1, ..., 10] = 500  # the stage's x
+    records[:, 0, ..., 10], records[:, 1, ..., 10] = 100, 500  # the stage's x
     header, sections = bytearray(1024), 24 * positions
     fields = {
         0: ("4i", 6, 5, sections, 6),
@@ -64,6 +64,14 @@ def test_a_stopped_run_gives_its_whole_volumes(tmp_path):
     path.write_bytes(path.read_bytes()[:-70])
     assert len(chosen(path, channel=0)) == 3
     np.testing.assert_array_equal(stacked(chosen(path, channel=1, z="volume")), PIXELS[:2, 0, 1])
+
+
+def test_room_that_was_set_aside_holds_no_frames(tmp_path):
+    path = write_dv(tmp_path / "a.dv", "TPCZ", 2, positions=2)
+    content = bytearray(path.read_bytes())
+    content[1024 + 40 * 160 : 1024 + 48 * 160], content[-8 * 60 :] = bytes(8 * 160), bytes(8 * 60)
+    path.write_bytes(content)
+    assert [len(chosen(path, position=position, channel=0)) for position in range(2)] == [3, 2]
 
 
 def test_a_real_stack_is_no_time_lapse(real_formats):

@@ -81,6 +81,16 @@ def test_room_that_was_set_aside_holds_no_frames(tmp_path):
     np.testing.assert_array_equal(stacked(chosen(tmp_path / "a.h5")), PIXELS[:, 0, 0])
 
 
+def test_a_broken_link_is_named_and_a_broken_structure_is_damage(tmp_path):
+    path = write_h5(tmp_path / "a.h5", {f"t{t}/raw": PIXELS[t, 0, 0] for t in range(3)})
+    with h5py.File(path, "a") as file:
+        file["t3"] = h5py.ExternalLink("rest.h5", "t3")
+    assert "rest.h5" in open_movie(path).notes[0]
+    (tmp_path / "b.h5").write_bytes(path.read_bytes().replace(b"SNOD", bytes(4)))
+    with pytest.raises(InputError, match="damaged"):
+        open_movie(tmp_path / "b.h5")
+
+
 def test_a_missing_decompressor_is_named(tmp_path, monkeypatch):
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("raw", (4, 6, 7), "uint16", compression=300, allow_unknown_filter=True)

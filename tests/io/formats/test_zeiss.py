@@ -85,6 +85,12 @@ def test_each_scene_has_the_frames_that_were_taken_of_it(tmp_path):
     np.testing.assert_array_equal(short[3], PIXELS[3])
 
 
+def test_scenes_may_differ_in_depth(tmp_path):
+    tiles = [(scene, {"T": t, "Z": z}, 0) for scene in range(2) for t in range(2) for z in range(2 + scene)]
+    path = write_czi(tmp_path / "a.czi", tiles)
+    assert [stacked(chosen(path, scene, z="volume")).shape[:2] for scene in range(2)] == [(2, 2), (2, 3)]
+
+
 def test_a_mosaic_that_lacks_a_tile_is_no_frame(tmp_path):
     tiles = [(0, {"T": t}, x) for t in range(3) for x in (0, 7)][:-1]
     np.testing.assert_array_equal(

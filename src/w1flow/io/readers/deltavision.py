@@ -44,7 +44,8 @@ def open_deltavision(path: Path, series: int | None, handles: ExitStack) -> Sour
     if records is not None and sizes["P"] == 1:
         firsts = sections[:, 0, 0, 0]
         field = min(header.width * header.dx, header.height * header.dy)
-        points = _point_count(records[firsts[firsts < stored], _STAGE], field)
+        visits = records[firsts[firsts < stored]]
+        points = _point_count(visits[visits.any(axis=1), _STAGE], field)
         # If the last round was not finished, it is filled up with sections that do not exist.
         rounds = np.full((ceil(sizes["T"] / points) * points, *sections.shape[1:]), header.n_sections)
         rounds[: sizes["T"]] = sections
@@ -72,6 +73,11 @@ def open_deltavision(path: Path, series: int | None, handles: ExitStack) -> Sour
     ]
     if records is not None and "T" in axes and records[:, _STAMP].any():
         stamps = np.where(sections < stored, records[:, _STAMP].take(sections, mode="clip"), np.nan)
+        is_unstamped = stamps == 0
+        is_unstamped[0] = False
+        # Room may have been set aside for sections that then got neither a stamp nor pixels.
+        if is_unstamped.any() and not read_plane(tuple(np.argwhere(is_unstamped)[-1])).any():
+            source.acquired = (sections < stored) & ~is_unstamped
 
         def times_of(picks: Mapping[str, int]) -> list[float]:
             return stamps[along_time(axes, picks.get("P", 0))].tolist()

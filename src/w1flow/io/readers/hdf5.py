@@ -16,7 +16,14 @@ from w1flow.analysis.units import to_micrometres
 from w1flow.errors import InputError
 from w1flow.io.readers.arrays import label_axes, unlabelled_axes
 from w1flow.io.readers.axis_order import with_image_last
-from w1flow.io.readers.hdf5_files import open_hdf5_file, read_by_datasets, require_filters, text_attribute
+from w1flow.io.readers.hdf5_files import (
+    absence_notes,
+    absent_file,
+    opening_hdf5,
+    read_by_datasets,
+    require_filters,
+    text_attribute,
+)
 from w1flow.io.readers.imaris import imaris_source, is_imaris
 from w1flow.io.readers.plane_grid import Place, PlaneGrid
 from w1flow.io.readers.source import Source, choose_series
@@ -41,10 +48,15 @@ class _DatasetSeries:
 
 def open_hdf5(path: Path, series: int | None, handles: ExitStack) -> Source:
     """Open an HDF5 file. Each image in it is a series."""
-    root = open_hdf5_file(path, handles)
-    if is_imaris(root):
-        return imaris_source(path, series, root)
-    found = _find_series(root)
+    with opening_hdf5(path, handles) as root:
+        return (imaris_source if is_imaris(root) else _datasets_source)(path, series, root)
+
+
+def _datasets_source(path: Path, series: int | None, root: Any) -> Source:
+    found, broken_links = _find_series(root)
+    absent_files = [absent_file(path, root, name) for name in broken_links]
+    if absent_files and not found:
+        raise InputError(f"{path} has its pixels in {absent_files[0]}. Put that beside it.", "movie")
     if not found:
         raise InputError(f"{path} holds no dataset of images. Give the file that has the pixels.", "movie")
     choices = [(each.title, (*PlaneGrid("TC", each.names).shape, *each.shape)) for each in found]
@@ -76,12 +88,18 @@ def open_hdf5(path: Path, series: int | None, handles: ExitStack) -> Source:
         first.id.chunk_iter(lambda chunk: starts.append(chunk.chunk_offset))
         indices = [tuple(map(floordiv, start, chunks)) for start in starts]
         source.acquired = written_planes(source, chunks, lambda _depth: indices, first.fillvalue)
+    source.notes = [*source.notes, *absence_notes(absent_files)]
     return with_image_last(source)
 
 
-def _find_series(root: Any) -> list[_DatasetSeries]:
+def _find_series(root: Any) -> tuple[list[_DatasetSeries], list[str]]:
+    """The file's images, and the names of the members that do not open."""
+    broken_links = []
     found: dict[tuple[Any, ...], _DatasetSeries] = {}
     for name, dataset in _images(root, "", ()):
+        if dataset is None:
+            broken_links.append(name)
+            continue
         title, place = name, []
         for letter, counter in _COUNTERS.items():
             match = counter.search(title)
@@ -93,14 +111,16 @@ def _find_series(root: Any) -> list[_DatasetSeries]:
         series.names = _renumbered(series.names)
         if len(series.names) == 1:
             (series.title,) = series.names.values()
-    return list(found.values())
+    return list(found.values()), broken_links
 
 
 def _images(group: Any, prefix: str, parents: tuple[Any, ...]) -> Iterator[tuple[str, Any]]:
-    """The numeric datasets that can hold an image at full resolution, also in linked files."""
+    """The numeric datasets that can hold an image at full resolution, and None for a broken link."""
     for key in group:
         name, node = prefix + key, group.get(key)
-        if isinstance(node, Mapping):
+        if node is None:
+            yield name, None
+        elif isinstance(node, Mapping):
             if node not in parents:  # Links may run in a circle.
                 yield from _images(node, f"{name}/", (*parents, group))
         elif getattr(node, "ndim", 0) >= 2 and node.dtype.kind in "buif":

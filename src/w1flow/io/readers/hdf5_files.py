@@ -1,7 +1,7 @@
 """Reading HDF5 through h5py: what Imaris files and other HDF5 movies share."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -10,20 +10,36 @@ import numpy as np
 from numpy.typing import NDArray
 
 from w1flow.errors import InputError
-from w1flow.io.readers.source import Key, Read, read_by_planes
+from w1flow.io.readers.source import Key, Read, damaged, read_by_planes
 from w1flow.io.readers.vendors import library
 
 
-def open_hdf5_file(path: Path, handles: ExitStack) -> Any:
-    """The file's root group."""
+@contextmanager
+def opening_hdf5(path: Path, handles: ExitStack) -> Iterator[Any]:
+    """The file's root group, for looking through its structure. It stays open until `handles` closes."""
     h5py = library("h5py", path)
     with path.open("rb"):  # so that a lack of rights is not taken for another format
         if not h5py.is_hdf5(path):
             raise InputError(f"{path} is no HDF5 file. Save it again in a current format.", "movie")
     try:
-        return handles.enter_context(h5py.File(path, "r"))
+        yield handles.enter_context(h5py.File(path, "r"))
     except BlockingIOError as error:
         raise InputError(f"{path} is being written by another program. Close it there.", "movie") from error
+    except RuntimeError as error:  # h5py's word for a broken structure
+        raise damaged(path, error) from error
+
+
+def absent_file(path: Path, group: Any, name: str) -> str:
+    """For a member that does not open, the file that it links to. If it is no link, `path` is damaged."""
+    link = group.get(name, getlink=True)
+    if not hasattr(link, "path"):
+        raise damaged(path, f"{name} cannot be opened")
+    return Path(getattr(link, "filename", link.path)).name
+
+
+def absence_notes(files: list[str]) -> list[str]:
+    """What to say of linked files that are not there."""
+    return [f"it links to files that are not there ({len(files)}, such as {files[0]})"] if files else []
 
 
 def text_attribute(node: Any, name: str) -> str:

@@ -11,7 +11,14 @@ import numpy as np
 
 from w1flow.analysis.units import to_micrometres
 from w1flow.errors import InputError
-from w1flow.io.readers.hdf5_files import open_hdf5_file, read_by_datasets, require_filters, text_attribute
+from w1flow.io.readers.hdf5_files import (
+    absence_notes,
+    absent_file,
+    opening_hdf5,
+    read_by_datasets,
+    require_filters,
+    text_attribute,
+)
 from w1flow.io.readers.plane_grid import Place, PlaneGrid
 from w1flow.io.readers.source import Source, choose_series, damaged
 
@@ -25,7 +32,8 @@ def is_imaris(root: Any) -> bool:
 
 def open_imaris(path: Path, series: int | None, handles: ExitStack) -> Source:
     """Open the full resolution of an Imaris image, which may link to other files."""
-    return imaris_source(path, series, open_hdf5_file(path, handles))
+    with opening_hdf5(path, handles) as root:
+        return imaris_source(path, series, root)
 
 
 def imaris_source(path: Path, series: int | None, root: Any) -> Source:
@@ -41,7 +49,7 @@ def imaris_source(path: Path, series: int | None, root: Any) -> Source:
         for time in level
         for channel in level.get(time, ())
     }
-    written, absent_files = _look_up(level, volumes)
+    written, absent_files = _look_up(path, level, volumes)
     if absent_files and not written:
         raise InputError(
             f"{path} has its pixels in {absent_files[0]} and others. Put them beside it.", "movie"
@@ -72,10 +80,7 @@ def imaris_source(path: Path, series: int | None, root: Any) -> Source:
     stamps = [_seconds(text_attribute(info.get("TimeInfo"), f"TimePoint{t + 1}")) for t in grid.spans["T"]]
     if not np.isnan(stamps).all():
         source.times = (stamps - np.nanmin(stamps)).round(6).tolist()
-    if absent_files:
-        source.notes = [
-            f"it links to files that are not there ({len(absent_files)}, such as {absent_files[0]})"
-        ]
+    source.notes = absence_notes(absent_files)
     return source
 
 
@@ -85,13 +90,13 @@ def _listed_shape(root: Any, number: str) -> tuple[int, ...]:
     return (len(root.get(f"DataSet{number}/{_FULL_RESOLUTION}", ())), *sizes)
 
 
-def _look_up(level: Any, volumes: dict[Place, str]) -> tuple[set[Place], list[str]]:
+def _look_up(path: Path, level: Any, volumes: dict[Place, str]) -> tuple[set[Place], list[str]]:
     """The volumes that have pixels, and the linked files that are not there."""
     written, absent_files = set(), []
     for place, name in volumes.items():
         group = level.get(name)
         if group is None:
-            absent_files.append(Path(getattr(level.get(name, getlink=True), "filename", name)).name)
+            absent_files.append(absent_file(path, level, name))
         elif "Data" in group and group["Data"].id.get_storage_size():
             written.add(place)
     return written, absent_files

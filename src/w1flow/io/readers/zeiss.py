@@ -35,14 +35,14 @@ def open_czi(path: Path, series: int | None, handles: ExitStack) -> Source:
     pixel_counts = _pixel_counts(file, names)
     if not pixel_counts:
         raise damaged(path, "it holds no image")
-    # One grid for all scenes, so that each has the same axes and frame numbers.
-    grid = PlaneGrid(names, [place for counts in pixel_counts.values() for place in counts])
     scenes = sorted(file.scenes_bounding_rectangle_no_pyramid.items()) or [
         (None, file.total_bounding_rectangle_no_pyramid)
     ]
     titles = {scene.get("Index"): scene.get("Name", "") for scene in xml.iterfind(f"{_DIMENSIONS}/S//Scene")}
-    choices = [(titles.get(str(scene), ""), (*grid.shape, area.h, area.w)) for scene, area in scenes]
+    grids = _grids(names, pixel_counts)
+    choices = [(titles.get(str(scene), ""), (*grids[scene].shape, area.h, area.w)) for scene, area in scenes]
     scene, area = scenes[choose_series(path, series, choices)]
+    grid = grids[scene]
 
     def read_place(place: Place) -> NDArray[Any]:
         plane = dict(zip(names, place, strict=True))
@@ -83,6 +83,16 @@ def _pixel_counts(file: Any, names: list[str]) -> dict[int | None, Counter[Place
 
     file.enumerate_subblocks_subset(count, only_layer0=True)
     return counts
+
+
+def _grids(names: list[str], pixel_counts: dict[int | None, Counter[Place]]) -> dict[int | None, PlaneGrid]:
+    """Each scene's axes. All share the file's time points and channels, but each has its own planes in z."""
+    whole = PlaneGrid(names, [place for counts in pixel_counts.values() for place in counts])
+    corners = [whole.place([end] * len(whole.shape))[:-1] for end in (0, -1)]
+    return {
+        scene: PlaneGrid(names, [(*corner, z) for z in {place[-1] for place in counts} for corner in corners])
+        for scene, counts in pixel_counts.items()
+    }
 
 
 def _complete_planes(pixel_counts: Counter[Place]) -> list[Place]:
