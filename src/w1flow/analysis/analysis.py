@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 from w1flow import _released
-from w1flow.analysis.annotation import SOLVE_ROLES, Annotation, Masks, as_pixels, as_rules, in_plane
+from w1flow.analysis.annotation import (
+    SOLVE_ROLES,
+    Annotation,
+    Masks,
+    as_pixels,
+    as_rules,
+    in_plane,
+    thresholds_in,
+)
 from w1flow.analysis.assembly import Solution, assemble, noise_masks, on_grid
 from w1flow.analysis.bright_parts import BrightParts
 from w1flow.analysis.deferred import Deferred, Progress
@@ -108,7 +116,7 @@ class Analysis:
     def _attach_masks(self, known: dict[Hashable, Masks]) -> None:
         """Give each threshold in the settings its masks of this movie, to be found when they are first needed."""
         self._masks = dict(list(known.items())[-_THRESHOLDS_KEPT:])
-        if not (rules := _thresholds(self.settings.annotations)):
+        if not (rules := thresholds_in(self.settings.annotations)):
             return
         attached = {}
         for rule in as_rules(rules):
@@ -120,12 +128,12 @@ class Analysis:
 
     def adopt_masks(self, settings: Settings) -> None:
         """Before any use, take the masks that the thresholds in a result's settings gave, in place of new ones."""
-        found = [rule for rule in _thresholds(settings.annotations) if not rule.found.is_empty]
+        found = [rule for rule in thresholds_in(settings.annotations) if not rule.found.is_empty]
         self._attach_masks(self._masks | {self._threshold_key(rule): rule.found for rule in found})
 
     def apply_thresholds(self, progress: Progress | None = None) -> None:
         """Find the thresholds' masks now, which reads every frame once. `progress` may raise to stop that."""
-        for rule in _thresholds(self.settings.annotations):
+        for rule in thresholds_in(self.settings.annotations):
             rule.found.get(progress)
 
     def _drawn_at(self, *frames: int) -> tuple[Annotation, ...]:
@@ -183,7 +191,7 @@ class Analysis:
         """What prepares single frames, and holds the movie-wide estimates."""
         if self._preparation is None:
             bounds, field = _bounds(self._drawn_at()), None
-            if self.settings.background == "auto" and _thresholds(self.settings.annotations):
+            if self.settings.background == "auto" and thresholds_in(self.settings.annotations):
                 # A threshold leaves the background outside.
                 field = build_domain(tuple(each for each in bounds if each.role == "wall"), self.grid, False)
             domain = build_domain(bounds, self.grid, False)
@@ -393,10 +401,6 @@ def _pairs(settings: Settings, count: int) -> range:
 
 def _bounds(annotations: Iterable[Annotation]) -> tuple[Annotation, ...]:
     return tuple(each for each in annotations if each.role in ("domain", "wall"))
-
-
-def _thresholds(annotations: Iterable[Annotation]) -> list[Annotation]:
-    return [each for each in annotations if each.shape == "threshold"]
 
 
 def _digest(*values: Any) -> str:

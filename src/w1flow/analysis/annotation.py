@@ -233,6 +233,11 @@ _DEFAULTS = {
 }
 
 
+def thresholds_in(annotations: Iterable[Annotation]) -> list[Annotation]:
+    """Those that are rules."""
+    return [each for each in annotations if each.shape == "threshold"]
+
+
 def as_pixels(annotations: Iterable[Annotation]) -> list[Annotation]:
     """The same annotations, with each threshold as the masks that it gives. That may read the whole movie."""
     drawn = []

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from w1flow.analysis.annotation import Annotation
+from w1flow.analysis.annotation import Annotation, thresholds_in
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.pair_result import PairRow
 from w1flow.analysis.settings import Settings
@@ -88,7 +88,7 @@ def _preparation(settings: Settings) -> Iterator[str]:
 
 def _drawings(settings: Settings) -> Iterator[str]:
     roles = {each.role for each in settings.annotations if each.shape != "threshold"}
-    thresholds = [_threshold(each, settings) for each in settings.annotations if each.shape == "threshold"]
+    thresholds = [_threshold(each, settings) for each in thresholds_in(settings.annotations)]
     bounds = thresholds + (["a mask"] if "domain" in roles else [])
     sentences = {
         f"The analysis was limited to {', together with '.join(bounds)}.": bool(bounds),

@@ -6,22 +6,11 @@ from scipy import ndimage
 
 from w1flow import Annotation
 from w1flow.analysis.raster import rasterise
-from w1flow.plugin.annotations.annotation_panel import AnnotationPanel
 from w1flow.plugin.session import Session
 
 SHAPE = (40, 56)
 BOX = np.array([(9.5, 19.5), (9.5, 39.5), (29.5, 39.5), (29.5, 19.5)])
 BOX_PIXELS = np.pad(np.ones((20, 20), bool), [(10, 10), (20, 16)])
-
-
-@pytest.fixture
-def open_panel(viewer, qtbot):
-    def make():
-        panel = AnnotationPanel(Session.of(viewer))
-        qtbot.addWidget(panel)
-        return panel
-
-    return make
 
 
 @pytest.fixture
@@ -186,7 +175,8 @@ def test_one_click_thresholds_a_domain_and_keeps_the_background(viewer, spot, op
     press(panel, viewer, "Threshold", scope)
     idle()
     layer = viewer.layers["domain by threshold"]
-    assert len(session.settings.annotations) == count
+    assert session.settings.annotations == (Annotation.threshold(per_frame=count > 1),)
+    assert layer.data.size == count * spot[0].size
     assert 0.02 < np.mean(layer.data) < 0.4
     assert session.analysis.prepared(2).sum() == pytest.approx(spot[2].sum(), rel=0.01)
 

@@ -4,9 +4,12 @@ import math
 
 import numpy as np
 import pytest
+import tifffile
 
 from tests.plugin.controls.plugin import FLOW, settings
+from w1flow import Annotation
 from w1flow.analysis.raster import rasterise
+from w1flow.io import load_annotations, save_annotations
 
 BOX = np.array([(9.5, 19.5), (9.5, 39.5), (29.5, 39.5), (29.5, 19.5)])
 FRAMES, TOOL = "Draw > Draw for", "Draw > Draw for 2"
@@ -46,7 +49,7 @@ def test_a_drawing_gets_the_buttons_meaning(viewer, user):
 def test_the_options_of_a_drawing(viewer, user, spot):
     user.click("Draw > Bounds > Threshold")
     (domain,) = settings(viewer).annotations
-    inside = rasterise(domain, spot.shape[1:])
+    inside = viewer.layers["domain by threshold"].data
     assert domain.role == "domain" and inside[spot.max(axis=0) > 900].all() and not inside[35, 5]
     viewer.layers.remove("domain by threshold")
 
@@ -68,3 +71,34 @@ def test_the_options_of_a_drawing(viewer, user, spot):
     shapes.selected_data = {0}
     user.type(NAME, "cell 1")
     assert [(each.role, each.name) for each in settings(viewer).annotations] == [("region", "cell 1")]
+
+
+@pytest.mark.covers(FLOW, "Draw > File", "Draw > File > Load…", "Draw > File > Save…")
+def test_files_are_added_with_the_chosen_role_and_saved_by_it(viewer, user, spot, answer):
+    assert not user["Draw > File > Save…"].isEnabled()
+    drawn = (
+        Annotation(role="region", name="box", vertices=BOX),
+        Annotation(role="line", name="top", vertices=BOX[:2]),
+    )
+    save_annotations(drawn, answer("RoiSet.zip"))
+    for _ in range(2):
+        user.click("Draw > File > Load…")
+    assert settings(viewer).annotations == drawn and "Loaded 1 line, 1 region from RoiSet.zip" in user.reads()
+    for label in (1, 2):
+        tifffile.imwrite(answer("cells.tif"), (spot[0] > 500) * np.uint8(label + 1))
+        user.click("Draw > File > Load…")
+    assert [each.name for each in settings(viewer).annotations] == ["box", "top", "label", "label′"]
+
+    tifffile.imwrite(answer("small.tif"), np.ones((5, 5), np.uint8))
+    user.choose("Draw > File", "Domain")
+    user.click("Draw > File > Load…")
+    assert "small.tif: It has 5 × 5 pixels" in user.reads()
+    tifffile.imwrite(answer("mask.tif"), (spot > 500).astype(np.uint8))
+    user.click("Draw > File > Load…")
+    assert (
+        np.array_equal(viewer.layers["domain by frame"].data, spot > 500) and "small.tif" not in user.reads()
+    )
+    assert isinstance(settings(viewer).background, float) and "background is now fixed" in user.reads()
+    saved = answer("out.tif")
+    user.click("Draw > File > Save…")
+    assert load_annotations(saved) == Annotation.per_frame(spot > 500, role="domain")

@@ -13,7 +13,6 @@ import w1flow
 from tests.measure.known_flows import linear, speckle_movie
 from tests.plugin.controls.plugin import FLOW, result, settings
 from w1flow.analysis import Analysis
-from w1flow.analysis.raster import rasterise
 from w1flow.plots.colours import series_colours
 from w1flow.plugin.layers.style import colormap
 
@@ -177,8 +176,9 @@ def test_the_threshold_is_previewed_and_then_made_as_previewed(viewer, open_dock
     assert len(outline) < wide and not settings(viewer).annotations
     for _ in range(2):  # The second one takes the place of the first.
         user.click("Draw > Bounds > Threshold")
-    assert "threshold preview" not in viewer.layers and len(settings(viewer).annotations) == len(spot)
-    pixels = np.argwhere(rasterise(settings(viewer).annotations[t], spot.shape[1:]))
+    assert "threshold preview" not in viewer.layers and len(viewer.layers) == 2
+    assert settings(viewer).annotations == (w1flow.Annotation.threshold(2, 0, per_frame=True),)
+    pixels = np.argwhere(viewer.layers["domain by threshold"].data[t])
     np.testing.assert_allclose(np.ptp(outline[:, 1:], axis=0), np.ptp(pixels, axis=0) + 1)
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer, Shapes
 from napari.utils.events import Event, EventEmitter
-from numpy.typing import NDArray
 from psygnal import Signal
 
-from w1flow.analysis import Annotation, threshold_domain
+from w1flow.analysis import Annotation
+from w1flow.analysis.annotation import as_pixels
 from w1flow.errors import InputError
 from w1flow.measure.measurer import with_names
 from w1flow.plots.colours import series_colours
@@ -20,17 +20,20 @@ from w1flow.plugin.annotations import building
 from w1flow.plugin.annotations.geometry import Alignment, trailing_transform
 from w1flow.plugin.annotations.link import LINK_KEY, Kind, Link, kind_of, link_of, show_only_drawings_of
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE, read_labels, read_shapes
+from w1flow.plugin.annotations.threshold_layers import BY_THRESHOLD, ThresholdLayers
 from w1flow.plugin.jobs import Job
 from w1flow.plugin.layers import source_layer
 from w1flow.plugin.session import Session
 
-_BY_THRESHOLD = "domain by threshold"
+_AS_PIXELS = "The threshold is now this movie's pixels, and will not be applied to other movies."
 
 
 class AnnotationLayers:
     """The layers that annotate the session's movie."""
 
     changed = Signal()
+    #: With what has happened to a drawing, in words.
+    said = Signal(str)
 
     def __init__(self, session: Session) -> None:
         self._session = session
@@ -39,6 +42,7 @@ class AnnotationLayers:
         self._edited: set[Layer] = set()
         self._in_settings: tuple[Annotation, ...] | None = None
         self._place: tuple[int, object, object] = (0, None, None)
+        self._thresholds = ThresholdLayers(session, self._add)
         session.source_changed.connect(self._on_source)
         session.settings_changed.connect(self._on_settings)
         session.closing.connect(self._close)
@@ -105,38 +109,13 @@ class AnnotationLayers:
         names[index] = name
         layer.features = layer.features.assign(**{NAME_FEATURE: np.array(names, object)})
 
-    def threshold(
-        self, *, every_frame: bool, on_done: Callable[[float | None], None], **options: float
-    ) -> None:
-        """Make a domain from the bright part of each frame, or from all that is ever bright, in place of the last.
-
-        Such a domain holds little background to estimate, so an automatic level is first made a constant,
-        which `on_done` receives.
-        """
-        session = self._session
-        placement, analysis, source = session.placement, session.analysis, session.source
-        assert placement is not None and analysis is not None
-        every_frame = every_frame or placement.time_axis is None
-        link = self._new_link(kind_of("domain"), is_ours=True, every_frame=every_frame)
-
-        def work(job: Job) -> tuple[NDArray[Any], float | None]:
-            link.annotations = threshold_domain(
-                analysis, per_frame=not every_frame, progress=job.progress, cancel=job.cancelled, **options
-            )
-            data = building.label_array(link.annotations, placement, timed=not every_frame, deep=True)
-            return data, analysis.estimate() if analysis.settings.background == "auto" else None
-
-        def finish(outcome: tuple[NDArray[Any], float | None]) -> None:
-            if session.source is source and session.placement is not None:
-                for layer, old in self.links.items():
-                    if old.is_ours and layer.name.startswith(_BY_THRESHOLD):
-                        self._unlink(layer)
-                        layer.name, layer.visible = f"{layer.name} (not used)", False
-                self._add(building.labels_layer(link, placement, outcome[0])).name = _BY_THRESHOLD
-                self._publish(**({} if outcome[1] is None else {"background": outcome[1]}))
-                on_done(outcome[1])
-
-        session.jobs.start(work, title="Thresholding", key="threshold", on_done=finish)
+    def threshold(self, rule: Annotation) -> None:
+        """Put this threshold in place of the last, even if that one has been painted on."""
+        for layer, link in self.links.items():
+            if link.is_ours and link.threshold is None and layer.name.startswith(BY_THRESHOLD):
+                self._retire(layer)
+        drawn = [each for link in self.links.values() if link.threshold is None for each in link.annotations]
+        self._session.update(annotations=[*drawn, rule])
 
     def _new_link(self, kind: Kind, **options: Any) -> Link:
         assert self._session.source is not None
@@ -187,6 +166,18 @@ class AnnotationLayers:
         self._unwatch(layer)
         layer.metadata.pop(LINK_KEY, None)
 
+    def _retire(self, layer: Layer) -> None:
+        self._unlink(layer)
+        layer.name, layer.visible = f"{layer.name} (not used)", False
+
+    def _discard(self, layer: Layer) -> None:
+        """Remove a layer soon, since napari may be in the midst of moving a slider."""
+        self._unlink(layer)
+        layer.visible = False
+        self._session.jobs.start(
+            lambda _job: None, on_done=lambda _: layer in self._layers and self._layers.remove(layer)
+        )
+
     def _mark(self, layer: Layer) -> None:
         """Read a layer soon: napari reports one edit in several events, some of them halfway through it."""
         self._edited.add(layer)
@@ -211,6 +202,10 @@ class AnnotationLayers:
     def _read(self, layer: Layer, link: Link) -> None:
         session, placement = self._session, self._session.placement
         assert placement is not None
+        if link.threshold is not None:
+            if link.role != "domain" or self._thresholds.is_edited(layer, link):
+                self._keep_as_pixels(layer, link)
+            return
         ours = source_layer.to_sliders(session.viewer, placement.transform)
         theirs = source_layer.to_sliders(session.viewer, source_layer.layer_transform(layer))
         if isinstance(layer, Labels):
@@ -235,6 +230,25 @@ class AnnotationLayers:
             if names != list(layer.features.get(NAME_FEATURE, ())):
                 layer.features = layer.features.assign(**{NAME_FEATURE: np.array(names, object)})
 
+    def _keep_as_pixels(self, layer: Layer, link: Link) -> None:
+        """Give up a rule for its edited pixels. They hold little background, so its level stays what it was."""
+        session, analysis = self._session, self._session.analysis
+        assert analysis is not None
+        is_automatic = link.role == "domain" and analysis.settings.background == "auto"
+
+        def finish(level: float | None) -> None:
+            if self.links.get(layer) is not link or link.threshold is None:
+                return
+            link.annotations, link.threshold_pixels = tuple(as_pixels(link.annotations)), None
+            layer.name = f"{BY_THRESHOLD} (edited)"
+            self._publish(**({} if level is None else {"background": level}))
+            self._mark(layer)
+            self.said.emit(
+                _AS_PIXELS if level is None else f"{_AS_PIXELS} The background is fixed at {level:.5g}."
+            )
+
+        session.jobs.start(lambda _job: analysis.estimate() if is_automatic else None, on_done=finish)
+
     def _take(self, link: Link, annotations: tuple[Annotation, ...]) -> None:
         link.annotations = annotations
         self._publish()
@@ -243,7 +257,8 @@ class AnnotationLayers:
         """Write the layers' annotations into the settings."""
         if self._session.source is None or self._in_settings is None:
             return
-        annotations = tuple(each for link in self.links.values() for each in link.annotations)
+        drawn = (each for link in self.links.values() for each in link.annotations)
+        annotations = (*drawn, *self._thresholds.waiting)
         if changes or annotations != self._session.settings.annotations:
             self._in_settings = annotations
             self._session.update(annotations=annotations, **changes)
@@ -251,11 +266,17 @@ class AnnotationLayers:
 
     def _on_source(self) -> None:
         self._in_settings = None
+        self._thresholds.stop()
         if source_layer.input_layers(self._session.viewer):
             show_only_drawings_of(self._session.source, self._layers)
 
     def _on_settings(self) -> None:
         placement, annotations = self._session.placement, self._session.settings.annotations
+        if placement is None:
+            self._thresholds.stop()
+        else:
+            for layer in self._thresholds.update(self.links):
+                self._discard(layer)
         if placement is not None and annotations != self._in_settings:
             self._in_settings = annotations
             self._restore(annotations)
@@ -279,16 +300,16 @@ class AnnotationLayers:
         """Show annotations that came from a file. Layers that they replace are kept, but no longer count."""
         placement = self._session.placement
         assert placement is not None
-        missing = with_names(annotations)
+        missing = [each for each in with_names(annotations) if each.shape != "threshold"]
         for layer, link in self.links.items():
-            if set(link.annotations) <= set(missing):
+            if link.threshold is not None or set(link.annotations) <= set(missing):
                 shown = set(link.annotations)
                 missing = [each for each in missing if each not in shown]
                 self._watch(layer)
+            elif link.is_ours:
+                self._retire(layer)
             else:
                 self._unlink(layer)
-                if link.is_ours:
-                    layer.name, layer.visible = f"{layer.name} (not used)", False
         for group in building.group_into_layers(missing):
             self._add(building.restored_layer(group, self._session.source, placement))
 
@@ -315,5 +336,6 @@ class AnnotationLayers:
             self._publish()
 
     def _close(self) -> None:
+        self._thresholds.stop()
         for layer in list(self._watched):
             self._unwatch(layer)

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QLineEdit, QWidget
 from w1flow.errors import InputError
 from w1flow.measure import Measurer
 from w1flow.plugin.annotations.annotation_layers import AnnotationLayers
+from w1flow.plugin.annotations.file_controls import AnnotationFileControls
 from w1flow.plugin.annotations.link import KINDS, Kind, kind_of
 from w1flow.plugin.annotations.name_plates import NamePlates
 from w1flow.plugin.annotations.reading import MEASURED_ROLES, NAME_FEATURE
@@ -26,6 +27,9 @@ _FINISHING = {
     "add_polyline": "Click along it and double-click its end.",
     "paint": "Paint with the brush.",
 }
+_THRESHOLD_HINT = (
+    "This rule is applied anew to each movie. Paint or erase on its layer to correct it for this one."
+)
 _TIPS = {
     "scope": "Which frames a new drawing holds for.",
     "tool": "Draw on a Shapes layer, or paint a Labels layer.",
@@ -56,6 +60,7 @@ class AnnotationPanel(QWidget):
         self.name = QLineEdit()
         self.name.setPlaceholderText("name")
         self.name.setToolTip(tooltip("The name of the selected region or line."))
+        self.files = AnnotationFileControls(session)
         self.hint = Note()
         self._reading = Note()
 
@@ -66,6 +71,7 @@ class AnnotationPanel(QWidget):
         layout.addRow("Level", self.threshold)
         layout.addRow("Measure", row(buttons["Region"], buttons["Line"]))
         layout.addRow("This layer", row(self.role, self.factor, self.name))
+        layout.addRow("File", self.files)
         layout.addRow(self.hint)
         layout.addRow(self._reading)
         costs = tiles(*(buttons[key] for key in ("Free", "Forbidden", "Cheaper", "Costlier")))
@@ -76,6 +82,8 @@ class AnnotationPanel(QWidget):
         self.name.editingFinished.connect(self._rename)
         session.listen(session.jobs.changed, self._show_reading)
         self.layers.changed.connect(self._show)
+        self.layers.said.connect(self._say)
+        self.files.said.connect(self._say)
         session.source_changed.connect(lambda: self.hint.clear())
         session.settings_changed.connect(self._mark_sides)
         session.closing.connect(lambda: self._follow_selection(None))
@@ -94,15 +102,10 @@ class AnnotationPanel(QWidget):
         self.hint.setText(f"{kind.tip} {_FINISHING.get(str(layer.mode), 'Drag in the image.')}")
 
     def _threshold(self) -> None:
-        def explain(level: float | None) -> None:
-            hint = "Paint or erase on the new layer to correct it."
-            if level is not None:
-                hint += f" The background is now fixed at {level:.5g}, since it lies outside."
-            self.hint.setText(hint)
-
         self.threshold.end_preview()
-        every_frame = self.scope.currentData() and not self.threshold.each_frame.isChecked()
-        self.layers.threshold(every_frame=every_frame, on_done=explain, **self.threshold.options)
+        rule = self.threshold.rule
+        self.layers.threshold(rule if self.scope.currentData() else rule.replace(each_frame=True))
+        self.hint.setText(_THRESHOLD_HINT)
 
     def _use(self, factor: float | None) -> None:
         kind = KINDS[self.role.currentIndex() - 1] if self.role.currentIndex() else None
@@ -134,6 +137,7 @@ class AnnotationPanel(QWidget):
         for widget in self.buttons.values():
             widget.setEnabled(session.placement is not None)
         self.open_edges.refresh()
+        self.files.refresh()
         self.role.setEnabled(layer is not None and session.source is not None)
         self.role.setCurrentIndex(1 + KINDS.index(kind_of(link.role, link.factor)) if link else 0)
         has_factor = link is not None and link.role == "weight" and 0 < link.factor < math.inf
@@ -147,6 +151,9 @@ class AnnotationPanel(QWidget):
         self.name.setVisible(len(chosen) == 1)
         if named is not None and len(chosen) == 1 and not self.name.isModified():
             self.name.setText(str(named.features.get(NAME_FEATURE, {}).get(chosen[0], "")))
+
+    def _say(self, words: str) -> None:
+        self.hint.setText(words)
 
     def _show_reading(self) -> None:
         self._reading.setText("Reading labels…" if self.layers.is_reading else "")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from napari.layers import Layer
 
 from w1flow.analysis import Annotation
-from w1flow.analysis.annotation import Role
+from w1flow.analysis.annotation import Role, thresholds_in
 from w1flow.plots.colours import role_colour
 
 LINK_KEY = "w1flow_link"
@@ -71,6 +71,8 @@ class Link:
         What the layer held when it was last read.
     seen
         For a Labels layer, each frame's checksum and annotation, so that a stroke repacks only its own frame.
+    threshold_pixels
+        For a threshold's layer, the array that we gave it.
     colours
         For a Shapes layer, those that we gave its shapes last.
     """
@@ -85,8 +87,14 @@ class Link:
     name: str = ""
     annotations: tuple[Annotation, ...] = ()
     seen: dict[int | None, tuple[tuple[object, ...], Annotation, bool]] = field(default_factory=dict)
+    threshold_pixels: object = None
     colours: list[str] = field(default_factory=list)
     serial: int = field(default_factory=lambda: next(_serials))
+
+    @property
+    def threshold(self) -> Annotation | None:
+        """The rule whose pixels the layer shows, until somebody edits them."""
+        return next(iter(thresholds_in(self.annotations[:1])), None)
 
     def __deepcopy__(self, _memo: object) -> None:
         return None  # A duplicated layer is an ordinary one.

@@ -1,16 +1,15 @@
 """The level and the margin of the threshold, with a preview on the frame on screen."""
 
-from typing import Any
+import math
 
 import numpy as np
 from numpy.typing import NDArray
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QSignalBlocker, Qt
 from qtpy.QtWidgets import QSlider, QWidget
 from skimage.measure import find_contours
 
-from w1flow.analysis.annotation import USUAL_MARGIN
-from w1flow.analysis.bright_parts import threshold_mask
-from w1flow.analysis.movie import Frames
+from w1flow.analysis.annotation import USUAL_MARGIN, Annotation, thresholds_in
+from w1flow.analysis.bright_parts import BrightParts
 from w1flow.plugin.layers.source_layer import slider_index
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets.basics import check_box, fit_to_dock, row, stack
@@ -31,6 +30,7 @@ class ThresholdControls(QWidget):
         self._preview = Overlay(session, "threshold preview", "#ffd54a", "cross")
         self._previewed: object = None
         self._wanted: object = None
+        self._in_settings: list[Annotation] = []
         self.level = QSlider(Qt.Orientation.Horizontal)
         self.level.setRange(-_STEPS_PER_DOUBLING * _DOUBLINGS, _STEPS_PER_DOUBLING * _DOUBLINGS)
         self.level.setPageStep(_STEPS_PER_DOUBLING // 4)
@@ -43,11 +43,24 @@ class ThresholdControls(QWidget):
             control.valueChanged.connect(lambda _: self._show())
         session.listen(session.viewer.dims.events.point, self._follow)
         session.closing.connect(self._preview.clear)
+        session.settings_changed.connect(self._show_settings)
+        self._show_settings()
 
     @property
-    def options(self) -> dict[str, Any]:
-        """For `threshold_mask`."""
-        return {"level": 2 ** (self.level.value() / _STEPS_PER_DOUBLING), "margin": self.margin.value()}
+    def rule(self) -> Annotation:
+        """The threshold that the controls describe."""
+        level = float(f"{2 ** (self.level.value() / _STEPS_PER_DOUBLING):.3g}")
+        return Annotation.threshold(level, self.margin.value(), self.each_frame.isChecked())
+
+    def _show_settings(self) -> None:
+        """Take the values of a threshold that came with a file or a result."""
+        rules = thresholds_in(self._session.settings.annotations)
+        if rules and rules != self._in_settings:
+            with QSignalBlocker(self.level), QSignalBlocker(self.margin):
+                self.level.setValue(round(math.log2(rules[-1].level) * _STEPS_PER_DOUBLING))
+                self.margin.setValue(rules[-1].margin)
+            self.each_frame.setChecked(rules[-1].each_frame)
+        self._in_settings = rules
 
     def end_preview(self) -> None:
         """Take the outline away."""
@@ -65,7 +78,7 @@ class ThresholdControls(QWidget):
             return
         index = np.clip(slider_index(session.viewer, placement.transform), 0, np.subtract(placement.shape, 1))
         plane = index[placement.space_axes[0]] if analysis.grid.ndim == 3 else None
-        wanted = (analysis.frames, placement.frame_at(tuple(index)), plane, self.options)
+        wanted = (analysis.bright_parts, self.rule, placement.frame_at(tuple(index)), plane)
         # One at a time, or a drag would pile them up.
         if not session.jobs.running("preview"):
             self._previewed = wanted
@@ -78,7 +91,7 @@ class ThresholdControls(QWidget):
             self._show()
 
 
-def _outline(frames: Frames, t: int, plane: int | None, options: dict[str, Any]) -> NDArray[np.float64]:
-    mask = threshold_mask(frames[t], **options)
+def _outline(bright_parts: BrightParts, rule: Annotation, t: int, plane: int | None) -> NDArray[np.float64]:
+    mask = bright_parts.of_frame(rule, t)
     lines = find_contours(np.pad(mask if plane is None else mask[plane], 1), 0.5)
     return np.concatenate([np.empty((0, 2, 2)), *(np.stack([line[:-1], line[1:]], 1) - 1 for line in lines)])

@@ -43,7 +43,7 @@ def restore_run(session: Session, run: Run) -> None:
     """Make a run's movie the source, and its pairs the results. Pairs are read when they are looked at."""
     if not _fits(run, session.movie):
         session.set_source(_source_layer(session, run))
-    session.set_settings(run.settings)
+    session.set_stored_settings(run.settings)
     if (analysis := session.analysis) is None:
         return
     if isinstance(analysis.movie.data, _MissingPixels):

@@ -57,6 +57,7 @@ class _Task:
                 due = now + max(_PREVIEW_SECONDS, _SOLVING_PER_PREVIEW * (now - began))
 
         job.stop_if_cancelled()
+        self.analysis.apply_thresholds(lambda _done, _total: job.stop_if_cancelled())
         start = self.store.warm_start(self.previous)
         pair = self.analysis.solve_pair(self.t, start, send_preview, job.cancelled, threads)
         job.stop_if_cancelled()

@@ -131,6 +131,10 @@ class Session(SessionState):
             self._apply(settings)
         return self.analysis is not None
 
+    def set_stored_settings(self, settings: Settings) -> None:
+        """Replace all settings by those of this movie's result, whose thresholds have their masks already."""
+        self._apply(settings, has_masks=True)
+
     def report(self, error: Exception | None) -> None:
         """Show a problem to the user; None clears it."""
         if error is not self.problem:
@@ -223,7 +227,7 @@ class Session(SessionState):
         except InputError as error:
             self.report(error)
 
-    def _apply(self, settings: Settings) -> None:
+    def _apply(self, settings: Settings, *, has_masks: bool = False) -> None:
         analysis, before, self.placement = None, self.placement, None
         if self.movie is not None and self.source is not None:
             try:
@@ -235,6 +239,8 @@ class Session(SessionState):
                 settings = with_open_choices(settings, self.movie, index)
                 old = self.analysis
                 planned = Analysis(self.movie, settings) if old is None else old.with_settings(settings)
+                if has_masks:
+                    planned.adopt_masks(settings)
                 self.placement = Placement.of(self.movie, settings, planned.grid, shape, **transform)
                 analysis = planned
                 self.report(None)

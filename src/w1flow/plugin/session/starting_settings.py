@@ -2,6 +2,7 @@
 
 from w1flow.analysis import Movie, Settings
 from w1flow.analysis.advice.weights import main_weight, with_weight
+from w1flow.analysis.annotation import as_rules, thresholds_in
 from w1flow.plugin.layers.source_layer import guess_axes
 
 # Listed rather than their opposite, so that a new setting stays with its movie unless it is added here.
@@ -13,11 +14,11 @@ _METHOD = (
 
 
 def for_another_movie(settings: Settings) -> Settings:
-    """Keep the method, and forget what described the last movie."""
+    """Keep the method with its thresholds, and forget what described the last movie."""
     method = {key: getattr(settings, key) for key in _METHOD}
     if isinstance(settings.background, float):
         del method["background"]
-    return Settings(**method)
+    return Settings(**method, annotations=as_rules(thresholds_in(settings.annotations)))
 
 
 def with_usable_weights(settings: Settings, movie: Movie) -> Settings:
