@@ -260,6 +260,8 @@ def test_a_zip_that_unpacks_to_too_much_is_refused(tmp_path):
         archive.writestr("a.roi", bytes(2**26 + 1))
     with pytest.raises(InputError, match="over 64 MB"):
         load_annotations(tmp_path / "set.zip")
+    with pytest.raises(InputError, match="pixels long"):
+        loaded(tmp_path, [polygon([(x, x % 2 * 30_000) for x in range(400)])])
 
 
 @pytest.mark.parametrize("name", ["cells.tif", "cells.png", "cells.npy"])

@@ -93,8 +93,9 @@ def save_annotations(
         Such as ``run.settings.annotations``.
     path
         ``.zip`` for ImageJ's ROI Manager, or ``.roi`` for one shape; labels become outlines. ``.tif`` for a label
-        image, which holds one role, no lines and no overlaps. ``.toml`` for a settings file, the only one that
-        keeps a threshold as a rule. The file appears whole, or not at all.
+        image, which holds one role, no lines and no overlaps; several domains or walls become one mask.
+        ``.toml`` for a settings file, the only one that keeps a threshold as a rule; the others take the pixels
+        that it gave in a result. The file appears whole, or not at all.
     overwrite
         Replace a file that is there.
     like

@@ -21,7 +21,8 @@ _AREAS = (ROI_TYPE.RECT, ROI_TYPE.OVAL, ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI
 # A pixel whose centre lies on the outline counts at the right and bottom in ImageJ, and at the left and top here.
 _TO_IMAGEJ_TIES = NUDGE + np.array([1e-9, 1e-6])
 _CURVE_STEPS = 32
-_FARTHEST = 1e6  # px
+_FARTHEST = 1e5  # px
+_MOST_ROWS_CROSSED = 10**7  # by one outline; each takes some 80 bytes when it is filled
 
 #: The `shape` and the `vertices` of an annotation.
 Figure = tuple[str, Points]
@@ -57,6 +58,8 @@ def figures(roi: ImagejRoi, *, as_outlines: bool = False) -> list[Figure]:
 
 
 def _with_imagej_ties(polygon: Points) -> Points:
+    if np.abs(np.diff(polygon[:, 0])).sum() > _MOST_ROWS_CROSSED:
+        raise InputError("A ROI's outline is over 10⁷ pixels long. Save it as a mask instead.")
     moved = polygon + _TO_IMAGEJ_TIES
     return polygon if hold_same_pixels(polygon, moved) else moved
 

@@ -46,6 +46,10 @@ class AnnotationFileControls(QWidget):
         self.load.setEnabled(self._session.analysis is not None)
         self.save.setEnabled(bool(self._chosen()))
 
+    def _clear_messages(self) -> None:
+        self._session.report(None)
+        self.said.emit("")
+
     def _chosen(self) -> list[Annotation]:
         analysis, role = self._session.analysis, self.role.currentData()
         roles = MEASURED_ROLES if role == "region" else (role,)
@@ -80,7 +84,7 @@ class AnnotationFileControls(QWidget):
                 session.update(annotations=_joined(session.settings.annotations, found), **changes)
                 self.said.emit("; ".join([f"Loaded {_listed(found)} from {path.name}", *notes]) + ".")
 
-        session.report(None)
+        self._clear_messages()
         session.jobs.start(read, title=f"Reading {path.name}", on_done=add)
 
     def _save(self) -> None:
@@ -88,7 +92,7 @@ class AnnotationFileControls(QWidget):
         analysis, chosen = session.analysis, self._chosen()
         assert analysis is not None
         if path := ask_save_path(self, "Save drawings", f"{analysis.movie.name}_{role}.zip", _SAVE_FILTERS):
-            session.report(None)
+            self._clear_messages()
             session.jobs.start(
                 lambda _job: io.save_annotations(chosen, path, overwrite=True, like=analysis.frames),
                 title=f"Writing {path.name}",
