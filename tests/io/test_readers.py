@@ -240,8 +240,9 @@ def test_folder_with_planes_and_channels_in_the_names(tmp_path):
         tifffile.imwrite(tmp_path / f"a_ch{c}_t{t}_z{z}.tif", movie[c, t, z])
     np.testing.assert_array_equal(frames_of(tmp_path, channel=1), movie[1])
     (tmp_path / "a_ch1_t2_z0.tif").unlink()
-    with pytest.raises(InputError, match="lacks the image numbered 1, 2, 0"):
-        open_movie(tmp_path)
+    np.testing.assert_array_equal(frames_of(tmp_path, channel=0), movie[0])
+    np.testing.assert_array_equal(frames_of(tmp_path, channel=1), movie[1, :2])
+    np.testing.assert_array_equal(frames_of(tmp_path, channel=1, z=1), movie[1, :, 1])
 
 
 def test_folder_is_lazy_and_names_a_bad_frame(tmp_path, caplog):

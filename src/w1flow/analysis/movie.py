@@ -1,79 +1,20 @@
 """A movie as its source holds it, and the frames that the settings pick from it."""
 
-import math
-import zlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from w1flow.analysis.acquisition import Acquisition, gap_notes
+from w1flow.analysis.acquisition import Acquisition, OpenNamesError
+from w1flow.analysis.calibration import Calibration, calibrated
+from w1flow.analysis.description import describe_frames
+from w1flow.analysis.frames import Frames
 from w1flow.analysis.settings import Settings
-from w1flow.analysis.time_stamps import mended_times
 from w1flow.errors import InputError
 
+__all__ = ["Calibration", "Frames", "Movie", "calibrated"]
+
 _COLOURS = ("red", "green", "blue")
-
-
-def _is_positive(number: float) -> bool:
-    return math.isfinite(number) and number > 0
-
-
-@dataclass(frozen=True)
-class Calibration:
-    """Physical sizes. What is missing, zero or infinite means pixels and frames.
-
-    Parameters
-    ----------
-    spacing
-        µm along (z,) y, x.
-    interval
-        Seconds between frames.
-    times
-        Each frame's time in seconds. These win over `interval`. A few that do not rise are estimated anew.
-    relative
-        `spacing` has no unit, and only gives a voxel's proportions.
-    ticks
-        Each frame's time in intervals, where frames were skipped. They hold for whichever interval is set.
-    note
-        What was wrong with the times, if anything.
-    """
-
-    spacing: tuple[float, ...] | None = None
-    interval: float | None = None
-    times: tuple[float, ...] | None = None
-    relative: bool = False
-    ticks: tuple[int, ...] | None = None
-    note: str = field(default="", compare=False)
-
-    def __post_init__(self) -> None:
-        spacing = () if self.spacing is None else tuple(map(float, self.spacing))
-        if spacing and not _is_positive(spacing[0]):
-            spacing = spacing[1:]
-        interval = float(self.interval) if self.interval and _is_positive(self.interval) else None
-        stamps = () if self.times is None else tuple(map(float, self.times))
-        times, note = mended_times(stamps, interval)
-        if times and not interval:
-            interval = float(np.median(np.diff(times)))
-        usable = len(spacing) >= 2 and all(map(_is_positive, spacing))
-        object.__setattr__(self, "spacing", spacing if usable else None)
-        object.__setattr__(self, "times", times)
-        object.__setattr__(self, "interval", interval)
-        object.__setattr__(self, "note", note or self.note)
-
-    @property
-    def unevenness(self) -> tuple[float, ...] | None:
-        """Each step over the first one; None if they are all alike."""
-        if not self.times:
-            return None
-        steps = np.diff(self.times)
-        ratios = (steps / steps[0]).round(8)
-        return None if (ratios == 1).all() else tuple(ratios.tolist())
-
-    def time(self, frame: int) -> float:
-        """The time since frame 0: in seconds if calibrated, else in frames."""
-        return self.times[frame] - self.times[0] if self.times else frame * (self.interval or 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -143,6 +84,8 @@ class Movie:
             raise InputError(f"axes {axes} does not fit shape {shape}; give {len(shape)} letters.", "axes")
         unknown = [i for i, letter in enumerate(axes) if letter == "?" and shape[i] > 1]
         timed = "T" in axes and shape[axes.index("T")] > 1
+        if unknown and self.acquisition.readings:
+            raise OpenNamesError.of(self.name, self.acquisition.readings)
         names = {} if settings.axes else self.acquisition.axis_names
         called = " and ".join(f"{names[i]} ({shape[i]})" for i in names if shape[i] > 1 and axes[i] != "T")
         if called and not timed and set(unknown) <= set(names):
@@ -166,10 +109,12 @@ class Movie:
                 longer.append("S")
             swaps = [axes.translate(str.maketrans(f"{a}T", f"T{a}")) for a in longer]
             cure = f"if it is mislabelled, set axes to {' or '.join(swaps)}" if swaps else "give two or more"
-            raise InputError(f"{self.name} ({axes}, {shape}) has only one time point; {cure}.", "axes")
+            advice = self.acquisition.advice
+            ending = f"; {cure}. {advice}" if advice and swaps else f". {advice}" if advice else f"; {cure}"
+            raise InputError(f"{self.name} ({axes}, {shape}) has only one time point{ending}.", "axes")
         return axes
 
-    def select(self, settings: Settings) -> "Frames":
+    def select(self, settings: Settings) -> Frames:
         """Apply the choice of axes, position, channel, plane and calibration."""
         axes = self.resolve_axes(settings)
         sizes = dict(zip(axes, self.data.shape, strict=True))
@@ -182,9 +127,11 @@ class Movie:
             picks["C"] = _pick("channel", settings.channel, sizes.get("C", 1), self.channel_names)
         if isinstance(settings.z, int) or sizes.get("Z", 1) == 1:
             picks["Z"] = _pick("z", settings.z if isinstance(settings.z, int) else 0, sizes.get("Z", 1))
+        elif (plane := self.acquisition.only_plane(_by_number(picks, axes), axes.index("Z"))) is not None:
+            picks["Z"] = plane
         is_volume = "Z" not in picks and settings.z == "volume"
         shape = tuple(int(sizes[letter]) for letter in ("ZYX" if is_volume else "YX"))
-        picked = {axis: picks[letter] for axis, letter in enumerate(axes) if letter in picks}
+        picked = _by_number(picks, axes)
         is_complete = self.acquisition.complete_frames(picked, axes.index("T"), sizes["T"])
         if is_complete.sum() < 2:
             raise InputError(
@@ -199,80 +146,33 @@ class Movie:
         projection = None if is_volume or "Z" in picks else str(settings.z)
         return Frames(self.data, axes, picks, projection, shape, calibration, stated, count, missing)
 
+    def describe(self, settings: Settings) -> str:
+        """One line on how the movie is read: format, axes, sizes, selection, and the calibration with its origin."""
+        frames, known = self.select(settings), self.acquisition
+        names = {"P": self.position_names, "C": self.channel_names, "S": _COLOURS}
+        origin = "the file" if known.format or hasattr(self.data, "path") else "the movie"
+        details = describe_frames(
+            frames, settings, self.labelled_axes, names, (origin, known.time_origin or origin)
+        )
+        kind = f"{known.format} named {known.pattern}" if known.pattern else known.format
+        return f"{kind}; {details}" if kind else details
+
     def _stated_calibration(self, picked: dict[int, int], time_axis: int, count: int) -> Calibration:
         """What the file states for the first `count` frames of a selection."""
         stated, times_of = self.calibration, self.acquisition.times_of
         if times_of is None or self.axes[time_axis] not in "T?":
             return stated
-        stamps = None if stated.ticks else times_of(picked)
+        stamps, ticks = times_of(picked), stated.ticks and stated.ticks[:count]
         if stamps is not None and len(stamps) >= count:
-            own = Calibration(stated.spacing, None, tuple(stamps[:count]), stated.relative)
+            own = Calibration(stated.spacing, None, tuple(stamps[:count]), stated.relative, ticks)
             return replace(own, interval=own.interval or stated.interval)
         if count < self.data.shape[time_axis]:
-            times, ticks = stated.times and stated.times[:count], stated.ticks and stated.ticks[:count]
-            return replace(stated, times=times, ticks=ticks)
+            return replace(stated, times=stated.times and stated.times[:count], ticks=ticks)
         return stated
 
 
-@dataclass(eq=False)
-class Frames:
-    """One channel of a movie, read a frame at a time with the axes (z,) y, x.
-
-    `stated` is the calibration before the settings override it. The `missing` frames were never acquired, and
-    read as NaN. Once `checksums` is a dict, each frame that is read must be what it was the first time.
-    """
-
-    data: Any
-    axes: str
-    picks: dict[str, int]
-    projection: str | None
-    shape: tuple[int, ...]
-    calibration: Calibration
-    stated: Calibration
-    count: int
-    missing: tuple[int, ...]
-    checksums: dict[int, int] | None = None
-
-    def __len__(self) -> int:
-        return self.count
-
-    @property
-    def notes(self) -> list[str]:
-        """Which time points the recording lacks."""
-        return gap_notes(self.missing, self.count, self.data.shape[self.axes.index("T")])
-
-    def __getitem__(self, t: int) -> NDArray[Any]:
-        if not 0 <= t < len(self):
-            raise IndexError(f"There is no frame {t}; the movie has frames 0 to {len(self) - 1}.")
-        frame = self._read(int(t))
-        if self.checksums is not None:
-            self.confirm(int(t), zlib.crc32(np.ascontiguousarray(frame).data))
-        return frame
-
-    def confirm(self, t: int, checksum: int) -> None:
-        """Remember a frame's checksum, or raise if it had another."""
-        if self.checksums is not None and self.checksums.setdefault(t, checksum) != checksum:
-            raise InputError(
-                f"The movie has changed during the run, in frame {t}. Wait until it is written, and run again.",
-                "movie",
-            )
-
-    def _read(self, t: int) -> NDArray[Any]:
-        if t in self.missing:
-            return np.full(self.shape, np.nan, np.float32)
-        picks = {**self.picks, "T": t}
-        frame = np.asanyarray(self.data[tuple(picks.get(letter, slice(None)) for letter in self.axes)])
-        if frame.dtype.kind not in "buif":
-            raise InputError(f"The movie holds {frame.dtype} values; give real intensities.")
-        # What lies under a masked array's mask is no measurement.
-        frame = np.asarray(np.ma.filled(frame * 1.0, np.nan) if np.ma.is_masked(frame) else frame)
-        kept = [letter for letter in self.axes if letter not in picks]
-        frame = frame.transpose([kept.index(letter) for letter in "ZYXS" if letter in kept])
-        if "S" in kept:  # The mean, so that a grey movie saved as RGB keeps its values.
-            frame = frame[..., :3].mean(axis=-1, dtype=np.float32)
-        if self.projection == "max":
-            return frame.max(axis=0)
-        return getattr(frame, self.projection)(axis=0, dtype=np.float64) if self.projection else frame
+def _by_number(picks: dict[str, int], axes: str) -> dict[int, int]:
+    return {axis: picks[letter] for axis, letter in enumerate(axes) if letter in picks}
 
 
 def _fill(axes: str, letters: list[str]) -> str:
@@ -297,34 +197,3 @@ def _pick(setting: str, choice: int | str | None, count: int, names: tuple[str, 
     listed += f" … {count - 1}" if count > 12 else ""
     cause = f"The movie has {count} {setting}s" if choice is None else f"There is no {setting} {choice!r}"
     raise InputError(f"{cause}; set {setting} (--{setting}) to one of {listed}.", setting)
-
-
-def calibrated(stored: Calibration, settings: Settings, ndim: int, count: int) -> Calibration:
-    """The calibration of `count` frames with `ndim` axes, where the settings override the stored one."""
-    spacing, relative = stored.spacing or (), stored.relative
-    if settings.pixel_size is not None:
-        size = settings.pixel_size
-        given = size if isinstance(size, tuple) else (size, size)
-        depth = [step * given[-1] / spacing[-1] if relative else step for step in spacing[:-2]]
-        spacing, relative = (*depth, *given)[-3:], False
-    if ndim == 3 and settings.z_step is not None:
-        if relative or not spacing:
-            raise InputError(
-                "z_step is in µm but the pixel size is unknown; set pixel_size too.", "pixel_size"
-            )
-        spacing = (settings.z_step, *spacing[-2:])
-    if 0 < len(spacing) < ndim:
-        raise InputError(
-            "The distance between planes is unknown; give the plane step (z_step), or use a projection.",
-            "z_step",
-        )
-    calibration = replace(stored, spacing=spacing[-ndim:], relative=relative)
-    if settings.frame_interval is not None:
-        calibration = replace(calibration, interval=settings.frame_interval, times=None, note="")
-    times = calibration.times
-    if not times and calibration.ticks and calibration.interval:
-        times = tuple(tick * calibration.interval for tick in calibration.ticks)
-    if times and len(times) != count:
-        note = f"there are {len(times)} time stamps for {count} frames, so the frames count as evenly spaced"
-        return replace(calibration, times=None, note=note)
-    return replace(calibration, times=times)

@@ -36,7 +36,7 @@ def movie_notes(
         *_selection_notes(movie, frames, settings, grid),
         *_model_notes(settings),
         *_annotation_notes(settings, len(frames), grid, preparation.domain),
-        *_pixel_notes(preparation, settings),
+        *_pixel_notes(preparation, settings, frames.missing),
     ]
 
 
@@ -134,11 +134,13 @@ def _fault(annotation: Annotation, frame_count: int, grid: Grid, domain: Domain)
     return ""
 
 
-def _pixel_notes(preparation: Preparation, settings: Settings) -> Iterator[str]:
+def _pixel_notes(preparation: Preparation, settings: Settings, missing: tuple[int, ...]) -> Iterator[str]:
     sampled = preparation.sample.frames
     first, last = settings.frames or (0, preparation.spread[-1])
     # Blank frames within the range are named with their pairs.
-    if passed_over := [t for t in preparation.spread if t not in sampled and not first <= t <= last]:
+    if passed_over := [
+        t for t in preparation.spread if t not in (*sampled, *missing) and not first <= t <= last
+    ]:
         yield f"blank {listing('frame', passed_over)}: skipped in the estimates of background and bleaching"
     first_frame = preparation.read(sampled[0]).pixels
     mended = mend_hot_pixels(first_frame, preparation.read(sampled[-1]).pixels).before

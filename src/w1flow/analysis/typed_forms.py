@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from w1flow.analysis.annotation import Annotation
+from w1flow.analysis.name_pattern import split_pattern
 from w1flow.analysis.units import SECONDS, parse_duration, parse_length, to_seconds, with_decimal_point
 from w1flow.errors import InputError
 from w1flow.model import KINDS, Model
@@ -110,6 +111,15 @@ def _window(pairs: Any) -> Any:
     return _word(pairs)
 
 
+def _name_pattern(pattern: Any) -> Any:
+    """An empty one is none. Quotes come along when it is copied from a message."""
+    if not isinstance(pattern, str):
+        return pattern
+    if pattern := pattern.strip().strip('"“”'):
+        split_pattern(pattern)
+    return pattern or None
+
+
 def _annotations(given: Any) -> Any:
     """Take one annotation alone, and what `Annotation.per_frame` returns within a list."""
     if not isinstance(given, list | tuple):
@@ -126,6 +136,7 @@ READERS: dict[str, Callable[[Any], Any]] = {
     "bleach_correction": lambda method: _method(method, when_on="ratio"),
     "model": _model,
     "frames": _frames,
+    "name_pattern": _name_pattern,
     "time_window": _window,
     "time_unit": _time_unit,
     "frame_interval": _duration,

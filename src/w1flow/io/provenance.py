@@ -47,7 +47,7 @@ def describe_source(
     return {
         "path": path and str(path),
         "relative_path": relative,
-        "series": getattr(movie.data, "series", settings.series),
+        **_opened_with(movie, settings),
         "axes": movie.resolve_axes(settings),
         "shape": [int(size) for size in movie.data.shape],
         "frames": len(frames),
@@ -56,6 +56,13 @@ def describe_source(
         "sample_fingerprint": _sample_fingerprint(frames),
         "fingerprint": _fingerprint(frames, settings, run_tasks, report),
     }
+
+
+def _opened_with(movie: Movie, settings: Settings) -> dict[str, Any]:
+    """The keywords of `open_movie` that give this movie again."""
+    series = getattr(movie.data, "series", settings.series)
+    pattern = getattr(movie.data, "name_pattern", settings.name_pattern)
+    return {"series": series, **({"name_pattern": pattern} if pattern else {})}
 
 
 def matches(source: dict[str, Any], movie: Movie, settings: Settings) -> bool:
@@ -78,7 +85,8 @@ def locate(source: dict[str, Any], settings: Settings, result: Path) -> Movie | 
     moved = os.path.normpath(result / (source["relative_path"] or source["path"]))
     for place in dict.fromkeys((Path(source["path"]), Path(moved), result.parent / name)):
         with suppress(InputError):
-            if matches(source, movie := open_movie(place, series=source["series"]), settings):
+            movie = open_movie(place, series=source["series"], name_pattern=source.get("name_pattern"))
+            if matches(source, movie, settings):
                 return movie
     return None
 
@@ -89,12 +97,15 @@ def reproducing_settings(movie: Movie, settings: Settings, path: PathLike | None
     plain = Movie(movie.data, movie.axes)
     if path:
         with suppress(InputError):
-            plain = open_movie(path, series=getattr(movie.data, "series", settings.series))
-            settings = settings.replace(series=getattr(movie.data, "series", settings.series))
+            plain = open_movie(path, **_opened_with(movie, settings))
+            settings = settings.replace(**{"name_pattern": None, **_opened_with(movie, settings)})
     if settings.axes is None and plain.data.shape == movie.data.shape and plain.axes != movie.axes:
         axes = movie.resolve_axes(settings)
         settings = settings if "?" in axes else settings.replace(axes=axes)
     used, stated = movie.select(settings).calibration, plain.calibration
+    if plain.acquisition.times_of is not None and plain.data.shape == movie.data.shape:
+        with suppress(InputError):  # A position may have its own interval.
+            stated = plain.select(settings).stated
     spacing = (stated.spacing or ())[-len(used.spacing or ()) :]
     is_stated = len(spacing) == len(used.spacing or ()) and np.allclose(spacing, used.spacing or (), 1e-9, 0)
     if used.spacing and not (used.relative or is_stated or settings.pixel_size or settings.z_step):

@@ -11,10 +11,14 @@ from w1flow.io.readers.file_array import FileArray
 def open_analysis(movie: Any, settings: Settings) -> Analysis:
     """Open a path or wrap an array, and check that the settings fit it."""
     file = movie.data if isinstance(movie, Movie) else None
-    if isinstance(file, FileArray) and settings.series not in (None, file.series or 0):
-        movie = file.path
+    series, pattern = settings.series, settings.name_pattern
+    if isinstance(file, FileArray) and (
+        series not in (None, file.series or 0) or pattern not in (None, file.name_pattern)
+    ):
+        movie, series = file.path, file.series if series is None else series
+        pattern = pattern or file.name_pattern
     if isinstance(movie, str | os.PathLike):
-        movie = open_movie(movie, series=settings.series)
+        movie = open_movie(movie, series=series, name_pattern=pattern)
     analysis = Analysis(movie if isinstance(movie, Movie) else Movie(movie), settings)
     analysis.check_size(analysis.pairs[0])
     analysis.frames.checksums = {}

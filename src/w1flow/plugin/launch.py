@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -52,22 +53,35 @@ def view(
         What the dock starts with.
     """
     from w1flow import io
+    from w1flow.analysis import Settings
+    from w1flow.analysis.acquisition import OpenNamesError
     from w1flow.analysis.samples import cell_junctions
 
     # Read first, so that a bad file is reported before a window opens.
-    if path is not None and io.is_result(path):
-        run, movie = io.load(path), None
+    run, movie = None, None
+    readings: Mapping[str, str] = {}
+    if path is None:
+        movie = cell_junctions()
+    elif io.is_result(path):
+        run = io.load(path)
     else:
-        if series is None and settings is not None:
-            series = settings.series
-        run, movie = None, cell_junctions() if path is None else io.open_movie(path, series=series)
+        given = settings or Settings()
+        series = given.series if series is None else series
+        try:
+            movie = io.open_movie(path, series=series, name_pattern=given.name_pattern)
+            readings = {} if given.axes else movie.acquisition.readings
+        except OpenNamesError as error:
+            readings = error.readings
 
     import napari
     from qtpy.QtCore import QTimer
 
+    from w1flow.plugin.files.names_dialog import ask_names
     from w1flow.plugin.layers.source_layer import open_movie_layer
 
     viewer = napari.Viewer()
+    if readings and path is not None:
+        movie = ask_names(Path(path), series, readings)
     if run is not None:
         open_run(viewer, run)
     elif movie is not None:

@@ -6,26 +6,29 @@ from pathlib import Path
 
 import numpy as np
 
-from w1flow.analysis import Calibration, Movie
+from w1flow.analysis import Calibration, Movie, Settings
 from w1flow.analysis.acquisition import Acquisition
 from w1flow.errors import InputError
-from w1flow.io.readers.arrays import is_zarr, open_zarr
-from w1flow.io.readers.file_array import FileArray, Reader, naming_failures
-from w1flow.io.readers.folder import numbered_sets, open_folder, visible_files
-from w1flow.io.readers.known_formats import FORMATS, READERS, reader_for
+from w1flow.io.readers.file_array import FileArray, naming_failures
+from w1flow.io.readers.finding import find_reader, point_to_set
+from w1flow.io.readers.known_formats import FORMATS
 
 _log = logging.getLogger(__name__)
 
 
-def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Movie:
+def open_movie(
+    path: str | os.PathLike[str], *, series: int | None = None, name_pattern: str | None = None
+) -> Movie:
     """Open a movie without reading its pixels.
 
     Parameters
     ----------
     path
-        A TIFF, OME-Zarr, .npy, ND2, CZI or LIF file, or a folder of numbered images.
+        A movie file, a folder of numbered images or of such folders, or MetaMorph's .nd file.
     series
         Which one, counted from 0, if the file holds several movies.
+    name_pattern
+        What the parts of the names in a folder stand for, such as ``"{position}_t{time}"``.
 
     Returns
     -------
@@ -33,16 +36,24 @@ def open_movie(path: str | os.PathLike[str], *, series: int | None = None) -> Mo
         With the axes, calibration and channel names that the file states.
     """
     given = Path(path).expanduser()
+    name_pattern = Settings(name_pattern=name_pattern).name_pattern
     with naming_failures(given):
-        data = FileArray(*_find_reader(given), series)
+        data = FileArray(*find_reader(given, name_pattern), series, name_pattern)
     source = data.source
+    if not data.path.is_dir():
+        point_to_set(data.path, source)
+        if name_pattern:
+            source.notes = [
+                *source.notes,
+                "the name pattern is for folders of images, and has no effect here",
+            ]
     if data.ndim < 2 or data.size == 0:
         raise InputError(f"{given} has shape {data.shape}, which is no movie. Give {FORMATS}.", "movie")
     y, x = source.steps.get("Y"), source.steps.get("X")
     z = source.steps.get("Z") if "Z" in source.axes else None
     spacing = (z or 0, y or x, x) if x else None  # A depth of 0 counts as missing.
-    interval, times = source.steps.get("T"), source.times or ()
-    if interval and source.ticks:
+    interval, times = source.steps.get("T"), () if source.times is None else source.times
+    if interval and source.ticks and not len(times):
         times = [tick * interval for tick in source.ticks]
     calibration = Calibration(spacing, interval, tuple(times), source.relative, source.ticks)
     for note in source.notes:  # for a script that only opens the movie
@@ -61,30 +72,13 @@ def _acquisition(data: FileArray) -> Acquisition:
         within_plane = [axis for axis, letter in enumerate(source.axes) if letter in "YXS"]
         acquired = np.array(source.acquired, bool, ndmin=data.ndim - len(within_plane))
         acquired = np.expand_dims(acquired, within_plane)
-    times_of = data.times_of if source.times_of or acquired is not None else None
-    return Acquisition(source.format, dict(source.axis_names), acquired, times_of, source.time_origin)
-
-
-def movie_name(path: Path) -> str:
-    """A file's name without its format's suffixes, or a folder's name."""
-    path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
-    name = path.name if path.is_dir() and path.suffix.lower() != ".zarr" else path.stem
-    return (name[:-4] if name.lower().endswith(".ome") else name) or "movie"
-
-
-def _find_reader(path: Path) -> tuple[Reader, Path]:
-    if not path.exists():
-        raise InputError(f"{path} does not exist. Check the path.", "movie")
-    if not path.is_dir():
-        return reader_for(path), path
-    if is_zarr(path):
-        return open_zarr, path
-    if numbered_sets(path):
-        return open_folder, path
-    files = visible_files(path, tuple(READERS))
-    if len(files) == 1:
-        return _find_reader(files[0])
-    if files:
-        names = ", ".join(file.name for file in files[:5])
-        raise InputError(f"{path} holds separate movies ({names}). Name the files themselves.", "movie")
-    raise InputError(f"{path} holds no movie. Give {FORMATS}.", "movie")
+    return Acquisition(
+        format=source.format,
+        axis_names=dict(source.axis_names),
+        acquired=acquired,
+        times_of=data.times_of if source.times_of or acquired is not None else None,
+        time_origin=source.time_origin,
+        pattern=source.pattern,
+        readings=dict(source.readings),
+        advice=source.advice,
+    )

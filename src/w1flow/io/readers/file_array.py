@@ -54,9 +54,15 @@ def _comes_from_a_parser(error: Exception) -> bool:
 
 
 class FileArray:
-    """A lazy, thread-safe array on a file. It pickles as its path, so a worker reads its own frames."""
+    """A lazy, thread-safe array on a file. It pickles as its path, so a worker reads its own frames.
 
-    def __init__(self, reader: Reader, path: Path, series: int | None) -> None:
+    `series` and `name_pattern` record what it was opened with.
+    """
+
+    def __init__(
+        self, reader: Reader, path: Path, series: int | None, name_pattern: str | None = None
+    ) -> None:
+        self.name_pattern = name_pattern
         self.path, self.series, self._reader = path.absolute(), series, reader
         self._lock = threading.Lock()
         self._times: dict[tuple[tuple[int, int], ...], Sequence[float] | None] = {}
@@ -69,7 +75,7 @@ class FileArray:
         self.size = prod(self.shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return FileArray, (self._reader, self.path, self.series)
+        return FileArray, (self._reader, self.path, self.series, self.name_pattern)
 
     def __len__(self) -> int:
         return self.shape[0]

@@ -44,6 +44,8 @@ class Source:
     start_time
         The first plane's time in seconds, from any epoch that all files of a set share. A folder of single
         images takes its times from these.
+    pattern, readings, advice
+        As in `Acquisition`.
     """
 
     shape: tuple[int, ...]
@@ -63,6 +65,9 @@ class Source:
     times_of: Callable[[Mapping[str, int]], Sequence[float] | None] | None = None
     time_origin: str = ""
     start_time: float | None = None
+    pattern: str = ""
+    readings: Mapping[str, str] = field(default_factory=dict)
+    advice: str = ""
 
 
 def read_by_planes(

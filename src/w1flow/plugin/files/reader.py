@@ -34,25 +34,25 @@ def get_reader(path: Paths) -> Callable[[Paths], list[Any]] | None:
 
 
 def _read_movie(path: str) -> list[Any]:
-    """One layer. In a window, the user is asked which of several series to open."""
+    """One layer. In a window, the user is asked what the path leaves open."""
     import napari
 
     from w1flow.io import open_movie
     from w1flow.io.readers.source import SeveralSeriesError
     from w1flow.plugin.layers.convert import movie_layer
 
-    try:
+    if napari.current_viewer() is None:
         return [movie_layer(open_movie(path))]
-    except SeveralSeriesError as error:
-        if napari.current_viewer() is None:
-            raise
-        from w1flow.plugin.files.dialogs import ask_series
+    from w1flow.plugin.files.dialogs import ask_series
+    from w1flow.plugin.files.names_dialog import open_or_ask
 
+    try:
+        movie = open_or_ask(Path(path), None)
+    except SeveralSeriesError as error:
         series = ask_series(Path(path).name, error.choices)
-    if series is None:
-        return [(None,)]
-    movie = open_movie(path, series=series)
-    return [movie_layer(replace(movie, name=f"{movie.name} series {series}"))]
+        movie = None if series is None else open_or_ask(Path(path), series)
+        movie = movie and replace(movie, name=f"{movie.name} series {series}")
+    return [(None,) if movie is None else movie_layer(movie)]
 
 
 def _read_result(path: str) -> list[Any]:

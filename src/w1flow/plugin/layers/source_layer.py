@@ -147,12 +147,17 @@ def layer_as_movie(layer: Image) -> Movie:
     calibration = _calibration(layer, axes, known)
     if known is None:
         return Movie(data, axes, calibration, layer.name)
-    return replace(known, data=data, axes=axes, calibration=calibration)
+    acquisition = known.acquisition
+    if (
+        calibration.interval != known.calibration.interval
+    ):  # The layer's own wins over each position's stamps.
+        acquisition = replace(acquisition, times_of=None, time_origin="the layer")
+    return replace(known, data=data, axes=axes, calibration=calibration, acquisition=acquisition)
 
 
 def guess_axes(movie: Movie) -> str:
     """Name unlabelled axes as microscopes usually order them: time first, and a short axis for channels."""
-    axes, shape = list(movie.axes), movie.data.shape
+    axes, shape = list(movie.labelled_axes), movie.data.shape
     for axis, letter in enumerate(axes):
         if letter == "?":
             waiting = [shape[later] for later in range(axis + 1, len(axes)) if axes[later] == "?"]
@@ -195,7 +200,8 @@ def _part_of(movie: Movie, layer: Image) -> Movie | None:
         calibration = replace(calibration, spacing=calibration.spacing[-2:])
     axes = movie.axes[:lost] + movie.axes[lost + 1 :]
     names = movie.channel_names if "C" in axes else ()
-    return replace(movie, data=data, axes=axes, calibration=calibration, name=layer.name, channel_names=names)
+    part = replace(movie, data=data, axes=axes, calibration=calibration, name=layer.name, channel_names=names)
+    return replace(part, acquisition=movie.acquisition.without_axis(lost))
 
 
 def _axes(layer: Image, known: Movie | None) -> str:
@@ -267,4 +273,6 @@ def _two_frames(layer: Image, second: Image, axes: str, known: Movie | None) -> 
     calibration = replace(_calibration(layer, axes[1:], known), times=None)
     if known is None:
         return Movie(frames, axes, calibration, layer.name)
-    return replace(known, data=frames, axes=axes, calibration=calibration, name=layer.name)
+    return Movie(
+        frames, axes, calibration, layer.name, known.channel_names, known.notes, known.position_names
+    )

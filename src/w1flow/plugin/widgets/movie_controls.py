@@ -4,13 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from itertools import permutations
 
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel
 
 from w1flow.analysis import Calibration
 from w1flow.analysis.units import SECONDS
-from w1flow.plugin.layers.source_layer import guess_axes
+from w1flow.io.readers.file_array import FileArray
+from w1flow.plugin.files.names_dialog import ask_names
+from w1flow.plugin.layers.source_layer import guess_axes, open_movie_layer
 from w1flow.plugin.session import Session
-from w1flow.plugin.widgets.basics import row, tooltip
+from w1flow.plugin.widgets.basics import Note, button, column, row, tooltip
 from w1flow.plugin.widgets.controls import Control, choice, number, setting_tip
 from w1flow.plugin.widgets.layer_choice import LayerChoice
 from w1flow.plugin.widgets.number_box import NumberBox
@@ -27,6 +30,15 @@ def _size(session: Session, letter: str) -> int:
     return int(dict(zip(_axes(session), shape, strict=False)).get(letter, 1))
 
 
+def _numbered(names: tuple[str, ...], count: int) -> dict[str, int]:
+    return {f"{index}: {names[index]}" if index < len(names) else str(index): index for index in range(count)}
+
+
+def _description(session: Session) -> str:
+    analysis = session.analysis
+    return "" if analysis is None else f"Read as: {analysis.movie.describe(analysis.settings)}."
+
+
 def _calibration(session: Session) -> Calibration:
     if session.analysis is not None:
         return session.analysis.frames.calibration
@@ -38,10 +50,10 @@ def source_control(session: Session, *, is_second: bool) -> Control:
     box = LayerChoice(session.viewer, "none: use the next frame" if is_second else "")
     session.closing.connect(box.release)
     tip = "Choose a second layer to compare two separate images." if is_second else "The layer to analyse."
-    box.setToolTip(tooltip(tip))
 
     def display() -> None:
         box.layer = session.second if is_second else session.source
+        box.setToolTip(tooltip(tip if is_second else f"{tip} {_description(session)}".strip()))
 
     if is_second:
         box.picked.connect(lambda: session.set_source(session.source, box.layer))
@@ -81,8 +93,7 @@ def selection_controls(session: Session) -> list[Control]:
     def channels() -> dict[str, int | None]:
         if _size(session, "C") == 1 and _size(session, "S") > 1:
             return {"mean of the colours": None, "red": 0, "green": 1, "blue": 2}
-        names = session.movie.channel_names if session.movie else ()
-        return {f"{c}: {names[c]}" if c < len(names) else str(c): c for c in range(_size(session, "C"))}
+        return {**_numbered(session.movie.channel_names if session.movie else (), _size(session, "C"))}
 
     def channel() -> int | str | None:
         picks = session.analysis.frames.picks if session.analysis else {}
@@ -95,7 +106,7 @@ def selection_controls(session: Session) -> list[Control]:
         return {"whole volume (3D)": "volume", **projections, **single}
 
     def positions() -> dict[str, int]:
-        return {str(position): position for position in range(_size(session, "P"))}
+        return _numbered(session.movie.position_names if session.movie else (), _size(session, "P"))
 
     def several(letters: str) -> Callable[[], bool]:
         return lambda: any(_size(session, letter) > 1 for letter in letters)
@@ -112,7 +123,8 @@ def range_control(session: Session) -> Control:
     first, last = (NumberBox(decimals=0, tip=setting_tip("frames", "The first is 0.")) for _ in range(2))
 
     def display() -> None:
-        end = max(_size(session, "T") - 1, 1)
+        count = len(session.analysis.frames) if session.analysis else _size(session, "T")
+        end = max(count - 1, 1)
         start, stop = session.settings.frames or (0, end)
         for box, value in ((first, start), (last, stop)):
             box.setMaximum(end)
@@ -129,7 +141,7 @@ def range_control(session: Session) -> Control:
 
 
 def calibration_controls(session: Session) -> list[Control]:
-    """Sizes in µm and s. They show the layer's until the user types others."""
+    """Sizes in µm and s. They show the layer's until the user types others, and a line says where they are from."""
 
     def length(key: str, axis: int) -> float | None:
         if isinstance(typed := getattr(session.settings, key), float):
@@ -153,4 +165,29 @@ def calibration_controls(session: Session) -> list[Control]:
         size("z_step", "Plane step", suffix=" µm", current=partial(length, "z_step", -3), applies=is_volume),
         size("frame_interval", "Interval", suffix=" s", current=interval),
         choice(session, "time_unit", "Times in", time_units, applies=interval),
+        _reading_control(session),
     ]
+
+
+def _reading_control(session: Session) -> Control:
+    """How the movie was read, and for a folder a way to read its names otherwise."""
+    line = Note()
+    line.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+
+    def read_anew() -> None:
+        movie, layer = session.movie, session.source
+        if movie is None or layer is None:
+            return
+        readings = movie.acquisition.readings or {movie.acquisition.pattern: "as now"}
+        if other := ask_names(movie.data.path, movie.data.series, readings):
+            layer.visible = False
+            session.set_source(open_movie_layer(session.viewer, other))
+
+    names = button("Read the names otherwise…", setting_tip("name_pattern"), read_anew)
+
+    def display() -> None:
+        movie = session.movie
+        line.setText(_description(session))
+        names.setVisible(bool(movie and movie.acquisition.pattern and isinstance(movie.data, FileArray)))
+
+    return Control(session, "name_pattern", None, column(line, names), display, lambda: session.movie)

@@ -1,0 +1,135 @@
+"""A folder of numbered images, or of subfolders with such images."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+
+from w1flow.errors import InputError
+from w1flow.io.readers.file_array import naming_failures
+from w1flow.io.readers.sets.arrangement import arrange
+from w1flow.io.readers.sets.image_set import ImageSet
+from w1flow.io.readers.sets.listing import (
+    IMAGE_SUFFIXES,
+    is_tiff,
+    join_rows,
+    nested_images,
+    numbered_sets,
+    visible_names,
+)
+from w1flow.io.readers.sets.matching_names import match_names
+from w1flow.io.readers.sets.metamorph_set import ND_SUFFIX, nd_members, open_nd
+from w1flow.io.readers.sets.roles import Reading, infer_reading
+from w1flow.io.readers.source import SeveralSeriesError, Source, choose_series
+from w1flow.io.readers.tiff import open_tiff, spans_files
+
+_DOMINANT = 4  # a set with this many times the images of any other is taken without asking
+
+
+def open_folder(folder: Path, series: int | None, handles: ExitStack) -> Source:
+    """Open numbered images as one movie. The numbers in their names give its first axes."""
+    images = visible_names(folder, IMAGE_SUFFIXES)
+    if not (sets := numbered_sets(images)):
+        sets = numbered_sets(images := nested_images(folder))
+    candidates = _candidates(sets)
+    # A series counts the sets of names, with or without a .nd file.
+    if series is None and not _dominant(candidates) and (described := _describing_file(folder, candidates)):
+        return open_nd(described, None, handles)
+    names, notes = _choose_set(folder, sets, candidates, series)
+    first = folder / names[0]
+    with naming_failures(first):
+        if is_tiff(first.name) and spans_files(first):
+            _check_one_folder(folder, names)
+            source = open_tiff(first, series if len(sets) == 1 else None, handles)
+            return replace(source, notes=[*notes, *source.notes])
+    if series and len(sets) == 1:
+        choose_series(folder, series, _choices(sets))
+    if len(sets) == 1 and len(images) > 2 * len(names):
+        notes.append(f"only {len(names)} of the {len(images)} images are named like {names[0]}, and are read")
+    reading = infer_reading(names)
+    reading.notes += notes
+    return _open_set(folder, names, reading, is_inferred=True)
+
+
+def open_by_pattern(pattern: str, folder: Path, series: int | None, handles: ExitStack) -> Source:
+    """Open the images whose names fit a pattern; with a `series`, only those of that set."""
+    images = visible_names(folder, IMAGE_SUFFIXES)
+    if "/" in pattern.replace("\\", "/") or len(images) < 2:
+        images = nested_images(folder)
+    if series is not None and len(sets := numbered_sets(images)) > 1:
+        images = list(sets.values())[choose_series(folder, series, _choices(sets))]
+    names, reading = match_names(pattern, images)
+    if len(names) < 2:
+        example = f", such as {images[len(images) // 2]}" if images else ""
+        raise InputError(
+            f"The name pattern “{pattern}” fits {len(names)} of the {len(images)} images in {folder}{example}. "
+            "It must cover a whole name; write * for a part that means nothing.",
+            "name_pattern",
+        )
+    if len(names) < len(images):
+        reading.notes.append(f"{len(names)} of the {len(images)} images fit the name pattern, and are read")
+    return _open_set(folder, names, reading, is_inferred=False)
+
+
+def _open_set(folder: Path, names: list[str], reading: Reading, *, is_inferred: bool) -> Source:
+    images = ImageSet(folder, grid := arrange(folder, names, reading))
+    if "T" in images.first.axes and (is_inferred or "T" in grid.axes):
+        raise InputError(
+            f"{folder} holds {len(names)} movies, not the frames of one. Name the files, such as "
+            f"{folder / names[0]}.",
+            "movie",
+        )
+    source = images.source()
+    source.pattern, source.readings = reading.pattern, reading.alternatives
+    if not {"T", "?"} & set(source.axes):
+        source.advice = (
+            f"Its names read as “{reading.pattern}”. If the other time points are in folders beside it, give "
+            f"{folder.parent}; if one of the numbers is time, set name_pattern (--name-pattern)"
+        )
+    return source
+
+
+def _candidates(sets: dict[str, list[str]]) -> dict[str, list[str]]:
+    """The sets that could be meant if no series is given."""
+    return join_rows({shared: names for shared, names in sets.items() if "_thumb" not in shared} or sets)
+
+
+def _dominant(sets: dict[str, list[str]]) -> str | None:
+    *others, largest = sorted(sets, key=lambda shared: len(sets[shared]))
+    return largest if others and len(sets[largest]) >= _DOMINANT * len(sets[others[-1]]) else None
+
+
+def _describing_file(folder: Path, sets: dict[str, list[str]]) -> Path | None:
+    """The .nd file that all of these images belong to."""
+    names = {name for group in sets.values() for name in group}
+    files = (folder / name for name in visible_names(folder, (ND_SUFFIX,)))
+    return next((file for file in files if names <= nd_members(file).keys()), None)
+
+
+def _choices(sets: dict[str, list[str]]) -> list[tuple[str, tuple[int, ...]]]:
+    return [(shared, (len(names),)) for shared, names in sets.items()]
+
+
+def _choose_set(
+    folder: Path, sets: dict[str, list[str]], candidates: dict[str, list[str]], series: int | None
+) -> tuple[list[str], list[str]]:
+    """The names to read, and a note if that was not the only choice."""
+    if len(sets) == 1 or (series is None and len(candidates) == 1):
+        return next(iter(candidates.values())), []
+    if series is None and (shared := _dominant(candidates)):
+        return candidates[shared], [f"only the images named {shared} are read (choose a series for others)"]
+    try:
+        return list(sets.values())[choose_series(folder, series, _choices(sets))], []
+    except SeveralSeriesError as error:
+        if described := visible_names(folder, (ND_SUFFIX,)):
+            error.args = (f"{error} Or give a .nd file, such as {folder / described[0]}.",)
+        raise
+
+
+def _check_one_folder(folder: Path, names: list[str]) -> None:
+    inner = list(dict.fromkeys(name.rpartition("/")[0] for name in names))
+    if len(inner) > 1:
+        raise InputError(
+            f"{folder} holds {len(inner)} acquisitions, each in its own folder. Give one, such as "
+            f"{folder / inner[0]}.",
+            "movie",
+        )

@@ -1,0 +1,272 @@
+"""Which part of a set's names is time, judged from the labels and from how the parts vary together."""
+
+from dataclasses import dataclass, field
+from itertools import product
+from math import prod
+
+import numpy as np
+
+from w1flow.analysis.name_pattern import FIELDS, IGNORED
+from w1flow.io.readers.sets.listing import IDENTIFIER, stem
+from w1flow.io.readers.sets.name_parts import NamePart, combinations, split_names
+
+OPEN = "?"
+
+# These start too many names to overrule the only number there is.
+_WEAK_LABELS = ("p", "s", "c", "w", "cell", "embryo", "sample", "series", "plate", "dish", "roi", "view")
+_CAMERA_LABELS = ("cam", "camera")
+_PERIOD_LABELS = ("day", "hour", "hr", "min", "minute", "part", "batch", "chunk", "block")
+_IMAGE_LABELS = ("", "img", "im", "image", "pic", "f", "n", "stack", "scan", "snap", "seq")
+_MOST_CHANNELS, _MOST_SITES = 4, 9  # by hand: a lone c1 or s1 that counts further is taken for time
+_MOST_PERMUTED = 4  # open parts; any further ones are offered as positions
+
+
+@dataclass
+class Reading:
+    """What the parts of a set's names stand for.
+
+    Attributes
+    ----------
+    parts
+        Those that place a file, each with its axis or `OPEN`.
+    clock
+        The part that gives each file's time, if there is one.
+    pattern
+        This reading as a name pattern.
+    alternatives
+        If the names leave it open: each pattern that could be meant, with what it makes of the set.
+    """
+
+    parts: list[NamePart]
+    clock: NamePart | None = None
+    pattern: str = ""
+    alternatives: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+def infer_reading(names: list[str]) -> Reading:
+    """Decide what can be decided about names that share a template, and leave the rest open."""
+    every, name = split_names(names), stem(names[0])
+    varying = [part for part in every if part.count > 1]
+    parts = _without_running_numbers(_without_echoes(varying))
+    reading = Reading(parts)
+    if len(parts) == 1:
+        _decide_lone(reading, parts[0], every, name)
+    elif parts:
+        _decide_several(reading, every, name)
+    clocks = [part for part in varying if part.is_clock]
+    reading.clock = min(clocks, key=lambda part: (part.axis != "T", -part.count), default=None)
+    reading.pattern = _pattern(name, varying, {part: part.axis for part in reading.parts})
+    if any(part.axis == OPEN for part in reading.parts):
+        reading.alternatives = _alternatives(name, varying, reading.parts)
+    return reading
+
+
+def _determines(part: NamePart, other: NamePart) -> bool:
+    return combinations(part, other) == part.count
+
+
+def _is_unique(part: NamePart) -> bool:
+    return part.count == len(part.values)
+
+
+def _counts_up(part: NamePart) -> bool:
+    """Whether its values are whole numbers in even steps, apart from a few gaps."""
+    if not isinstance(part.distinct[0], int):
+        return False
+    steps = np.diff(np.array(part.distinct, float))
+    return bool(np.median(steps) == steps.min() and (steps.min() == 1 or len(steps) > 2))
+
+
+def _trust(part: NamePart) -> int:
+    """Of parts that change together, the most trusted one says what they stand for."""
+    is_weak = part.word in _WEAK_LABELS + _CAMERA_LABELS
+    if part.axis == "T":
+        return 6
+    if part.axis in ("P", "C") and not (is_weak and _is_unique(part)):
+        return 5
+    if part.is_clock:
+        return 4 if _is_unique(part) or not part.axis else 2
+    if part.axis and _counts_up(part):
+        return 3
+    return 2 if _counts_up(part) else 1 if part.axis else 0
+
+
+def _without_echoes(parts: list[NamePart]) -> list[NamePart]:
+    """Drop the parts that only repeat another, as 488 repeats the channel in ``w1CSU488``."""
+    kept: list[NamePart] = []
+    for part in sorted(parts, key=_trust, reverse=True):
+        is_echo = any(
+            _determines(other, part)
+            and (other.count == part.count or (other.axis in ("P", "C") and not part.axis))
+            and (other.count == part.count or not _is_unique(other))
+            for other in kept
+        )
+        if not is_echo:
+            kept.append(part)
+    return sorted(kept, key=lambda part: part.span)
+
+
+def _without_running_numbers(parts: list[NamePart]) -> list[NamePart]:
+    """Drop a number or clock that runs on through a grid which the other parts span without it."""
+    for part in sorted(parts, key=lambda part: -part.count):
+        others = [other for other in parts if other is not part]
+        if not others or part.axis not in ("", "T") or combinations(*others) < len(part.values):
+            continue
+        has_time = any(other.axis == "T" and _determines(part, other) for other in others)
+        is_grid = len(others) > 1 and prod(other.count for other in others) < 2 * len(part.values)
+        if has_time or (is_grid and not part.axis and _is_unique(part)):
+            parts = others
+    return parts
+
+
+def _decide_lone(reading: Reading, part: NamePart, every: list[NamePart], name: str) -> None:
+    """The only number that varies is time, unless the names say otherwise."""
+    is_long_counter = len(part.texts[0]) >= 5 or (part.axis == "C" and part.count > 2 * _MOST_CHANNELS)
+    is_timed_elsewhere = any(other.axis == "T" for other in every if other is not part)
+    if part.axis == "" and _is_in_folder(part, name) and not (part.is_clock or part.word in _PERIOD_LABELS):
+        part.axis = OPEN
+    elif part.axis in ("", "T"):
+        part.axis = "T"
+    elif part.axis == "Z" or is_timed_elsewhere:
+        return
+    elif part.is_well:
+        is_whole_name = part.span == (0, len(name)) and len({text[0] for text in part.texts}) == 1
+        part.axis = OPEN if is_whole_name else part.axis
+    elif part.word in _WEAK_LABELS + _CAMERA_LABELS or is_long_counter or not _is_glued(part, name):
+        most = _MOST_CHANNELS if part.axis == "C" else _MOST_SITES
+        is_suffix = len(part.label) == 1 and part.span[0] > 1 and _is_glued(part, name)
+        if is_suffix and len(part.texts[0]) <= 2 and part.count <= most:
+            part.axis = OPEN
+            return
+        reading.notes.append(
+            f"the number after “{part.label}” is taken for time, since no other varies (if it counts "
+            f"{FIELDS[part.axis]}s, these images are no movie)"
+        )
+        part.axis = "T"
+
+
+def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
+    if _is_short_clock(reading.parts):
+        for part in reading.parts:
+            part.axis = "T"
+        return
+    time = _time_part(reading.parts, name)
+    is_labelled = time is not None and time.axis == "T"
+    for part in list(reading.parts):
+        if part is time:
+            part.axis = "T"
+        elif time is not None and _determines(time, part):
+            _decide_within_time(reading, part, time, is_labelled)
+        elif part.axis in ("", "T"):
+            is_site = _follows_well(part, every) and time is not None and (is_labelled or time.is_clock)
+            is_dated_run = is_labelled and part.is_clock
+            part.axis = "P" if is_site or is_dated_run else OPEN
+    if time is None or is_labelled or time.is_clock:
+        return
+    if len(reading.parts) == 1 and not _counts_up(time):  # It was unique by chance, as milliseconds are.
+        reading.parts = [part for part in every if part.count > 1]
+        for part in reading.parts:
+            part.axis = "T"
+    elif _follows_well(time, every) and len(time.texts[0]) == 1 and not _is_unique(time):
+        time.axis = OPEN  # more likely the sites of wells that were imaged once
+    elif time.word not in _IMAGE_LABELS and len(time.texts[0]) < 3 and not _is_unique(time):
+        reading.notes.append(f"the number after “{time.label}” is taken for time, since no other can be")
+
+
+def _is_short_clock(parts: list[NamePart]) -> bool:
+    """Whether two numbers carry over at 60, as 09_59 and 10_00 do. Their unit stays unknown."""
+    if len(parts) != 2 or parts[1].span != (parts[0].span[1] + 1, parts[0].span[1] + 3):
+        return False
+    high, low = parts
+    if high.axis or low.axis or not all(isinstance(part.distinct[0], int) for part in parts):
+        return False
+    steps = np.diff(np.sort(60 * np.array(high.values, float) + low.values))
+    return bool(low.distinct[-1] < 60 and np.ptp(steps) == 0 and len(low.values) < high.count * low.count)
+
+
+def _time_part(parts: list[NamePart], name: str) -> NamePart | None:
+    """The one that is labelled as time; else the clock; else the one number that is left."""
+    labelled = [part for part in parts if part.axis == "T"]
+    free = labelled or [part for part in parts if not part.axis]
+    finest = [part for part in free if all(_determines(part, other) for other in free)]
+    clocks = [part for part in free if part.is_clock]
+    if finest and (labelled or finest[0].is_clock or not _is_in_folder(finest[0], name)):
+        return finest[0]
+    return clocks[0] if len(clocks) == 1 and not labelled else None
+
+
+def _decide_within_time(reading: Reading, part: NamePart, time: NamePart, is_labelled: bool) -> None:
+    """The time runs on while this part changes: it tells movies apart, or sections of one, or nothing."""
+    in_order = part.ranks[np.argsort(time.ranks, kind="stable")]
+    is_in_blocks = np.count_nonzero(np.diff(in_order)) == part.count - 1
+    if part.axis in ("P", "C") or (part.axis == "Z" and in_order[0] != in_order[1]):
+        return
+    is_period = part.is_clock or part.axis == "T" or part.word in _PERIOD_LABELS
+    if part.count > time.count / 2 or part.axis == "Z":  # a measured value, such as the focus
+        reading.parts.remove(part)
+    elif is_in_blocks and (is_period or is_labelled):
+        reading.parts.remove(part)
+        first, last = (
+            part.label + part.texts[int(np.argmax(part.ranks == rank))] for rank in in_order[[0, -1]]
+        )
+        reading.notes.append(
+            f"the numbering runs on from {first} to {last}, so these are one movie (if not, set the name pattern)"
+        )
+    else:
+        part.axis = OPEN
+
+
+def _is_in_folder(part: NamePart, name: str) -> bool:
+    return part.span[1] <= name.rfind("/")
+
+
+def _is_glued(part: NamePart, name: str) -> bool:
+    """``pos1`` numbers positions, while ``pos_001`` may be a name and a counter."""
+    return name[: part.span[0]].endswith(part.label) or len(part.texts[0]) < 3
+
+
+def _follows_well(part: NamePart, every: list[NamePart]) -> bool:
+    before = every[max(every.index(part) - 1, 0)]
+    return before.is_well and part.span[0] == before.span[1] + 1 and len(part.texts[0]) <= 2
+
+
+def _pattern(name: str, varying: list[NamePart], axes: dict[NamePart, str]) -> str:
+    pieces, end = [], 0
+    for part in varying:
+        axis = axes.get(part, "")
+        field_text = f"{{{FIELDS.get(axis, axis)}}}" if axis else IGNORED
+        start = part.span[0] + (part.is_well and axis in ("T", "Z"))  # These take no letter.
+        pieces += [name[end:start], field_text]
+        end = part.span[1]
+    return "".join([*pieces, name[end:]]).replace(IDENTIFIER, "")
+
+
+def _alternatives(name: str, varying: list[NamePart], parts: list[NamePart]) -> dict[str, str]:
+    """Every way to give the open parts an axis, the likelier first: time is usually the longest."""
+    free = [part for part in parts if part.axis == OPEN or (part.axis == "T" and part.is_clock)]
+    fixed = {part: part.axis for part in parts if part not in free}
+    options = []
+    for letters in product("TPZC", repeat=min(len(free), _MOST_PERMUTED)):
+        axes = fixed | dict(zip(free, (*letters, *"P" * len(free)), strict=False))
+        used = list(axes.values())
+        is_one_time = used.count("T") == 1 or set(letters) == {"T"}
+        is_possible = not any(part.is_clock and axes[part] == "Z" for part in free)
+        if (is_one_time or len(free) == 1) and is_possible and used.count("Z") <= 1 and used.count("C") <= 1:
+            options.append(axes)
+
+    def unlikeliness(axes: dict[NamePart, str]) -> tuple[bool, int]:
+        times = [part for part in parts if axes[part] == "T"]
+        return len(times) != 1, -combinations(*times)
+
+    return {_pattern(name, varying, axes): _sizes(axes) for axes in sorted(options, key=unlikeliness)}
+
+
+def _sizes(axes: dict[NamePart, str]) -> str:
+    nouns = {"T": "time points", "P": "positions", "Z": "planes", "C": "channels"}
+    along = {letter: [part for part in axes if axes[part] == letter] for letter in nouns}
+    counts = {letter: combinations(*parts) for letter, parts in along.items() if parts}
+    files = len(next(iter(axes)).values)
+    if "T" in counts and counts["T"] == files:  # a running number
+        counts["T"] = -(-files // prod(count for letter, count in counts.items() if letter != "T"))
+    return ", ".join(f"{count} {nouns[letter]}" for letter, count in counts.items())
