@@ -73,7 +73,7 @@ class Acquisition:
     def without_axis(self, lost: int) -> "Acquisition":
         """That of one slice or a projection along an axis. Not knowing which, it trusts the planes that all have."""
         names = {axis - (axis > lost): name for axis, name in self.axis_names.items() if axis != lost}
-        acquired = None if self.acquired is None else self.acquired.all(axis=lost)
+        acquired = None if self.acquired is None else np.asarray(self.acquired.all(axis=lost))
         times_of = self.times_of and partial(_times_without_axis, self.times_of, lost)
         return replace(self, axis_names=names, acquired=acquired, times_of=times_of, readings={})
 

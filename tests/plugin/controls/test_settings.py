@@ -2,6 +2,10 @@
 
 import numpy as np
 import pytest
+import tifffile
+from qtpy.QtCore import Qt, QTimer
+from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QApplication
 
 import w1flow
 from tests.plugin.controls.plugin import FLOW, result, settings
@@ -116,3 +120,61 @@ def test_other_axes_drop_the_choices_that_no_longer_exist(viewer, open_dock, spo
     user.choose("Channel", "2")
     user.choose("Axes", "time (6), position (3)")
     assert "5 pairs" in user.reads()
+
+
+def _answer_names(act):
+    """Work the next dialog on file names, once it is up. Returns a list that gets what `act` returns."""
+    seen = []
+
+    def work():
+        dialog = QApplication.activeModalWidget()
+        try:
+            seen.append(act(dialog))
+        finally:
+            if dialog.isVisible():
+                dialog.reject()
+
+    QTimer.singleShot(0, work)
+    return seen
+
+
+def _type_pattern(dialog, pattern):
+    QTest.keyClick(dialog.pattern, Qt.Key.Key_A, Qt.KeyboardModifier.ControlModifier)
+    QTest.keyClicks(dialog.pattern, pattern)
+    QTest.keyClick(dialog.pattern, Qt.Key.Key_Return)
+    return dialog.message.text()
+
+
+@pytest.mark.covers(FLOW, MOVIE + "Read the names otherwise…", "Position")
+def test_a_folder_s_open_names_are_asked_about_and_can_be_read_anew(
+    viewer, open_dock, spot, tmp_path, answer
+):
+    (folder := tmp_path / "dish").mkdir()
+    for first, t in np.ndindex(2, 3):
+        tifffile.imwrite(folder / f"a_{first + 5}_{t}.tif", spot[t] * (first + 1))
+    user = open_dock()
+
+    def click_second_reading(dialog):
+        readings = dialog.readings
+        point = readings.visualItemRect(readings.item(1)).center()
+        QTest.mouseClick(readings.viewport(), Qt.MouseButton.LeftButton, pos=point)
+        QTest.mouseClick(dialog.buttons.buttons()[0], Qt.MouseButton.LeftButton)
+
+    for act, layers in ((lambda dialog: None, 0), (click_second_reading, 1)):
+        _answer_names(act)
+        viewer.open(folder, plugin="napari-w1flow")
+        assert len(viewer.layers) == layers
+    user.reveal(MOVIE + "Interval")
+    assert "named a_{z}_{time}; axes ZTYX" in user.reads()
+
+    typed = _answer_names(lambda dialog: [_type_pattern(dialog, text) for text in ("b{t}", "a_{well}_{t}")])
+    user.click(MOVIE + "Read the names otherwise…")
+    assert "fits 0 of the 6 images" in typed[0][0] and not typed[0][1]
+    user.choose("Position", "1: 6")
+    assert "position 1 (6) of 2" in user.reads()
+    user.click("Run all")
+    stored = answer("dish.zarr")
+    user.click("Save > Result > Save…")
+    np.testing.assert_array_equal(w1flow.io.find_source(w1flow.load(stored)).data[1], 2 * spot[:3])
+    scripted = w1flow.analyse(folder, name_pattern="a_{position}_{time}", position=1)
+    np.testing.assert_allclose(result(viewer).table["discrepancy"], scripted.table["discrepancy"], rtol=1e-6)

@@ -82,3 +82,10 @@ def _acquisition(data: FileArray) -> Acquisition:
         readings=dict(source.readings),
         advice=source.advice,
     )
+
+
+def movie_name(path: Path) -> str:
+    """A file's name without its format's suffixes, or a folder's name."""
+    path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
+    name = path.name if path.is_dir() and path.suffix.lower() != ".zarr" else path.stem
+    return (name[:-4] if name.lower().endswith(".ome") else name) or "movie"

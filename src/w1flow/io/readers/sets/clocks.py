@@ -172,5 +172,5 @@ def clock_seconds(texts: Sequence[str]) -> list[float] | None:
     if not readings:
         return None
     # Of day-month and month-day, the one that keeps the recording together.
-    by_text = dict(zip(distinct, min(readings, key=np.ptp), strict=True))
+    by_text = dict(zip(distinct, min(readings, key=lambda seconds: max(seconds) - min(seconds)), strict=True))
     return [by_text[text] for text in texts]

@@ -1,0 +1,312 @@
+"""Folders and sets of files. An image's grey level tells which one it is."""
+
+import pickle
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+import tifffile
+
+import w1flow
+from w1flow import InputError, Settings, open_movie
+from w1flow.analysis.acquisition import OpenNamesError
+from w1flow.io.provenance import reproducing_settings
+from w1flow.io.readers.sets import image_set
+from w1flow.io.readers.sets.file_stamps import stamps_along
+from w1flow.io.readers.source import SeveralSeriesError
+
+
+def write(folder, names, shape=(4, 5), **options):
+    """The n-th name gets level n."""
+    for level, name in enumerate(names):
+        path = folder / (name if name.lower().endswith((".tif", ".stk")) else f"{name}.tif")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(path, np.full(shape, level, "u1"), photometric="minisblack", **options)
+    return folder
+
+
+def grid(form, *ranges):
+    return [form.format(*numbers, n=n) for n, numbers in enumerate(product(*ranges))]
+
+
+def select(path, **settings):
+    opened = {key: settings.get(key) for key in ("series", "name_pattern")}
+    return open_movie(path, **opened).select(Settings(**settings))
+
+
+def levels(path, **settings):
+    frames = select(path, **settings)
+    return [frames[t].flat[0] for t in range(len(frames))]
+
+
+TWO, THREE = (1, 2), (1, 2, 3)
+
+
+@pytest.mark.parametrize(
+    ("names", "choice", "expected"),
+    [
+        (grid("dish_{}_{}_00d0{}h00m", ("A1", "A2", "B1"), TWO, TWO), {"position": 5}, [10, 11]),
+        (grid("r01c0{}f01p0{}-ch{}sk{}fk1fl1", TWO, TWO, TWO, TWO), {"position": 1, "channel": 0, "z": 1}, [12, 13]),
+        (grid("scan_R_p0{}_0_A01f0{}d{}", THREE, TWO, TWO), {"position": 1, "channel": 0}, [2, 6, 10]),
+        (grid("{}_02_1_1_GFP_00{}", ("C3", "C4", "D3"), THREE), {"position": 1}, [3, 4, 5]),
+        (grid("x_D08_T000{0}F001L01A0{1}Z01C0{1}", THREE, TWO), {"channel": "C02"}, [1, 3, 5]),
+        (grid("Time0{}_Point0{}_Seq{n:04}", THREE, TWO), {"position": 1}, [1, 3, 5]),
+        (grid("cellst00{}xy{}c{}", TWO, TWO, TWO), {"position": 1, "channel": 1}, [3, 7]),
+        (grid("e_w{0}CSU{0}88_t{1}", TWO, THREE), {"channel": 1}, [3, 4, 5]),
+        (grid("cell{}_{n:03}", TWO, THREE), {"position": 1}, [3, 4, 5]),
+        (grid("{n:04}_z{1}", THREE, TWO), {"z": 1}, [1, 3, 5]),
+        (grid("2024013{}_t{}", (0, 1), THREE), {"position": 1}, [3, 4, 5]),
+        (grid("Pos{0}/img_position00{0}_time00{1}", TWO, THREE), {"position": 1}, [3, 4, 5]),
+        (grid("9/TimePoint_{}/a_s{}_w1{n:08X}-3E85-4358-AE51-A465AF87386F", (9, 10), TWO), {"position": 1}, [1, 3]),
+        (grid("{}/t{}", ("control", "drug"), THREE), {"series": 1}, [3, 4, 5]),
+        (grid("day{}_{n:03}", TWO, THREE), {}, range(6)),
+        (grid("cell{}", (1, 2, 10)), {}, range(3)),
+        (grid("Pos0000{}", THREE), {}, range(3)),
+        (["a_09_58", "a_09_59", "a_10_00"], {}, range(3)),
+        (["f1_x17_y5", "f2_x19_y4", "f3_x12_y4", "f4_x11_y9"], {}, range(4)),
+        (["70_900", "71_200", "71_750", "72_100"], {}, range(4)),
+    ],
+)  # fmt: skip
+def test_layouts_that_need_no_pattern(tmp_path, names, choice, expected):
+    assert levels(write(tmp_path, names), **choice) == list(expected)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        grid("plate_B0{}_s{}_w{}", (2, 3), TWO, TWO),
+        grid("plate_B0{}", (2, 3)),
+        grid("pos{}", THREE),
+        grid("a_ch0{}", TWO),
+        grid("a_t1_s{}", THREE),
+        grid("B0{}_20240131_12000{n}", (2, 3, 4)),
+    ],
+)
+def test_one_time_point_is_no_movie(tmp_path, names):
+    with pytest.raises(InputError, match=r"only one time point.*Its names read as"):
+        select(write(tmp_path, names), position=0, channel=0)
+
+
+@pytest.mark.parametrize(
+    ("names", "times"),
+    [
+        (grid("A1_00d{}h00m", ("00", "02", "12")), [0, 7200, 43200]),
+        (grid("a_{}min", (0, 5, 30)), [0, 300, 1800]),
+        (grid("a_{}h", ("0.5", "1", "2"))[1:], [0, 3600]),
+        (["20231231_235930", "20240101_000000", "20240101_000100"], [0, 30, 90]),
+        (["23-59-30", "00-00-00", "00-00-30"], [0, 30, 60]),
+        (["2024-01-31 12.59.00 PM", "2024-01-31 1.00.30 PM"], [0, 90]),
+        (["30-01-2024", "31-01-2024", "02-02-2024"], [0, 86400, 259200]),
+        (["01-02-2024", "01-03-2024"], [0, 86400]),
+        (grid("a_17067000{}", ("00", "05", "12")), [0, 5, 12]),
+        (grid("a_20240131_12000{}", ("0_100", "1_600", "3_150")), [0, 1.5, 3.05]),
+        # Counters that only look like clocks.
+        (grid("a_20240131_000{}", THREE), None),
+        (grid("a_20240131_00{}0", THREE), None),
+        (grid("a_20240131_120000_00{}", THREE), None),
+        (grid("a_01_01_0{}", THREE), None),
+        (grid("1000{}0", THREE), None),
+        (grid("t{}s1", THREE), None),
+    ],
+)
+def test_clocks_in_names(tmp_path, names, times):
+    frames = select(write(tmp_path, names))
+    assert levels(tmp_path) == list(range(len(names)))
+    found = frames.calibration.interval and [frames.calibration.time(t) for t in range(len(names))]
+    assert found == (times and pytest.approx(times))
+
+
+def test_each_well_has_its_own_clock(tmp_path):
+    write(tmp_path, ["A1_00h00m", "A1_00h10m", "A1_00h20m", "A2_00h01m", "A2_00h14m"])
+    frames = pickle.loads(pickle.dumps(open_movie(tmp_path))).select(Settings(position=1))
+    assert (len(frames), frames.calibration.interval) == (2, 780)
+
+
+def test_open_names_are_asked_about_and_axes_still_answer(tmp_path):
+    write(tmp_path, grid("a_{}_{}", TWO, THREE))
+    with pytest.raises(
+        OpenNamesError, match=r'"a_{position}_{time}" \(3 time points, 2 positions\)'
+    ) as asked:
+        select(tmp_path)
+    assert "a_{time}_{z}" in asked.value.readings
+    assert levels(tmp_path, name_pattern="a_{time}_{z}", z=2) == [2, 5]
+    assert levels(tmp_path, name_pattern="a_{time}_{time}.tif") == list(range(6))
+    assert levels(tmp_path, axes="PTYX", position=1) == [3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [grid("a_c{}", TWO), grid("k{}_{n:03}", TWO, THREE), grid("{1}_{n:03}", THREE, TWO), grid("{}/B02_s{}", TWO, TWO),
+     grid("1_{}", range(9)) + grid("2_{}", [0]) + grid("3_{}", [0])],
+)  # fmt: skip
+def test_doubtful_numbers_are_not_made_time(tmp_path, names):
+    with pytest.raises(OpenNamesError):
+        select(write(tmp_path, names), position=0)
+
+
+def test_a_pattern_picks_files_and_names_words(tmp_path):
+    write(tmp_path, [*grid("{}_{}_t{}", ("wt", "mutant"), ("GFP", "RFP"), (9, 10)), "overview"])
+    movie = open_movie(tmp_path, name_pattern="{position}_{channel}_t{time}")
+    assert (movie.position_names, movie.channel_names) == (("mutant", "wt"), ("GFP", "RFP"))
+    assert "8 of the 9 images fit" in movie.notes[0]
+    assert levels(tmp_path, name_pattern="wt_r*_t{time}") == [2, 3]
+    assert levels(tmp_path, name_pattern="*_t{time}", series=1) == [6, 7]
+
+
+@pytest.mark.parametrize(
+    ("pattern", "message"),
+    [
+        ("a_{time", "brace"),
+        ("a_*", "has no field"),
+        ("a_{tme}", r"no field {tme}; use {time}"),
+        ("b_{time}", r"fits 0 of the 4 images.*such as a_2_1\.tif"),
+        ("a_*_{time}", "a_1_1.tif and a_2_1.tif have the same number"),
+    ],
+)
+def test_bad_patterns(tmp_path, pattern, message):
+    with pytest.raises(InputError, match=message):
+        open_movie(write(tmp_path, grid("a_{}_{}", TWO, TWO)), name_pattern=pattern)
+
+
+def test_the_pattern_stays_with_the_movie_and_its_result(tmp_path):
+    folder, pattern = write(tmp_path / "dish", grid("a_{}_{}", TWO, THREE), (16, 16)), "a_{position}_{time}"
+    movie = open_movie(folder, name_pattern=pattern)
+    assert pickle.loads(pickle.dumps(movie)).data.source.axes == "PTYX"
+    assert reproducing_settings(movie, Settings(position=1), None).name_pattern == pattern
+    run = w1flow.analyse(open_movie(folder), name_pattern=pattern, position=1, out=tmp_path / "a.zarr")
+    assert run.pairs == [0, 1] and w1flow.io.find_source(run).axes == "PTYX"
+
+
+def test_rows_of_a_plate_keep_their_series_numbers(tmp_path):
+    write(tmp_path, grid("{}_t{}", ("A1", "A2", "B1"), TWO))
+    assert open_movie(tmp_path).position_names == ("A1", "A2", "B1")
+    assert levels(tmp_path, series=1) == [4, 5]
+
+
+def test_a_stopped_acquisition_gives_its_complete_frames(tmp_path):
+    names = grid("t{}_s{}_z{}", range(5), TWO, TWO)
+    write(tmp_path, names[:-1])
+    (tmp_path / "t1_s1_z2.tif").unlink()
+    assert levels(tmp_path, position=1) == [2, 6, 10, 14]
+    assert select(tmp_path, position=1).notes == [
+        "the acquisition ends early: the first 4 of 5 time points are read"
+    ]
+    np.testing.assert_array_equal(levels(tmp_path, position=0), [0, np.nan, 8, 12, 16])
+    assert levels(tmp_path, position=0, z=0) == [0, 4, 8, 12, 16]
+
+
+@pytest.mark.parametrize("kept", [0, 40])
+def test_a_half_written_last_file_is_left_out(tmp_path, kept):
+    last = write(tmp_path, grid("t{}", range(4))) / "t3.tif"
+    last.write_bytes(last.read_bytes()[:kept])
+    assert levels(tmp_path) == [0, 1, 2]
+    assert "t3.tif of the last time point cannot be read" in open_movie(tmp_path).notes[0]
+
+
+def test_one_file_of_a_set_says_what_to_give(tmp_path):
+    write(tmp_path / "flat", grid("t{}", THREE))
+    with pytest.raises(InputError, match=r"one of 3 numbered images; give their folder, .*flat"):
+        select(tmp_path / "flat/t2.tif")
+    write(tmp_path / "volumes", grid("t{}", THREE), (5, 4, 5), metadata=None)
+    assert "give the folder" in open_movie(tmp_path / "volumes/t2.tif").notes[-1]
+    for name in ("a1.png", "a2.png", "plate.HTD"):
+        (tmp_path / name).touch()
+    for name in ("a1.png", "plate.HTD"):
+        with pytest.raises(InputError, match="give their folder"):
+            open_movie(tmp_path / name)
+
+
+def test_subfolders_of_whole_movies_are_named(tmp_path):
+    for name in ("control", "drug"):
+        (tmp_path / name).mkdir()
+        np.save(tmp_path / name / "a.npy", np.ones((3, 4, 5)))
+    with pytest.raises(InputError, match=r"one of its folders \(control, drug\)"):
+        open_movie(tmp_path)
+
+
+def test_stamps_in_the_files_are_read_for_the_chosen_position_only(tmp_path, monkeypatch):
+    write(tmp_path, grid("s{}_t{}", TWO, range(12)))
+    real, opened = image_set.open_tiff_image, []
+
+    def stamped(file, *arguments):
+        opened.append(file.name)
+        position, t = map(int, file.stem[1:].split("_t"))
+        return replace(real(file, *arguments), start_time=1e9 + position * t * (t + 1))
+
+    monkeypatch.setattr(image_set, "open_tiff_image", stamped)
+    movie = open_movie(tmp_path)
+    assert "s2_t5.tif" not in opened
+    calibration = movie.select(Settings(position=1)).calibration
+    assert [calibration.time(t) for t in (1, 2, 11)] == [4, 12, 264]
+    assert "s1_t10.tif" not in opened
+
+
+@pytest.mark.parametrize(("jitter", "most_read"), [(0, 300), (0.3, 5000)])
+def test_a_long_steady_run_is_timed_from_few_files(jitter, most_read):
+    times = np.arange(5000) * 2.0 + np.random.default_rng(0).normal(0, jitter, 5000)
+    times[3210:] += 7  # a pause
+    read = []
+    found = stamps_along(len(times), lambda frame: read.append(frame) or times[frame])
+    np.testing.assert_allclose(found, times, rtol=0, atol=1e-9)
+    assert len(read) <= most_read
+
+
+def test_a_metamorph_set(tmp_path):
+    entries = {
+        "DoTimelapse": "TRUE", "NTimePoints": 9, "Stage1": '"left, top"', "Stage2": '"right"', "WaveName1": '"BF"',
+        "WaveName2": '"CSU488"', "DoZSeries": "TRUE", "ZStepSize": "0,5",
+    }  # fmt: skip
+    lines = ['"NDInfoFile", Version 1.0', *(f'"{key}", {value}' for key, value in entries.items())]
+    (tmp_path / "e1.nd").write_text("\r\n".join(lines))
+    sizes = {"resolution": (5e4, 5e4), "resolutionunit": 3, "metadata": None}
+    write(tmp_path, grid("e1_w1BF_s{}_t{}.TIF", TWO, THREE), **sizes)
+    write(tmp_path, grid("e1_w2CSU488_s{}_t{}.TIF", TWO, THREE), (6, 4, 5), **sizes)
+    write(tmp_path, grid("e1_w1BF_thumb_s{}_t{}.TIF", TWO, THREE), (2, 2))
+    for path in (tmp_path, tmp_path / "e1.nd"):
+        movie = open_movie(path)
+        assert (movie.position_names, movie.channel_names) == (("left, top", "right"), ("BF", "CSU488"))
+        assert "stopped after 3 of 9" in movie.notes[0]
+        volumes, flat = (select(path, position=1, channel=name) for name in ("CSU488", "BF"))
+        assert (volumes.shape, volumes.calibration.spacing) == ((6, 4, 5), (0.5, 0.2, 0.2))
+        assert (flat.shape, flat[2][0, 0]) == ((4, 5), 5)
+    write(tmp_path, grid("e10_t{}", THREE))
+    assert open_movie(tmp_path / "e1.nd").data.shape[:3] == (2, 2, 3)
+    with pytest.raises(SeveralSeriesError, match=r"Or give a \.nd file"):
+        open_movie(tmp_path)
+
+
+@pytest.fixture
+def formats(real_data):
+    if not (folder := real_data.parent / "formats").is_dir():
+        pytest.skip("the files of more microscopes are not beside the real movies")
+    return folder
+
+
+def test_a_real_imagexpress_time_lapse(formats):
+    movie = open_movie(formats / "imagexpress/time-lapse")
+    frames = movie.select(Settings(position=0, channel=1))
+    (second,) = formats.glob("imagexpress/time-lapse/*/*/TimePoint_2/*_s1_w2*")
+    assert (movie.axes, movie.data.shape[:3]) == ("TPCYX", (2, 2, 3))
+    np.testing.assert_array_equal(frames[1], tifffile.imread(second, key=0))
+    assert frames.calibration.interval == pytest.approx(5.515, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("path", "axes", "sizes"),
+    [
+        ("imagexpress/one-time-point", "PCYX", (4, 2)),
+        ("yokogawa/plate", "PZCYX", (4, 4, 2)),
+        ("metamorph/acquisition", "CPZYX", (3, 2, 5)),
+        ("metamorph/acquisition/sample_3ch_2pos_mixed-z.nd", "CPZYX", (3, 2, 5)),
+    ],
+)
+def test_real_sets_of_one_time_point(formats, path, axes, sizes):
+    movie = open_movie(formats / path)
+    assert (movie.axes, movie.data.shape[:-2], movie.acquisition.acquired is None) == (
+        axes,
+        sizes,
+        "meta" not in path,
+    )
+    with pytest.raises(InputError, match="only one time point"):
+        movie.select(Settings(position=0, channel=0))
