@@ -9,7 +9,9 @@ from w1flow.analysis import Calibration, Movie
 from w1flow.analysis.acquisition import Acquisition
 
 
-def test_pairs_beside_a_frame_that_was_never_acquired_are_skipped(spot):
+def test_pairs_beside_a_frame_that_was_never_acquired_are_skipped():
+    y, x = np.indices((16, 24))
+    spot = np.array([100 * np.exp(-((y - 8) ** 2 + (x - 8 - t) ** 2) / 8) for t in range(6)])
     acquired = np.array([1, 1, 0, 1, 1, 0], bool)[:, None, None]
     run = w1flow.analyse(Movie(spot * acquired, acquisition=Acquisition(acquired=acquired)))
     assert run.table["discrepancy"].isna().tolist() == [False, True, True, False]

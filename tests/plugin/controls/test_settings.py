@@ -127,7 +127,9 @@ def _answer_names(act):
     seen = []
 
     def work():
-        dialog = QApplication.activeModalWidget()
+        if (dialog := QApplication.activeModalWidget()) is None:
+            QTimer.singleShot(10, work)
+            return
         try:
             seen.append(act(dialog))
         finally:
