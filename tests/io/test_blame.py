@@ -10,24 +10,24 @@ import tifffile
 
 from w1flow import InputError
 from w1flow.io import open_movie
-from w1flow.io.readers import tiff, vendors
+from w1flow.io.readers import source, tiff, vendors
 
 
-@pytest.mark.parametrize("step", ["add_metadata", "flat_index"])  # in opening, and in reading
+@pytest.mark.parametrize("step", [(tiff, "to_source"), (source, "product")], ids=["opening", "reading"])
 @pytest.mark.parametrize("kind", [AttributeError, TypeError, ImportError, ZeroDivisionError, KeyError])
 def test_our_own_fault_is_not_the_files(movie_file, monkeypatch, step, kind):
     def faulty(*arguments):
         raise kind("ours")
 
-    monkeypatch.setattr(tiff, step, faulty)
+    monkeypatch.setattr(*step, faulty)
     with pytest.raises(InputError if kind is KeyError else kind, match="ours") as raised:
         np.asarray(open_movie(movie_file).data)
     assert "damaged" not in str(raised.value)
 
 
 def test_a_library_that_lacks_what_we_use_is_not_the_files_fault(movie_file, monkeypatch):
-    monkeypatch.delattr(tifffile.TiffPages, "next_page_offset")
-    with pytest.raises(AttributeError, match="next_page_offset"):
+    monkeypatch.delattr(tifffile, "TiffFile")
+    with pytest.raises(AttributeError, match="TiffFile"):
         open_movie(movie_file)
 
 

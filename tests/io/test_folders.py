@@ -4,11 +4,13 @@ import pickle
 from dataclasses import replace
 from itertools import product
 
+import imageio.v3 as imageio
 import numpy as np
 import pytest
 import tifffile
 
 import w1flow
+from tests.io.tiff_files import ome, ome_image, ome_link, picture
 from w1flow import InputError, Settings, open_movie
 from w1flow.analysis.acquisition import OpenNamesError
 from w1flow.io.provenance import reproducing_settings
@@ -225,6 +227,17 @@ def test_subfolders_of_whole_movies_are_named(tmp_path):
         open_movie(tmp_path)
 
 
+def test_a_folder_stands_for_its_only_video_or_its_companion_file(tmp_path):
+    (video := tmp_path / "video").mkdir()
+    imageio.imwrite(video / "a.gif", np.arange(60, dtype="u1").reshape(3, 4, 5), is_batch=True)
+    assert len(select(video)) == 3
+    names = grid("a_{}_t{}.ome.tif", ("GFP", "RFP"), TWO)
+    links = (ome_link(name, C=place // 2, T=place % 2) for place, name in enumerate(names))
+    (tmp_path / "a.companion.ome").write_text(ome(ome_image("".join(links), SizeC=2, SizeT=2)))
+    write(tmp_path, names, picture(0).shape, metadata=None)
+    assert levels(tmp_path, channel=1) == [2, 3]
+
+
 def test_stamps_in_the_files_are_read_for_the_chosen_position_only(tmp_path, monkeypatch):
     write(tmp_path, grid("s{}_t{}", TWO, range(12)))
     real, opened = image_set.open_tiff_image, []
@@ -290,6 +303,11 @@ def test_a_real_imagexpress_time_lapse(formats):
     assert (movie.axes, movie.data.shape[:3]) == ("TPCYX", (2, 2, 3))
     np.testing.assert_array_equal(frames[1], tifffile.imread(second, key=0))
     assert frames.calibration.interval == pytest.approx(5.515, abs=0.1)
+
+
+def test_a_real_ndtiff_folder(formats):
+    movie = open_movie(formats / "ndtiff")
+    assert (movie.channel_names, movie.calibration.spacing[-1]) == (("DAPI", "FITC"), 1)
 
 
 @pytest.mark.parametrize(

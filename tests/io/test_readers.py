@@ -172,7 +172,7 @@ def test_series_are_listed_and_picked(tmp_path):
     [{}, {"metadata": None}, {"imagej": True}, {"ome": True}, {"compression": "zlib"}, {"truncate": True},
      {"imagej": True, "truncate": True}],
 )  # fmt: skip
-def test_a_cut_tiff_is_named_or_loses_nothing(tmp_path, options):
+def test_a_cut_tiff_is_named_or_gives_its_whole_frames_with_a_note(tmp_path, options):
     movie = pixels(6, 8, 9)
     options = {"metadata": {"axes": "TYX", "finterval": 3, "TimeIncrement": 3}} | options
     tifffile.imwrite(tmp_path / "whole.tif", movie, **options)
@@ -182,13 +182,15 @@ def test_a_cut_tiff_is_named_or_loses_nothing(tmp_path, options):
         (path := tmp_path / f"cut{length}.tif").write_bytes(content[:length])
         try:
             cut = open_movie(path)
+            frames = cut.select(Settings())
         except InputError as error:
-            assert path.name in str(error)
+            assert path.stem in str(error)
             refused += 1
         else:
             assert (cut.axes, cut.calibration) == (whole.axes, whole.calibration), length
-            np.testing.assert_array_equal(np.asarray(cut.data), movie)
-    assert refused > 30
+            np.testing.assert_array_equal([frames[t] for t in range(len(frames))], movie[: len(frames)])
+            assert len(frames) == len(movie) or cut.notes or frames.notes, length
+    assert refused > 10
 
 
 @pytest.mark.parametrize("name", ["nd2-ecoli/example-timelapse.nd2", "czi-celldivision-3dt/*.czi"])
@@ -292,8 +294,9 @@ def test_ome_tiff_over_several_files(tmp_path):
         tifffile.imwrite(tmp_path / f"a{t}.ome.tif", frame, description=xml, metadata=None)
     np.testing.assert_array_equal(frames_of(tmp_path), movie)
     (tmp_path / "a2.ome.tif").unlink()
-    with pytest.raises(InputError, match="plane 2 is missing"):
-        open_movie(tmp_path)
+    np.testing.assert_array_equal(frames_of(tmp_path), movie[:2])
+    shortened = open_movie(tmp_path)
+    assert shortened.notes or shortened.select(Settings()).notes
 
 
 @pytest.mark.parametrize(("zarr_format", "inner"), [(2, ""), (3, ""), (2, "0")])

@@ -174,7 +174,7 @@ def test_a_folder_s_open_names_are_asked_about_and_can_be_read_anew(
     assert "fits 0 of the 6 images" in typed[0][0] and not typed[0][1]
     user.choose("Position", "1: 6")
     assert "position 1 (6) of 2" in user.reads()
-    user.click("Run all")
+    user.click("Run movie")
     stored = answer("dish.zarr")
     user.click("Save > Result > Save…")
     np.testing.assert_array_equal(w1flow.io.find_source(w1flow.load(stored)).data[1], 2 * spot[:3])

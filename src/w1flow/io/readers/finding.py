@@ -1,16 +1,18 @@
 """What a path stands for, and what to give instead if it is no movie."""
 
+import re
 from functools import partial
 from pathlib import Path
 
 from w1flow.errors import InputError
 from w1flow.io.readers.arrays import is_zarr, open_zarr
 from w1flow.io.readers.file_array import Reader
-from w1flow.io.readers.known_formats import FORMATS, READERS, reader_for
+from w1flow.io.readers.known_formats import FORMATS, READERS, SECONDARY_READERS, reader_for
 from w1flow.io.readers.sets.folder import open_by_pattern, open_folder
 from w1flow.io.readers.sets.listing import (
     IMAGE_SUFFIXES,
     PICTURE_SUFFIXES,
+    is_tiff,
     nested_images,
     numbered_sets,
     subfolders,
@@ -20,6 +22,9 @@ from w1flow.io.readers.sets.listing import (
 from w1flow.io.readers.sets.metamorph_set import ND_SUFFIX, open_nd
 from w1flow.io.readers.sets.name_parts import split_names
 from w1flow.io.readers.source import Source
+from w1flow.io.readers.tiff import open_tiff, spans_files
+
+_STACK_ENDING = re.compile(r"_?(MMStack|NDTiffStack).*")
 
 
 def find_reader(path: Path, name_pattern: str | None) -> tuple[Reader, Path]:
@@ -30,15 +35,34 @@ def find_reader(path: Path, name_pattern: str | None) -> tuple[Reader, Path]:
         return _reader_of_file(path), path
     if is_zarr(path):
         return open_zarr, path
-    if numbered_sets(images := visible_names(path, IMAGE_SUFFIXES)) or (name_pattern and len(images) > 1):
-        return partial(open_by_pattern, name_pattern) if name_pattern else open_folder, path
+    images = visible_names(path, IMAGE_SUFFIXES)
+    if name_pattern and len(images) > 1:
+        return partial(open_by_pattern, name_pattern), path
+    if leading := _leading_file(path, images):
+        return open_tiff, leading
+    if numbered_sets(images):
+        return open_folder, path
     files = visible_names(path, tuple(READERS))
-    if files := files if len(files) == 1 else visible_names(path, (ND_SUFFIX,)) or files:
-        if len(files) == 1:
-            return find_reader(path / files[0], name_pattern)
+    if len(files) != 1:
+        files = visible_names(path, (ND_SUFFIX,)) or files
+    if not files and not numbered_sets(nested_images(path)):
+        files = visible_names(path, tuple(SECONDARY_READERS))
+    if len(files) == 1:
+        return find_reader(path / files[0], name_pattern)
+    if files:
         listed = ", ".join(files[:5])
         raise InputError(f"{path} holds separate movies ({listed}). Name the files themselves.", "movie")
     return _find_in_subfolders(path, name_pattern)
+
+
+def _leading_file(folder: Path, images: list[str]) -> Path | None:
+    """The file whose own metadata ties all of a folder's TIFFs together, whatever their numbers."""
+    tiffs = [name for name in images if is_tiff(name)]
+    companions = visible_names(folder, (".companion.ome",))
+    if len(companions) == 1 and all(".ome." in name.lower() for name in tiffs):
+        return folder / companions[0]
+    prefixes = {_STACK_ENDING.sub("", name) for name in tiffs}
+    return folder / tiffs[0] if len(tiffs) > 1 == len(prefixes) and spans_files(folder / tiffs[0]) else None
 
 
 def _reader_of_file(file: Path) -> Reader:
@@ -49,8 +73,10 @@ def _reader_of_file(file: Path) -> Reader:
     try:
         return reader_for(file)
     except InputError as error:
-        if visible_names(file.absolute().parent, IMAGE_SUFFIXES) and "not in a format" in str(error):
-            error.args = (f"{error} If it describes the images beside it, give their folder.",)
+        if visible_names(file.absolute().parent, IMAGE_SUFFIXES):
+            error.args = (
+                f"{str(error).rstrip('.')}. If it describes the images beside it, give their folder.",
+            )
         raise
 
 

@@ -11,19 +11,21 @@ from w1flow.plugin.launch import open_run
 
 Paths = str | list[str]
 
-_MICROSCOPE_SUFFIXES = (".nd2", ".czi", ".lif")
-
 
 def get_reader(path: Paths) -> Callable[[Paths], list[Any]] | None:
-    """Accept one result, or one ND2, CZI or LIF file. Other files are left to napari's own reader."""
+    """Accept one result, or one movie file. TIFF and .npy files are left to napari's own reader."""
     from w1flow import io
+    from w1flow.io.readers.known_formats import READERS, SECONDARY_READERS
+    from w1flow.io.readers.sets.metamorph_set import ND_SUFFIX
+    from w1flow.io.readers.tiff import TIFF_SUFFIXES
 
     paths = path if isinstance(path, list) else [path]
     if len(paths) != 1:
         return None
     if io.is_result(paths[0]):
         return lambda _path: _read_result(paths[0])
-    if Path(paths[0]).suffix.lower() in _MICROSCOPE_SUFFIXES and Path(paths[0]).is_file():
+    ours = {*READERS, *SECONDARY_READERS, ND_SUFFIX} - {*TIFF_SUFFIXES, ".npy"}
+    if Path(paths[0]).suffix.lower() in ours and Path(paths[0]).is_file():
         return lambda _path: _read_movie(paths[0])
     # A window offers us for every folder, first in its list, and calls us only once the user has agreed.
     # Without one, the first reader that accepts would win, so we stand back.
