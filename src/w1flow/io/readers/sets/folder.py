@@ -7,7 +7,7 @@ from pathlib import Path
 from w1flow.errors import InputError
 from w1flow.io.readers.file_array import naming_failures
 from w1flow.io.readers.sets.arrangement import arrange
-from w1flow.io.readers.sets.image_set import ImageSet
+from w1flow.io.readers.sets.image_set import ArrangedImages
 from w1flow.io.readers.sets.listing import (
     IMAGE_SUFFIXES,
     is_tiff,
@@ -71,7 +71,7 @@ def open_by_pattern(pattern: str, folder: Path, series: int | None, handles: Exi
 
 
 def _open_set(folder: Path, names: list[str], reading: Reading, *, is_inferred: bool) -> Source:
-    images = ImageSet(folder, grid := arrange(folder, names, reading))
+    images = ArrangedImages(folder, grid := arrange(folder, names, reading))
     if "T" in images.first.axes and (is_inferred or "T" in grid.axes):
         raise InputError(
             f"{folder} holds {len(names)} movies, not the frames of one. Name the files, such as "

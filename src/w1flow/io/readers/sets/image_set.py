@@ -29,7 +29,7 @@ def opened_image(file: Path) -> Iterator[Source]:
         yield open_tiff_image(file, None, handles) if is_tiff(file.name) else open_picture(file)
 
 
-class ImageSet:
+class ArrangedImages:
     """The files of an arrangement. One file of each channel is opened now, and the others when they are read.
 
     With `stacks`, that letter is what a file's several planes are, whatever the file says.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from w1flow.errors import InputError
 from w1flow.io.readers.sets.arrangement import arrange
-from w1flow.io.readers.sets.image_set import ImageSet
+from w1flow.io.readers.sets.image_set import ArrangedImages
 from w1flow.io.readers.sets.listing import visible_names
 from w1flow.io.readers.sets.name_parts import NamePart
 from w1flow.io.readers.sets.roles import Reading
@@ -39,7 +39,7 @@ def open_nd(path: Path, series: int | None, handles: ExitStack) -> Source:
             grid.labels[part.axis] = [entries.get(f"{key}{number}", "") for number in part.distinct]
     has_planes = entries.get("DoZSeries", "").upper() == "TRUE"
     is_streamed = entries.get("DoTimelapse", "").upper() == "TRUE" and "T" not in grid.axes
-    source = ImageSet(path.parent, grid, "Z" if has_planes else "T" if is_streamed else "").source()
+    source = ArrangedImages(path.parent, grid, "Z" if has_planes else "T" if is_streamed else "").source()
     choose_series(path, series, [("", source.shape)])
     source.format = f"MetaMorph set of {len(found)} files"
     source.channel_names = grid.labels.get("C", source.channel_names)
