@@ -106,7 +106,8 @@ class Measurement:
         """Measure these pairs. The table says its mode, and has its units in ``attrs["units"]``."""
         check_options(self.name, self.options, options)
         _check_switch(self, pairs.settings)
-        table = self.compute(pairs, **options)
+        stored = pairs.stored_table(self.name, pairs, options) if pairs.stored_table else None
+        table = self.compute(pairs, **options) if stored is None else stored
         if "mode" not in table:
             table["mode"] = pairs.settings.mode
         table.attrs["units"] = {name: unit for name in table if (unit := self.unit(name, pairs.grid))}

@@ -1,9 +1,11 @@
 """The solved pairs that a measurement or a figure reads."""
 
-from collections.abc import Callable, Iterator, MutableMapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, MutableMapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count, takewhile
 from typing import Any, TypeVar
+
+import pandas as pd
 
 from w1flow.analysis import Grid, Movie, PairResult, Settings
 from w1flow.analysis.annotation import Role, in_plane
@@ -30,6 +32,8 @@ class Selection:
         reads only the pairs that are new.
     find_movie
         Gives the movie, if it can be found.
+    stored_table
+        For a result without arrays: gives the table of a measurement's name, pairs and options, if it has that.
     """
 
     name: str
@@ -39,6 +43,7 @@ class Selection:
     read: Callable[[int], PairResult]
     known: MutableMapping[int, Any] | None = None
     find_movie: Callable[[], Movie | None] = lambda: None
+    stored_table: "Callable[[str, Selection, Mapping[str, object]], pd.DataFrame | None] | None" = None
 
     def __iter__(self) -> Iterator[PairResult]:
         return map(self.read, self.frames)
@@ -82,6 +87,10 @@ class Selection:
             return self.read(t)
 
         return replace(self, read=read)
+
+    def only(self, t: int) -> "Selection":
+        """One of these pairs."""
+        return replace(self, rows=[self.rows[self.frames.index(t)]])
 
     def afresh(self) -> "Selection":
         """The same pairs, without what was found before."""
