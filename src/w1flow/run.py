@@ -126,6 +126,11 @@ class Run:
         return list(dict.fromkeys([*about_movie, *pair_notes(self.rows, self.settings)]))
 
     @property
+    def reading(self) -> str:
+        """How the movie was read, in one line: its format, axes and calibration. Empty if that is not known."""
+        return "" if self.movie is None else self.movie.describe(self.settings)
+
+    @property
     def table(self) -> pd.DataFrame:
         """The measurement ``frames``: a row for each pair, with its discrepancy."""
         return MEASUREMENTS["frames"].table(self._selection(self.pairs))

@@ -1,5 +1,6 @@
 """Analysing a whole movie, into memory or into a stored result."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from w1flow.pipeline.pair_tasks import solve_pairs
 from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import open_scheduler
 from w1flow.run import Run
+
+_log = logging.getLogger(__name__)
 
 
 def analyse(
@@ -63,13 +66,8 @@ def analyse(
     >>> run.table["frame"].tolist(), run[0].flux.shape
     ([0, 1], (2, 16, 16))
     """
-    if isinstance(settings, str | os.PathLike):
-        settings = load_settings(settings)
-    if not isinstance(settings, Settings | None):
-        raise InputError(
-            "settings takes a Settings object or a file; give single ones as keywords.", "settings"
-        )
-    analysis = open_analysis(movie, (settings or Settings()).replace(**changes))
+    analysis = open_analysis(movie, read_settings(settings).replace(**changes))
+    _log.info("%s: read as %s", analysis.movie.name, analysis.movie.describe(analysis.settings))
     report = progress or report_nothing
     with open_scheduler(scheduler, workers) as tasks:
         if out is not None:
@@ -79,3 +77,14 @@ def analyse(
                 replace_together({path: written.path})
             return StoredRun(path)
         return solve_pairs(analysis, analysis.pairs, tasks, report)
+
+
+def read_settings(settings: Settings | PathLike | None) -> Settings:
+    """The settings that an argument stands for."""
+    if isinstance(settings, str | os.PathLike):
+        return load_settings(settings)
+    if not isinstance(settings, Settings | None):
+        raise InputError(
+            "settings takes a Settings object or a file; give single ones as keywords.", "settings"
+        )
+    return settings or Settings()

@@ -3,9 +3,9 @@
 import os
 import re
 import time
-from collections import Counter
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from itertools import takewhile
 from pathlib import Path
@@ -24,12 +24,13 @@ from w1flow.io.writing import (
     replace_together,
     unfinished_path,
 )
+from w1flow.measure.experiment.requested import Asked
 from w1flow.pipeline.opening import open_analysis
 from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import Scheduler
 from w1flow.solver.kernels.arguments import KernelError
 
-_TABLE_SUFFIXES = {"frames": ".csv", "regions": ".regions.csv", "lines": ".lines.csv"}
+TABLE_SUFFIXES = {"frames": ".csv", "regions": ".regions.csv", "lines": ".lines.csv"}
 
 
 @dataclass
@@ -58,9 +59,10 @@ def name_movies(paths: Sequence[Path], folder: Path | None = None) -> list[Outco
     """
     movies = {Path(os.path.abspath(path.expanduser())): path for path in paths}  # noqa: PTH100 (keeps links)
     names = {path: movie_name(path) for path in movies}
-    for name in set(names.values()):
-        # Windows and macOS do not tell upper from lower case.
-        namesakes = [path for path in movies if movie_name(path).casefold() == name.casefold()]
+    by_name = defaultdict(list)
+    for path, name in names.items():
+        by_name[name.casefold()].append(path)  # Windows and macOS do not tell upper from lower case.
+    for namesakes in by_name.values():
         if len(namesakes) > 1:
             parents = [path.parent.parts for path in namesakes]
             shared = len(list(takewhile(lambda parts: len(set(parts)) == 1, zip(*parents, strict=False))))
@@ -115,10 +117,12 @@ def process(
     overwrite: bool,
     report: Report,
     on_note: Callable[[str], object] = lambda _note: None,
+    measurements: Sequence[Asked] = (),
 ) -> None:
     """Analyse one movie into `folder`. A failure is recorded in `outcome`; only Ctrl-C is raised.
 
-    `on_note` gets each note as soon as it is known, and so most of them before the work.
+    `on_note` gets how the movie is read, and each note as soon as it is known. The tables of the
+    `measurements` are kept in the result.
     """
 
     def note(text: str) -> None:
@@ -130,19 +134,29 @@ def process(
         outcome.finished, outcome.total = done, total
         report(done, total)
 
-    start = time.perf_counter()
     outcome.status = "interrupted"
-    try:
+    with recording_failure(outcome):
         analysis, result = open_analysis(outcome.movie, settings), folder / f"{outcome.name}.zarr"
         outcome.total = len(analysis.pairs)
         files = _table_files(result, overwrite)
+        on_note(f"read as {analysis.movie.describe(settings)}")
         for text in analysis.notes():
             note(text)
-        written = write_result(analysis, result, scheduler, overwrite, count)
+        written = write_result(analysis, result, scheduler, overwrite, count, measurements)
+        if settings.keep == "summary" and not Header.read(written.path).is_summary:
+            note(f"{result.name} has all its arrays, and keeps them (--overwrite makes it a summary)")
         for text in [*StoredRun(written.path).notes, *_publish(written.path, result, files, overwrite)]:
             note(text)
         resumed = "resumed" if written.solved or written.path != result else "already done"
         outcome.status = "done" if written.solved == outcome.total else resumed
+
+
+@contextmanager
+def recording_failure(outcome: Outcome) -> Iterator[None]:
+    """Let a failure cost only this movie, and count the time."""
+    start = time.perf_counter()
+    try:
+        yield
     except (InputError, OSError, KernelError) as error:
         outcome.status, outcome.problem = "failed", error.with_traceback(None)
     except MemoryError:
@@ -155,7 +169,7 @@ def process(
 
 def _table_files(result: Path, overwrite: bool) -> dict[str, Path]:
     """The CSV files beside a result, by table. Raises if somebody else's are in the way."""
-    files = {table: result.with_name(result.stem + suffix) for table, suffix in _TABLE_SUFFIXES.items()}
+    files = {table: result.with_name(result.stem + suffix) for table, suffix in TABLE_SUFFIXES.items()}
     for file in files.values():
         if file.is_dir():
             raise InputError(f"{file} is a folder. Move it, or choose another --out.", "out")

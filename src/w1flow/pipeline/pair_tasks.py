@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from w1flow.analysis import Analysis, PairResult
 from w1flow.io.store.chunks import Chunks
+from w1flow.io.store.pair_summaries import PairSummaries
 from w1flow.io.writing import Report, report_nothing
 from w1flow.pipeline.scheduling import Scheduler
 from w1flow.run import Run
@@ -15,7 +16,7 @@ def solve_pairs(
     pairs: Iterable[int],
     scheduler: Scheduler,
     report: Report = report_nothing,
-    chunks: Chunks | None = None,
+    chunks: Chunks | PairSummaries | None = None,
 ) -> Run:
     """Solve these pairs, and return them as a run. Pairs that go to `chunks` are not kept in it."""
     pairs, total, solved = list(pairs), len(analysis.pairs), list[PairResult | None]()
@@ -35,7 +36,10 @@ def solve_pairs(
 
 
 def _solve_pair(
-    shared: tuple[Analysis, Chunks | None], t: int, cancelled: Callable[[], bool], threads: int
+    shared: tuple[Analysis, Chunks | PairSummaries | None],
+    t: int,
+    cancelled: Callable[[], bool],
+    threads: int,
 ) -> PairResult | None:
     # Each pair starts cold, so that its numbers do not depend on the order or on where a run was resumed.
     analysis, chunks = shared

@@ -71,6 +71,19 @@ def read_json(file: Path) -> Any:
         return None
 
 
+def read_identity(result: Path) -> object:
+    """The pairs' group holds a random id, which tells a result from a later one at the same path."""
+    return read_json(result / "pairs/zarr.json")
+
+
+def gone_or_replaced(result: Path) -> InputError:
+    """The error for a result that has lost its identity."""
+    return InputError(
+        f"{result} is gone or was replaced during the run. Choose a folder that all workers share and no "
+        "other run uses."
+    )
+
+
 @dataclass(frozen=True)
 class Chunks:
     """Reads and writes pairs. Any number of threads and processes may write at once.
@@ -90,11 +103,7 @@ class Chunks:
     _identity: object = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_identity", self._read_identity())
-
-    def _read_identity(self) -> object:
-        """The pairs' group holds a random id, which tells this result from a later one at the same path."""
-        return read_json(self.path / "pairs/zarr.json")
+        object.__setattr__(self, "_identity", read_identity(self.path))
 
     @cached_property
     def layout(self) -> dict[str, ArrayLayout]:
@@ -148,11 +157,8 @@ class Chunks:
         with naming_write_failures(self.path):
             try:
                 for key, array in self.layout.items():
-                    if key in (IMAGE, ROWS) and self._read_identity() != self._identity:
-                        raise InputError(
-                            f"{self.path} is gone or was replaced during the run. Choose a folder that all "
-                            "workers share and no other run uses."
-                        )
+                    if key in (IMAGE, ROWS) and read_identity(self.path) != self._identity:
+                        raise gone_or_replaced(self.path)
                     parts = values[key] if array.components else [values[key]]
                     for name, part in zip(array.chunk_names(t), parts, strict=True):
                         content = np.asarray(part, array.dtype).reshape(array.shape).tobytes()

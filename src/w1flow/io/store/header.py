@@ -1,9 +1,10 @@
 """What a stored result says about itself, in Zarr's and OME-NGFF's terms and in ours."""
 
+import json
 import uuid
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,10 +17,12 @@ import w1flow
 from w1flow.analysis import Grid, PairResult, Settings
 from w1flow.errors import InputError
 from w1flow.io.store.chunks import CHUNK_KEYS, IMAGE, Chunks, channel_names, read_json
+from w1flow.io.store.pair_summaries import PairSummaries
 from w1flow.io.writing import PathLike, whole_file
 from w1flow.measure.registry import units_on
 
 FORMAT_VERSION = 2
+SUMMARY_VERSION = 3  # of a result that keeps only a summary
 _FIRST_WITH_CHECKSUMS = _FIRST_WITH_ERRORS = 2
 # The second holds a spare copy, without which a result whose first file is damaged could not be mended.
 _HEADER_FILES = ("zarr.json", "tables/zarr.json")
@@ -60,6 +63,8 @@ class Header:
         The movie's record, from `describe_source`.
     notes
         What was noticed or decided.
+    reading
+        How the movie was read, in one line.
     """
 
     name: str
@@ -70,14 +75,27 @@ class Header:
     software_version: str = w1flow.__version__
     notes: tuple[str, ...] = ()
     format_version: int = FORMAT_VERSION
+    reading: str = ""
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether the pairs' arrays are left out."""
+        return self.format_version == SUMMARY_VERSION
+
+    def keeping(self, keep: str) -> Self:
+        """The header of a new result that keeps ``all`` or a ``summary``."""
+        version = SUMMARY_VERSION if keep == "summary" else FORMAT_VERSION
+        return replace(self, settings=self.settings.replace(keep=keep), format_version=version)
 
     @property
     def has_checksums(self) -> bool:
         """Whether every chunk ends in a checksum."""
         return self.format_version >= _FIRST_WITH_CHECKSUMS
 
-    def chunks(self, path: Path) -> Chunks:
+    def chunks(self, path: Path) -> Chunks | PairSummaries:
         """Access to the pairs of the result at `path`."""
+        if self.is_summary:
+            return PairSummaries(path.absolute(), self.settings)
         is_followed = self.settings.follow_motion
         has_errors = is_followed and self.format_version >= _FIRST_WITH_ERRORS
         kept = {
@@ -101,7 +119,7 @@ class Header:
             )
             raise InputError(f"{path} {cause}. Give the .zarr folder that was saved.")
         version: Any = stored.get("format_version")
-        if version not in range(1, FORMAT_VERSION + 1):
+        if version not in range(1, SUMMARY_VERSION + 1):
             raise InputError(
                 f"{path} has format version {version}, which this W1 Flow cannot read. Update it."
             )
@@ -109,7 +127,8 @@ class Header:
             settings, grid = Settings(**stored["settings"]), Grid(**stored["grid"])
             pairs = range(stored["first_pair"], stored["last_pair"] + 1)
             name, source, software = stored["name"], stored["source"], stored["software_version"]
-            return cls(name, settings, grid, pairs, source, software, tuple(stored.get("notes", ())), version)
+            notes, reading = tuple(stored.get("notes", ())), stored.get("reading", "")
+            return cls(name, settings, grid, pairs, source, software, notes, version, reading)
         except (KeyError, TypeError, InputError) as error:
             raise InputError(f"{path} has damaged metadata ({error}). Copy it again.") from error
 
@@ -121,10 +140,10 @@ class Header:
                 with whole_file(path / name, overwrite=True) as temporary:
                     temporary.write_text(content, "utf-8")
 
-    def write_summary(self, path: Path, pair: PairResult) -> None:
+    def write_again(self, path: Path, pair: PairResult | None) -> None:
         """Store the notes, and tell other viewers a range of values that suits this pair."""
-        tops = [float(np.abs(channel).max()) or 1.0 for channel in (pair.mass_change, *pair.flux, pair.cost)]
-        files = self._files(tops)
+        channels = () if pair is None else (pair.mass_change, *pair.flux, pair.cost)
+        files = self._files([float(np.abs(channel).max()) or 1.0 for channel in channels])
         for name in _HEADER_FILES:
             with whole_file(path / name, overwrite=True) as temporary:
                 temporary.write_text(files[name], "utf-8")
@@ -143,14 +162,15 @@ class Header:
             "source": self.source,
             "settings": self.settings.model_dump(mode="json"),
             "notes": list(self.notes),
+            "reading": self.reading,
         }
         files: dict[str, Any] = {}
-        root = zarr.create_group(
-            MemoryStore(files), zarr_format=3, attributes={"ome": self._ome(tops), "w1flow": ours}
-        )
+        image = {} if self.is_summary else {"ome": self._ome(tops)}
+        root = zarr.create_group(MemoryStore(files), zarr_format=3, attributes={**image, "w1flow": ours})
         root.create_group("tables", attributes={"w1flow": ours})
         root.create_group("pairs", attributes={"id": uuid.uuid4().hex})
-        for key, array in self.chunks(Path()).layout.items():
+        chunks = self.chunks(Path())
+        for key, array in chunks.layout.items() if isinstance(chunks, Chunks) else ():
             root.create_array(
                 key,
                 shape=(self.pairs.stop, *array.pair_shape),
@@ -162,7 +182,9 @@ class Header:
                 chunk_key_encoding=CHUNK_KEYS,  # type: ignore[arg-type]
                 dimension_names=[axis["name"] for axis in self._axes()] if key == IMAGE else None,
             )
-        return {name: content.to_bytes().decode() for name, content in files.items()}
+        # Without indentation, a small movie's summary stays smaller than the movie.
+        indent = None if self.is_summary else 2
+        return {name: json.dumps(json.loads(file.to_bytes()), indent=indent) for name, file in files.items()}
 
     def _axes(self) -> list[dict[str, str]]:
         time = {"unit": "second"} if self.grid.seconds else {}

@@ -14,7 +14,9 @@ from zarr.storage import MemoryStore
 from w1flow.analysis import Analysis
 from w1flow.errors import InputError
 from w1flow.io.provenance import describe_source
-from w1flow.io.store.header import FORMAT_VERSION, Header, is_result
+from w1flow.io.store.header import Header, is_result
+from w1flow.io.store.measured_tables import MeasuredTables
+from w1flow.io.store.pair_summaries import PairSummaries
 from w1flow.io.store.stored_run import StoredRun
 from w1flow.io.tables import table_bytes
 from w1flow.io.writing import (
@@ -63,7 +65,8 @@ def _table_names(header: Header) -> list[str]:
 
 def finish(run: StoredRun, notes: Iterable[str]) -> None:
     """Add the tables and all notes to a result."""
-    replace(run.header, notes=tuple(notes)).write_summary(run.path, run[run.pairs[len(run) // 2]])
+    sample = None if run.header.is_summary else run[run.pairs[len(run) // 2]]
+    replace(run.header, notes=tuple(notes)).write_again(run.path, sample)
     for name in _table_names(run.header):
         content, files = np.frombuffer(table_bytes(run.measure(name)), np.uint8), dict[str, Any]()
         checksum = [Crc32cCodec()] if run.header.has_checksums else None
@@ -99,6 +102,7 @@ def save(
     overwrite: bool = False,
     source: PathLike | None = None,
     report: Report = report_nothing,
+    keep: str | None = None,
 ) -> None:
     """Store a run as an OME-Zarr that `load` and napari open.
 
@@ -114,6 +118,8 @@ def save(
         The movie's file, if the run's movie does not know it.
     report
         Called with the steps done and their total.
+    keep
+        ``all`` or ``summary``, in place of the run's setting.
     """
     target = Path(path).expanduser()
     if not len(run):
@@ -122,9 +128,10 @@ def save(
         raise refuse_existing(target)
     check_replaceable(target)
     if isinstance(run, StoredRun):
-        header = replace(run.header, format_version=FORMAT_VERSION)
+        header = run.header
     else:
         header = Header(run.name, run.settings, run.grid, range(run.pairs[0], run.pairs[-1] + 1), None)
+        header = replace(header, reading=run.reading)
         if run.movie is not None:
             file = None if source is None else Path(source)
             # The dock's stand-in for a movie that it could not find carries the old record.
@@ -134,9 +141,15 @@ def save(
             planned = Analysis(run.movie, run.settings).pairs
             pairs = range(min(planned[0], header.pairs[0]), max(planned[-1], header.pairs[-1]) + 1)
             header = replace(header, source=record, pairs=pairs)
+    header = header.keeping(run.settings.replace(keep=keep or run.settings.keep).keep)
     with new_result(target, header) as temporary:
-        chunks = header.chunks(temporary)
-        for number, pair in enumerate(run):
+        chunks, stored = header.chunks(temporary), run.chunks if isinstance(run, StoredRun) else None
+        for number, t in enumerate(run.pairs):
             report(number, len(run))
-            chunks.write(pair)
+            if isinstance(chunks, PairSummaries) and isinstance(stored, PairSummaries):
+                chunks.copy(stored, t)
+            else:
+                chunks.write(run[t])
+        if isinstance(run, StoredRun):
+            MeasuredTables(temporary).copy(MeasuredTables(run.path))
         finish(StoredRun(temporary), run.notes)

@@ -5,17 +5,22 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
+
 from w1flow.analysis import Movie, PairResult
 from w1flow.analysis.pair_result import PairRow
 from w1flow.io.provenance import locate, matches
 from w1flow.io.store.chunks import Chunks
 from w1flow.io.store.header import Header
+from w1flow.io.store.measured_tables import MeasuredTables
+from w1flow.io.store.pair_summaries import PairSummaries
 from w1flow.io.writing import PathLike
+from w1flow.measure.selection import Selection
 from w1flow.run import Run
 
 
 class _StoredPairs(Mapping[int, PairResult]):
-    def __init__(self, chunks: Chunks, rows: dict[int, PairRow]) -> None:
+    def __init__(self, chunks: Chunks | PairSummaries, rows: dict[int, PairRow]) -> None:
         self._chunks, self._rows = chunks, rows
         self._latest: PairResult | None = None  # run[t].flux and run[t].velocity read the pair once
 
@@ -48,7 +53,7 @@ class StoredRun(Run):
 
     def __init__(self, path: Path) -> None:
         self.path, self.header = path.absolute(), Header.read(path)
-        chunks = self.header.chunks(path)
+        chunks = self.chunks = self.header.chunks(path)
         rows = chunks.rows(self.header.pairs)
         self.missing = [t for t in self.header.pairs if t not in rows]
         pairs = _StoredPairs(chunks, rows)
@@ -64,6 +69,24 @@ class StoredRun(Run):
             partial(_recorded_movie, header, self.path),
         )
         self.software_version = header.software_version
+
+    @property
+    def reading(self) -> str:
+        """How the movie was read, as the result has stored it."""
+        return self.header.reading
+
+    def _selection(self, frames: list[int]) -> Selection:
+        pairs = super()._selection(frames)
+        return replace(pairs, stored_table=self._stored_table) if self.header.is_summary else pairs
+
+    def _stored_table(
+        self, name: str, pairs: Selection, options: Mapping[str, object]
+    ) -> pd.DataFrame | None:
+        assert isinstance(self.chunks, PairSummaries)
+        table = self.chunks.table(name, pairs, options)
+        if table is None and pairs.frames == self.pairs:
+            return MeasuredTables(self.path).get(name, options)
+        return table
 
 
 def _recorded_movie(header: Header, path: Path) -> Movie | None:

@@ -80,7 +80,8 @@ class FilesPanel(QWidget):
     def _save(self) -> None:
         run, source = self._session.snapshot(), self._session.source_file
         if run and (path := ask_save_path(self, "Save result", f"{run.name}_flow.zarr", _RESULT_FILTER)):
-            self._write(path, lambda report: io.save(run, path, overwrite=True, source=source, report=report))
+            save = partial(io.save, run, path, overwrite=True, source=source, keep="all")
+            self._write(path, lambda report: save(report=report))
 
     def _export(self) -> None:
         run, chosen = self._session.snapshot(), all_exports()[self.export_choice.currentIndex()]

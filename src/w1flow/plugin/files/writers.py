@@ -24,7 +24,7 @@ def write_result(path: str, layers: Layers) -> list[str]:
     """Store the whole result that the layers belong to."""
     run, session = _run(layers), _session()
     source = session.source_file if session is not None and session.movie is run.movie else None
-    io.save(run, path, overwrite=True, source=source)
+    io.save(run, path, overwrite=True, source=source, keep="all")
     return [path]
 
 

@@ -46,6 +46,10 @@ def restore_run(session: Session, run: Run) -> None:
     session.set_stored_settings(run.settings)
     if (analysis := session.analysis) is None:
         return
+    if isinstance(run, io.store.StoredRun) and run.header.is_summary:
+        cause = f"“{run.name}” was stored as a summary, and layers need the full arrays."
+        session.report(InputError(f"{cause} Its movie and settings are open: press Run movie."))
+        return
     if isinstance(analysis.movie.data, _MissingPixels):
         session.results.stored_notes = run.notes
         session.report(analysis.movie.data.error)
