@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from w1flow.errors import InputError
+from w1flow.io.annotation_files import save_annotations
 from w1flow.io.exports.figure_with_table import FIGURE_SUFFIXES, write_figure_with_table
 from w1flow.io.exports.stacks import MeanMap, write_maps
 from w1flow.io.exports.vtk_series import write_image, write_series
+from w1flow.io.report import write_movie_report
 from w1flow.io.tables import table_bytes
 from w1flow.io.writing import PathLike, Report, refuse_existing, report_nothing, whole_file
 from w1flow.measure import MAPS, MEASUREMENTS
@@ -46,6 +48,8 @@ def all_exports() -> list[Export]:
         Export("figure", "Figure of this frame", FIGURE_SUFFIXES),
         Export("movie", "Overlay movie", (".mp4", ".avi", ".gif")),
         Export("methods", "Methods paragraph", (".txt",)),
+        Export("report", "Report (HTML)", (".html",)),
+        Export("drawings", "Drawings (ImageJ ROIs)", (".zip", ".toml")),
         Export("vtk", "Images for ParaView (VTK)", (".pvd", ".vti")),
         *(
             Export(one.name, f"{one.title} (CSV)", (".csv", *FIGURE_SUFFIXES), one)
@@ -98,8 +102,9 @@ def export(
     run
         A run with at least one pair.
     what
-        ``figure``, ``movie``, ``methods`` or ``vtk``; a measurement's name, for a CSV file; or a map's name, for
-        a TIFF stack. Those two can also be a PNG, SVG or PDF figure. A figure gets its CSV file beside it.
+        ``figure``, ``movie``, ``methods``, ``report``, ``drawings`` or ``vtk``; a measurement's name, for a CSV
+        file; or a map's name, for a TIFF stack. Those two can also be a PNG, SVG or PDF figure. A figure gets its
+        CSV file beside it.
     path
         The file to write. It appears whole, or not at all.
     frame
@@ -153,6 +158,9 @@ def export(
         return None
     if chosen.entry is None:
         check_options(what, ["scale"] if what == "vtk" else [], options)
+    if what == "drawings":
+        save_annotations(run.settings.annotations, path, overwrite=overwrite)
+        return None
     if suffix == ".pvd":
         write_series(selection, path, overwrite, report, **options)
         return None
@@ -161,6 +169,8 @@ def export(
             _write_table(chosen.entry, selection.reporting(report), file, options)
         elif isinstance(chosen.entry, Map):
             _write_map(chosen.entry.given(**options), selection, file, path.name.lower(), report)
+        elif what == "report":
+            write_movie_report(run, selection, file, report)
         elif what == "vtk":
             write_image(run[selection.frames[0] if frame is None else frame], file, **options)
         else:
