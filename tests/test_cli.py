@@ -307,7 +307,9 @@ def test_notes_are_printed_before_the_work_and_stored(command, write_movie, tmp_
     assert output.index("write tv:0.5") < output.index("4/4 pairs") < output.index("blank frame 2")
     Path("a.tif").unlink()
     notes = w1flow.load("out/a.zarr").notes
-    assert len(notes) == 3 and [f"a: {note}" for note in notes] == re.findall("^a: .*", output, re.MULTILINE)
+    reading, *printed = re.findall("^a: (.*)", output, re.MULTILINE)
+    assert len(notes) == 3 and notes == printed
+    assert reading == f"read as {w1flow.load('out/a.zarr').reading}" and "5 frames of 24×32" in reading
     assert zarr.open_group("out/a.zarr").attrs["w1flow"]["notes"] == notes
 
 

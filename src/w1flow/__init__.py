@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from w1flow.errors import InputError
     from w1flow.io import load, open_movie
     from w1flow.model import Discrepancy, Model
-    from w1flow.pipeline import analyse, discrepancy_matrix
+    from w1flow.pipeline import analyse, discrepancy_matrix, run_experiment
     from w1flow.restoration import decompose, enhance_lines
     from w1flow.run import Run
     from w1flow.solver import Result, solve
@@ -29,6 +29,7 @@ _HOMES = {
     "Annotation": "w1flow.analysis",
     "Run": "w1flow.run",
     "analyse": "w1flow.pipeline",
+    "run_experiment": "w1flow.pipeline",
     "load": "w1flow.io",
     "open_movie": "w1flow.io",
     "discrepancy_matrix": "w1flow.pipeline",
@@ -49,6 +50,7 @@ __all__ = [
     "enhance_lines",
     "load",
     "open_movie",
+    "run_experiment",
     "solve",
 ]
 

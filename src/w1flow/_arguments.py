@@ -12,7 +12,9 @@ from w1flow.io.exports import export_names
 from w1flow.measure.options import MEANINGS, SWITCHES
 
 _IS_SWITCH = {key: field.annotation is bool for key, field in Settings.model_fields.items()}
-_IS_SWITCH |= {key: key in SWITCHES for key in (*MEANINGS, "limits", "contrast", "show")}
+_IS_SWITCH |= {
+    key: key in SWITCHES for key in (*MEANINGS, "limits", "contrast", "show", "measure", "control")
+}
 _FLAGS = {f"--{key}".replace("_", "-"): is_switch for key, is_switch in _IS_SWITCH.items()}
 
 

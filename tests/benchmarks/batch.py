@@ -65,9 +65,9 @@ def report_overhead(folder):
             )
 
 
-def command_run(movie):
-    """The peak memory of ``w1flow run``, and the time per pair in the first and last quarter of it."""
-    command = [sys.executable, "-m", "w1flow.cli", "run", movie, "--out", movie.parent]
+def peak_memory(arguments):
+    """Run the command, and return the most bytes that it held."""
+    command = [sys.executable, "-m", "w1flow.cli", *arguments]
     peak = 0
     with psutil.Popen(command, stdout=subprocess.DEVNULL) as child:
         while child.status() != psutil.STATUS_ZOMBIE and child.poll() is None:
@@ -75,6 +75,12 @@ def command_run(movie):
             time.sleep(0.01)
     if child.wait():
         raise SystemExit("w1flow run failed")
+    return peak
+
+
+def command_run(movie):
+    """The peak memory of ``w1flow run``, and the time per pair in the first and last quarter of it."""
+    peak = peak_memory(["run", movie, "--out", movie.parent])
     finished = sorted(file.stat().st_mtime for file in (movie.with_suffix(".zarr") / "pairs/row").glob("c.*"))
     quarter = len(finished) // 4
     return (

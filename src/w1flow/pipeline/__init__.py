@@ -2,5 +2,6 @@
 
 from w1flow.pipeline._analyse import analyse
 from w1flow.pipeline.comparison import discrepancy_matrix, laplacian_eigenmap
+from w1flow.pipeline.experiment import Experiment, run_experiment
 
-__all__ = ["analyse", "discrepancy_matrix", "laplacian_eigenmap"]
+__all__ = ["Experiment", "analyse", "discrepancy_matrix", "laplacian_eigenmap", "run_experiment"]
