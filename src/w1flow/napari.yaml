@@ -7,6 +7,9 @@ contributions:
     - id: napari-w1flow.flow_dock
       title: Flow analysis
       python_name: w1flow.plugin.flow_dock:FlowDock
+    - id: napari-w1flow.experiment_dock
+      title: Experiment
+      python_name: w1flow.plugin.experiment.experiment_dock:ExperimentDock
     - id: napari-w1flow.comparison_dock
       title: Compare frames
       python_name: w1flow.plugin.tools.comparison_dock:ComparisonDock
@@ -61,6 +64,8 @@ contributions:
   widgets:
     - command: napari-w1flow.flow_dock
       display_name: Flow analysis
+    - command: napari-w1flow.experiment_dock
+      display_name: Experiment
     - command: napari-w1flow.comparison_dock
       display_name: Compare frames
     - command: napari-w1flow.decomposition_dock

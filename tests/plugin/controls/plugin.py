@@ -7,7 +7,7 @@ from npe2 import PluginManifest
 
 from w1flow.plugin.session import Session
 
-FLOW = "Flow analysis"
+FLOW, EXPERIMENT = "Flow analysis", "Experiment"
 COMPARE, DECOMPOSE, LINES = "Compare frames", "Cartoon, texture and noise", "Enhance lines"
 _CONTRIBUTIONS = PluginManifest.from_file(next(files("w1flow").rglob("napari.yaml"))).contributions
 _COMMANDS = {command.id: command.python_name for command in _CONTRIBUTIONS.commands}

@@ -142,6 +142,26 @@ class User:
         self._click(header.viewport(), QPoint(x, header.height() // 2))
         self._finish(name)
 
+    def click_cell(self, name, row, column=0, *, shift=False, x=None):
+        """Click a cell of a table or a list, in its middle or `x` px from its left edge."""
+        view = self._reach(name)
+        index = view.model().index(row, column)
+        view.scrollTo(index)
+        area = view.visualRect(index)
+        point = area.center() if x is None else QPoint(area.left() + x, area.center().y())
+        self._click(view.viewport(), point, Qt.KeyboardModifier.ShiftModifier if shift else _NO_KEY)
+        self._finish(name)
+
+    def type_into_cells(self, name, text):
+        """Type over the present cell of a table, and press Enter."""
+        view = self._focus(name)
+        QTest.keyClicks(view, text[0])
+        editor = view.focusWidget()
+        assert isinstance(editor, QLineEdit), f"{name} did not open an editor"
+        QTest.keyClicks(editor, text[1:])
+        QTest.keyClick(editor, Qt.Key.Key_Return)
+        self._finish(name)
+
     def reveal(self, name):
         """Click the tabs and folds that hide a control."""
         for outer in self._find(name).inside:
@@ -170,7 +190,7 @@ class User:
         assert widget.hasFocus(), f"{name} did not take the keyboard"
         return widget
 
-    def _click(self, widget, point):
+    def _click(self, widget, point, keys=_NO_KEY):
         for area in _ancestors(widget):
             if isinstance(area, QScrollArea):
                 at = widget.mapTo(area.widget(), point)
@@ -178,7 +198,7 @@ class User:
         window = widget.window()
         under = window.childAt(widget.mapTo(window, point))
         assert under is widget, f"{widget} is out of reach: the pointer is on {under}"
-        QTest.mouseClick(widget, _LEFT, _NO_KEY, point)
+        QTest.mouseClick(widget, _LEFT, keys, point)
 
     def _finish(self, name, wait=True):
         self.used.add(name)

@@ -1,0 +1,1 @@
+"""The Experiment dock: a sheet of movies, run in the background."""
