@@ -41,6 +41,7 @@ nav:
       - install.md
       - first-steps.md
       - recipes.md
+      - experiments.md
       - figures.md
       - acquiring.md
       - troubleshooting.md
@@ -65,6 +66,7 @@ nav:
       - reference/maps.md
       - reference/figures.md
       - formats.md
+      - folders.md
       - reference/api.md
   - For developers:
       - contributing.md
