@@ -65,6 +65,9 @@ TWO, THREE = (1, 2), (1, 2, 3)
         (grid("day{}_{n:03}", TWO, THREE), {}, range(6)),
         (grid("cell{}", (1, 2, 10)), {}, range(3)),
         (grid("Pos0000{}", THREE), {}, range(3)),
+        (grid("BrightField00{}", THREE), {}, range(3)),
+        (grid("T0_single_plane_00{}", THREE), {}, range(3)),
+        (grid("embryo_00{}_ch{}", THREE, TWO), {"channel": 1}, [1, 3, 5]),
         (["a_09_58", "a_09_59", "a_10_00"], {}, range(3)),
         (["f1_x17_y5", "f2_x19_y4", "f3_x12_y4", "f4_x11_y9"], {}, range(4)),
         (["70_900", "71_200", "71_750", "72_100"], {}, range(4)),
@@ -145,6 +148,18 @@ def test_open_names_are_asked_about_and_axes_still_answer(tmp_path):
 def test_doubtful_numbers_are_not_made_time(tmp_path, names):
     with pytest.raises(OpenNamesError):
         select(write(tmp_path, names), position=0)
+
+
+def test_dates_give_no_times_to_another_number(tmp_path):
+    write(tmp_path, grid("2024013{}_00{}", (0, 1), TWO))
+    assert select(tmp_path, axes="PTYX", position=0).calibration.interval is None
+    assert select(tmp_path, axes="TPYX", position=0).calibration.interval == 86400
+
+
+@pytest.mark.parametrize("pattern", ["k{position}/a{time}", "plate/k{position}/a{time}"])
+def test_a_pattern_may_leave_out_a_folder_that_all_share(tmp_path, pattern):
+    write(tmp_path, grid("plate/k{}/a{}", TWO, TWO))
+    assert levels(tmp_path, name_pattern=pattern, position=1) == [2, 3]
 
 
 def test_a_pattern_picks_files_and_names_words(tmp_path):

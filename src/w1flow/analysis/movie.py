@@ -160,7 +160,14 @@ class Movie:
     def _stated_calibration(self, picked: dict[int, int], time_axis: int, count: int) -> Calibration:
         """What the file states for the first `count` frames of a selection."""
         stated, times_of = self.calibration, self.acquisition.times_of
-        if times_of is None or self.axes[time_axis] not in "T?":
+        if times_of is None:
+            return stated
+        if self.acquisition.pattern and self.axes.find("T") not in (
+            -1,
+            time_axis,
+        ):
+            return Calibration(stated.spacing, relative=stated.relative)  # The times are another number's.
+        if self.axes[time_axis] not in "T?":
             return stated
         stamps, ticks = times_of(picked), stated.ticks and stated.ticks[:count]
         if stamps is not None and len(stamps) >= count:

@@ -159,7 +159,9 @@ def test_a_folder_s_open_names_are_asked_about_and_can_be_read_anew(
     def click_second_reading(dialog):
         readings = dialog.readings
         point = readings.visualItemRect(readings.item(1)).center()
-        QTest.mouseClick(readings.viewport(), Qt.MouseButton.LeftButton, pos=point)
+        for _ in range(2):  # The second click brings back what typing has replaced.
+            QTest.keyClicks(dialog.pattern, "oops")
+            QTest.mouseClick(readings.viewport(), Qt.MouseButton.LeftButton, pos=point)
         QTest.mouseClick(dialog.buttons.buttons()[0], Qt.MouseButton.LeftButton)
 
     for act, layers in ((lambda dialog: None, 0), (click_second_reading, 1)):

@@ -82,10 +82,14 @@ def _reader_of_file(file: Path) -> Reader:
 
 def _find_in_subfolders(folder: Path, name_pattern: str | None) -> tuple[Reader, Path]:
     images, inner = nested_images(folder), subfolders(folder)
+    # A pattern may leave out the folders that all images share.
+    is_named = name_pattern and all(
+        name.count("/") <= name_pattern.replace("\\", "/").count("/") for name in images
+    )
+    if len(inner) == 1 and not is_zarr(inner[0]) and not is_named:
+        return find_reader(inner[0], name_pattern)
     if name_pattern and len(images) > 1:
         return partial(open_by_pattern, name_pattern), folder
-    if len(inner) == 1 and not is_zarr(inner[0]):
-        return find_reader(inner[0], name_pattern)
     if numbered_sets(images):
         return open_folder, folder
     movies = [each for each in inner if is_zarr(each) or visible_names(each, (*READERS, ND_SUFFIX))]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
+from napari.qt import get_current_stylesheet
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication, QDialog, QDialogButtonBox, QLineEdit, QListWidget
 
@@ -25,16 +26,16 @@ class NamesDialog(QDialog):
         self._folder, self._series = folder, series
         self.movie: Movie | None = None
         self.setWindowTitle("W1 Flow")
+        self.setStyleSheet(get_current_stylesheet())  # No window is active at the start, or during a drop.
         self.setMinimumWidth(560)
-        question, hint = Note(), Note()
-        question.setText(f"What do the file names in “{folder.name}” stand for?")
-        hint.setText(_HELP)
+        question, hint = Note(f"What do the file names in “{folder.name}” stand for?"), Note(_HELP)
         self.readings, self.pattern, self.message = QListWidget(), QLineEdit(), Message()
         self.readings.addItems([f"{outcome}\n{pattern}" for pattern, outcome in readings.items()])
         self.readings.setTextElideMode(Qt.TextElideMode.ElideLeft)
         self.readings.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.readings.setSpacing(2)
-        self.readings.currentRowChanged.connect(lambda place: self.pattern.setText(list(readings)[place]))
+        for signal in (self.readings.currentRowChanged, self.readings.itemPressed):  # also the current one
+            signal.connect(lambda _: self.pattern.setText(list(readings)[self.readings.currentRow()]))
         self.readings.itemDoubleClicked.connect(lambda _item: self.accept())
         self.readings.setCurrentRow(0)
         self.pattern.textChanged.connect(lambda _text: self.message.clear())

@@ -145,5 +145,6 @@ def _ticks(numbers: list[int]) -> tuple[tuple[int, ...] | None, list[int]]:
 def _labels(parts: list[NamePart], index: NDArray[np.intp]) -> list[str]:
     examples = np.unique(index, return_index=True)[1]
     labels = [" ".join(part.label + part.texts[file] for part in parts) for file in examples]
-    # A small bare number would be mistaken for the count from 0.
-    return [] if any(label.isdecimal() and int(label) <= len(labels) for label in labels) else labels
+    # A channel is chosen by its name or its count from 0, which a small bare number would confuse.
+    is_confusing = any(label.isdecimal() and int(label) <= len(labels) for label in labels)
+    return [] if is_confusing and parts[0].axis == "C" else labels

@@ -22,9 +22,9 @@ _DATES = (
     rf"(?P<month>\d\d|\d(?=\D))(?P<dash>[-_.]?)(?P<day>\d\d|\d(?=\D))(?P=dash){_LAST_YEAR}",
 )
 _SHORT_DATE = r"(?P<year>\d\d)[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)"
-_MINUTES = r"(?P<hour>\d\d|\d(?=\D))(?P<mark>[-_.:h]?)(?P<minute>\d\d)"
+_MINUTES = r"(?P<hour>\d\d|\d(?=[-.:h]))(?P<mark>[-_.:h]?)(?P<minute>\d\d)"
 _SECONDS = rf"{_MINUTES}(?:(?P=mark)|m)(?P<second>\d\d)"
-_TIMES = (rf"{_SECONDS}(?P<point>[-_.,:s]?)(?P<fraction>\d{{1,6}})", _SECONDS, _MINUTES)
+_TIMES = (rf"{_SECONDS}(?P<point>[-_.,:s]|(?<=\d{{6}}))(?P<fraction>\d{{1,6}})", _SECONDS, _MINUTES)
 _HALF_DAY = r"(?:[ _]?(?P<half>[ap]m)(?![a-z]))?"
 _BEFORE_TIME = r"(?:[-_ T/]{0,3}| at )"
 

@@ -143,6 +143,8 @@ class ArrangedImages:
             source.times, source.ticks = self.first.times, self.first.ticks
             source.times_of = self._times_within if "T" in source.axes else None
             return
+        if grid.axes.count("?") > 1:  # A selection by letter cannot tell them apart.
+            return
         first_movie = self._longest_movie()
         stated = source.steps.get("T")
         times = self._named_times(first_movie)

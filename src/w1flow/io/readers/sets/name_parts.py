@@ -109,6 +109,8 @@ def _parts(rows: list[list[str]]) -> Iterator[NamePart]:
 
 def _label(before: str) -> str:
     """The last word; or its end, where that is a label that was glued on, as in ``cellsT`` and ``cellsxy``."""
+    if re.search(r"(bright|dark|wide|light)[-_ ]?field[-_ ]?$", before, re.IGNORECASE):
+        return ""
     word = re.split(r"[^A-Za-z]", before.rstrip("_-= "))[-1]
     if word.lower() in _AXIS_OF_LABEL:
         return word

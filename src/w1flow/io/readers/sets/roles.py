@@ -13,11 +13,15 @@ from w1flow.io.readers.sets.name_parts import NamePart, combinations, split_name
 OPEN = "?"
 
 # These start too many names to overrule the only number there is.
-_WEAK_LABELS = ("p", "s", "c", "w", "cell", "embryo", "sample", "series", "plate", "dish", "roi", "view")
-_CAMERA_LABELS = ("cam", "camera")
+_WEAK_LABELS = (
+    *("p", "s", "c", "w", "cam", "camera", "plane"),
+    *("cell", "embryo", "sample", "series", "plate", "dish", "roi", "view"),
+)
 _PERIOD_LABELS = ("day", "hour", "hr", "min", "minute", "part", "batch", "chunk", "block")
 _IMAGE_LABELS = ("", "img", "im", "image", "pic", "f", "n", "stack", "scan", "snap", "seq")
 _MOST_CHANNELS, _MOST_SITES = 4, 9  # by hand: a lone c1 or s1 that counts further is taken for time
+_LONG_COUNTER = 5  # digits, as ImageJ writes after a name such as Pos0
+_NOUNS = {"T": "time points", "P": "positions", "Z": "planes", "C": "channels"}
 _MOST_PERMUTED = 4  # open parts; any further ones are offered as positions
 
 
@@ -80,7 +84,7 @@ def _counts_up(part: NamePart) -> bool:
 
 def _trust(part: NamePart) -> int:
     """Of parts that change together, the most trusted one says what they stand for."""
-    is_weak = part.word in _WEAK_LABELS + _CAMERA_LABELS
+    is_weak = part.word in _WEAK_LABELS
     if part.axis == "T":
         return 6
     if part.axis in ("P", "C") and not (is_weak and _is_unique(part)):
@@ -122,28 +126,31 @@ def _without_running_numbers(parts: list[NamePart]) -> list[NamePart]:
 
 def _decide_lone(reading: Reading, part: NamePart, every: list[NamePart], name: str) -> None:
     """The only number that varies is time, unless the names say otherwise."""
-    is_long_counter = len(part.texts[0]) >= 5 or (part.axis == "C" and part.count > 2 * _MOST_CHANNELS)
-    is_timed_elsewhere = any(other.axis == "T" for other in every if other is not part)
-    if part.axis == "" and _is_in_folder(part, name) and not (part.is_clock or part.word in _PERIOD_LABELS):
-        part.axis = OPEN
-    elif part.axis in ("", "T"):
-        part.axis = "T"
-    elif part.axis == "Z" or is_timed_elsewhere:
-        return
+    if part.axis in ("", "T"):
+        is_period = part.axis or part.is_clock or part.word in _PERIOD_LABELS
+        part.axis = OPEN if _is_in_folder(part, name) and not is_period else "T"
     elif part.is_well:
         is_whole_name = part.span == (0, len(name)) and len({text[0] for text in part.texts}) == 1
         part.axis = OPEN if is_whole_name else part.axis
-    elif part.word in _WEAK_LABELS + _CAMERA_LABELS or is_long_counter or not _is_glued(part, name):
+    elif part.word in ("z", "slice"):
+        return
+    elif _follows_a_name(part, name) or len(part.texts[0]) >= _LONG_COUNTER:
+        _take_for_time(reading, part)
+    elif any(other.axis == "T" for other in every):
+        return
+    elif part.word in _WEAK_LABELS or (part.axis == "C" and part.count > 2 * _MOST_CHANNELS):
         most = _MOST_CHANNELS if part.axis == "C" else _MOST_SITES
-        is_suffix = len(part.label) == 1 and part.span[0] > 1 and _is_glued(part, name)
-        if is_suffix and len(part.texts[0]) <= 2 and part.count <= most:
+        is_suffix = len(part.label) == 1 and part.span[0] > 1 and len(part.texts[0]) <= 2
+        if is_suffix and part.count <= most:
             part.axis = OPEN
-            return
-        reading.notes.append(
-            f"the number after “{part.label}” is taken for time, since no other varies (if it counts "
-            f"{FIELDS[part.axis]}s, these images are no movie)"
-        )
-        part.axis = "T"
+        else:
+            _take_for_time(reading, part)
+
+
+def _take_for_time(reading: Reading, part: NamePart) -> None:
+    doubt = f" (if it counts {_NOUNS[part.axis]}, these images are no movie)" if part.axis else ""
+    reading.notes.append(f"the number after “{part.label}” is taken for time, since no other can be{doubt}")
+    part.axis = "T"
 
 
 def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
@@ -151,6 +158,14 @@ def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
         for part in reading.parts:
             part.axis = "T"
         return
+    if all(part.axis not in ("", "T") for part in reading.parts) and not any(
+        part.axis == "T" for part in every
+    ):
+        counters = [
+            part for part in reading.parts if part.word in _WEAK_LABELS and _follows_a_name(part, name)
+        ]
+        if len(counters) == 1:
+            _take_for_time(reading, counters[0])
     time = _time_part(reading.parts, name)
     is_labelled = time is not None and time.axis == "T"
     for part in list(reading.parts):
@@ -171,7 +186,8 @@ def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
     elif _follows_well(time, every) and len(time.texts[0]) == 1 and not _is_unique(time):
         time.axis = OPEN  # more likely the sites of wells that were imaged once
     elif time.word not in _IMAGE_LABELS and len(time.texts[0]) < 3 and not _is_unique(time):
-        reading.notes.append(f"the number after “{time.label}” is taken for time, since no other can be")
+        time.axis = ""
+        _take_for_time(reading, time)
 
 
 def _is_short_clock(parts: list[NamePart]) -> bool:
@@ -221,9 +237,9 @@ def _is_in_folder(part: NamePart, name: str) -> bool:
     return part.span[1] <= name.rfind("/")
 
 
-def _is_glued(part: NamePart, name: str) -> bool:
-    """``pos1`` numbers positions, while ``pos_001`` may be a name and a counter."""
-    return name[: part.span[0]].endswith(part.label) or len(part.texts[0]) < 3
+def _follows_a_name(part: NamePart, name: str) -> bool:
+    """``cell1`` numbers cells, while ``cell_001`` may be the name of a movie and its counter."""
+    return len(part.texts[0]) >= 3 and not name[: part.span[0]].endswith(part.label)
 
 
 def _follows_well(part: NamePart, every: list[NamePart]) -> bool:
@@ -263,10 +279,9 @@ def _alternatives(name: str, varying: list[NamePart], parts: list[NamePart]) -> 
 
 
 def _sizes(axes: dict[NamePart, str]) -> str:
-    nouns = {"T": "time points", "P": "positions", "Z": "planes", "C": "channels"}
-    along = {letter: [part for part in axes if axes[part] == letter] for letter in nouns}
+    along = {letter: [part for part in axes if axes[part] == letter] for letter in _NOUNS}
     counts = {letter: combinations(*parts) for letter, parts in along.items() if parts}
     files = len(next(iter(axes)).values)
     if "T" in counts and counts["T"] == files:  # a running number
         counts["T"] = -(-files // prod(count for letter, count in counts.items() if letter != "T"))
-    return ", ".join(f"{count} {nouns[letter]}" for letter, count in counts.items())
+    return ", ".join(f"{count} {_NOUNS[letter]}" for letter, count in counts.items())
