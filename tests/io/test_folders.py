@@ -12,6 +12,7 @@ import tifffile
 import w1flow
 from tests.io.tiff_files import ome, ome_image, ome_link, picture
 from w1flow import InputError, Settings, open_movie
+from w1flow.analysis import Analysis
 from w1flow.analysis.acquisition import OpenNamesError
 from w1flow.io.provenance import reproducing_settings
 from w1flow.io.readers.sets import image_set
@@ -191,6 +192,8 @@ def test_the_pattern_stays_with_the_movie_and_its_result(tmp_path):
     movie = open_movie(folder, name_pattern=pattern)
     assert pickle.loads(pickle.dumps(movie)).data.source.axes == "PTYX"
     assert reproducing_settings(movie, Settings(position=1), None).name_pattern == pattern
+    other = Analysis(movie, Settings(position=1, name_pattern="a_{time}_{position}"))
+    assert any(f"open as {pattern}" in note for note in other.notes())
     run = w1flow.analyse(open_movie(folder), name_pattern=pattern, position=1, out=tmp_path / "a.zarr")
     assert run.pairs == [0, 1] and w1flow.io.find_source(run).axes == "PTYX"
 

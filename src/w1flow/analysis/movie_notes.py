@@ -69,6 +69,8 @@ def _calibration_notes(
 
 
 def _selection_notes(movie: Movie, frames: Frames, settings: Settings, grid: Grid) -> Iterator[str]:
+    if movie.acquisition.pattern and settings.name_pattern not in (None, movie.acquisition.pattern):
+        yield f"the folder is open as {movie.acquisition.pattern} (open it again for the settings' name pattern)"
     if "S" in frames.axes and "S" not in frames.picks:
         yield "the colours are averaged (choose a channel to pick one)"
     names, picked = movie.channel_names, frames.picks.get("C")

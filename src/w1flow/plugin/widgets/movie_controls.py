@@ -190,4 +190,6 @@ def _reading_control(session: Session) -> Control:
         line.setText(_description(session))
         names.setVisible(bool(movie and movie.acquisition.pattern and isinstance(movie.data, FileArray)))
 
-    return Control(session, "name_pattern", None, column(line, names), display, lambda: session.movie)
+    editor = column(line, names)
+    editor.setToolTip(names.toolTip())
+    return Control(session, "name_pattern", None, editor, display, lambda: session.movie)
