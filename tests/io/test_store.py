@@ -14,7 +14,6 @@ from tests.benchmarks.ground_truth import clips
 from w1flow import InputError
 from w1flow.analysis import Movie
 from w1flow.io import find_source, is_source, open_movie, save
-from w1flow.io.store.header import FORMAT_VERSION
 
 
 def assert_same_run(stored, run):
@@ -65,7 +64,7 @@ def test_it_is_a_valid_ome_zarr(annotated_run, tmp_path, is_volume):
     assert root.attrs["w1flow"]["software_version"] == w1flow.__version__
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+@pytest.mark.parametrize("version", [1, 2])
 def test_the_stored_example_of_each_version_opens(tmp_path, version):
     shutil.unpack_archive(Path(__file__).parent / "stored" / f"version{version}.zarr.zip", tmp_path)
     run = w1flow.load(tmp_path)

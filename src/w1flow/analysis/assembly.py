@@ -10,6 +10,7 @@ from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.pair_result import PairResult, PairRow
+from w1flow.analysis.precision import trimmed
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
 from w1flow.motion import above_noise
@@ -38,20 +39,17 @@ def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: G
     """The result for what `solve` or `follow_motion` returned, whose lengths are the movie's x pixels."""
     domain = pair.domain
     above = noise_masks(pair, solution.edge_flux, solution.mass_change) if settings.noise_floor else None
-    motion = _motion_arrays(solution, domain) if isinstance(solution, FollowedResult) else {}
-    return PairResult(
-        grid,
-        _row(pair, solution, settings, grid),
-        edge_flux=on_grid(solution.edge_flux, domain),
-        mass_change=on_grid(solution.mass_change, domain),
-        cost=on_grid(solution.cost, domain) * grid.pixel_size,
-        before=on_grid(pair.before, domain),
-        after=on_grid(pair.after, domain),
-        inside=domain.inside,
-        above_noise=above,
-        state=solution.state,
-        **motion,
-    )
+    arrays: dict[str, Any] = {
+        "edge_flux": on_grid(solution.edge_flux, domain),
+        "mass_change": on_grid(solution.mass_change, domain),
+        "cost": on_grid(solution.cost, domain) * grid.pixel_size,
+        "before": on_grid(pair.before, domain),
+        "after": on_grid(pair.after, domain),
+    }
+    if isinstance(solution, FollowedResult):
+        arrays = trimmed(arrays | _motion_arrays(solution, domain))
+    row = _row(pair, solution, settings, grid)
+    return PairResult(grid, row, inside=domain.inside, above_noise=above, state=solution.state, **arrays)
 
 
 def _motion_arrays(solution: FollowedResult, domain: Domain) -> dict[str, Any]:
@@ -60,7 +58,7 @@ def _motion_arrays(solution: FollowedResult, domain: Domain) -> dict[str, Any]:
         "displacement": on_grid(flow.displacement, domain),
         "displacement_error": on_grid(flow.error, domain),
         "is_reliable": on_grid(flow.reliable, domain, bool),
-        "still": None if still is None else on_grid(still, domain),
+        **({} if still is None else {"still": on_grid(still, domain)}),
     }
 
 

@@ -13,7 +13,7 @@ from w1flow.analysis.settings import Effect
 from w1flow.errors import InputError
 from w1flow.io.provenance import describe_source
 from w1flow.io.store import StoredRun, is_result
-from w1flow.io.store.header import FORMAT_VERSION, Header
+from w1flow.io.store.header import PLAIN_VERSION, Header
 from w1flow.io.store.measured_tables import MeasuredTables
 from w1flow.io.store.pair_summaries import is_kept
 from w1flow.io.store.saving import check_replaceable, finish, has_ended, new_result, stored_tables
@@ -164,7 +164,8 @@ def _in_new_units(analysis: Analysis, path: Path, wanted: Header) -> Iterator[Pa
             and all(source.get(key) == (wanted.source or {})[key] for key in _FINGERPRINTS)
             and earlier.grid == header.grid
             and source.get("times") == (calibration.times and list(calibration.times))
-            and header.format_version == FORMAT_VERSION
+            and header.format_version >= PLAIN_VERSION
+            and not header.is_summary
             and len(stored) > 0
         )
         if not is_reusable:

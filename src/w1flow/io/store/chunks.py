@@ -1,8 +1,7 @@
 """The arrays of a stored result, and one pair's chunks in them.
 
-Chunks are uncompressed, and end in the checksum of Zarr's ``crc32c`` codec. They are read and written as plain
-files, since Zarr's own machinery makes a run on small frames much slower. Only an array that another program
-has rechunked or compressed is read through Zarr.
+Chunks are read and written as plain files, since Zarr's own machinery makes a run on small frames much slower.
+Only an array that another program has rechunked or compressed is read through Zarr.
 """
 
 import json
@@ -10,17 +9,19 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import prod
 from pathlib import Path
 from typing import Any
 
-import google_crc32c
 import numpy as np
 import zarr
 from numpy.typing import NDArray
 
 from w1flow.analysis import Grid, PairResult
 from w1flow.analysis.pair_result import PairRow
+from w1flow.analysis.precision import with_bits
 from w1flow.errors import InputError
+from w1flow.io.store.array_layout import ArrayLayout, Box, Encoding
 from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, remove, rename, unfinished_path
 
 IMAGE = "0"
@@ -28,34 +29,11 @@ ROWS = "pairs/row"
 CHUNK_KEYS = {"name": "default", "configuration": {"separator": "."}}
 _JUDGEMENTS = ("displacement_error", "is_reliable")
 _ROW_BYTES = 4096
+_SHOWN_FLUX_BITS = 11  # in a compressed image, which only other viewers read the flux from
 
 
 class DamagedResultError(InputError):
     """A file of a stored result is missing, cut short or altered."""
-
-
-@dataclass(frozen=True)
-class ArrayLayout:
-    """An array with time first. Each chunk is one image of one pair."""
-
-    dtype: str
-    shape: tuple[int, ...]  # without time and components
-    components: int | None = None
-
-    @property
-    def pair_shape(self) -> tuple[int, ...]:
-        """The shape of one pair's part."""
-        return (self.components, *self.shape) if self.components else self.shape
-
-    @property
-    def chunk_shape(self) -> tuple[int, ...]:
-        """The shape of a chunk, with time and components."""
-        return (1, 1, *self.shape) if self.components else (1, *self.shape)
-
-    def chunk_names(self, t: int) -> list[str]:
-        """The files of pair `t`."""
-        heads = [f"c.{t}.{c}" for c in range(self.components)] if self.components else [f"c.{t}"]
-        return [head + ".0" * len(self.shape) for head in heads]
 
 
 def channel_names(grid: Grid) -> list[str]:
@@ -92,14 +70,15 @@ class Chunks:
     ----------
     optional
         Which of `PairResult.OPTIONAL` the pairs hold.
-    has_checksums
-        False in format version 1.
+    block
+        The width of a chunk in y and x; None for whole images.
     """
 
     path: Path
     grid: Grid
     optional: tuple[str, ...]
-    has_checksums: bool
+    encoding: Encoding
+    block: int | None = None
     _identity: object = field(init=False)
 
     def __post_init__(self) -> None:
@@ -108,20 +87,24 @@ class Chunks:
     @cached_property
     def layout(self) -> dict[str, ArrayLayout]:
         """The arrays by path. The row is last: once it is there, the pair is finished."""
-        shape, ndim = self.grid.shape, self.grid.ndim
+        ndim = self.grid.ndim
+
+        def images(dtype: str, components: int | None = None) -> ArrayLayout:
+            return ArrayLayout(dtype, self.grid.shape, components, self.block)
+
         optional = {
-            "displacement": ArrayLayout("<f4", shape, ndim),
-            "above_noise": ArrayLayout("?", shape, 2),
-            "displacement_error": ArrayLayout("<f4", shape, ndim),
-            "is_reliable": ArrayLayout("?", shape),
-            "still": ArrayLayout("<f4", shape),
+            "displacement": images("<f4", ndim),
+            "above_noise": images("?", 2),
+            "displacement_error": images("<f4", ndim),
+            "is_reliable": images("?"),
+            "still": images("<f4"),
         }
         return {
-            IMAGE: ArrayLayout("<f4", shape, ndim + 2),
-            "pairs/edge_flux": ArrayLayout("<f4", shape, ndim),
-            "pairs/before": ArrayLayout("<f4", shape),
-            "pairs/after": ArrayLayout("<f4", shape),
-            "pairs/inside": ArrayLayout("?", shape),
+            IMAGE: images("<f4", ndim + 2),
+            "pairs/edge_flux": images("<f4", ndim),
+            "pairs/before": images("<f4"),
+            "pairs/after": images("<f4"),
+            "pairs/inside": images("?"),
             **{f"pairs/{name}": optional[name] for name in self.optional},
             ROWS: ArrayLayout("u1", (_ROW_BYTES,)),
         }
@@ -129,14 +112,13 @@ class Chunks:
     @cached_property
     def rechunked(self) -> frozenset[str]:
         """The arrays that another program has stored in other chunks, or with other codecs."""
-        codecs = ["bytes", "crc32c"] if self.has_checksums else ["bytes"]
         changed = set()
         for key, array in self.layout.items():
             with suppress(KeyError, TypeError):  # damaged metadata says nothing of the chunks
                 stated = read_json(self.path / key / "zarr.json")
                 if (
                     tuple(stated["chunk_grid"]["configuration"]["chunk_shape"]) != array.chunk_shape
-                    or [codec["name"] for codec in stated["codecs"]] != codecs
+                    or [codec["name"] for codec in stated["codecs"]] != self.encoding.codec_names
                     or stated["chunk_key_encoding"] != CHUNK_KEYS
                 ):
                     changed.add(key)
@@ -144,30 +126,47 @@ class Chunks:
 
     def write(self, pair: PairResult, index: int | None = None) -> None:
         """Store a pair, at its first frame unless another `index` is given."""
-        t = pair.row["frame"] if index is None else index
-        image = [pair.mass_change, *pair.flux, pair.cost]
+        t, images = pair.row["frame"] if index is None else index, self.images_of(pair)
+        for box in self.layout[IMAGE].boxes():
+            self.write_box(t, box, {key: [part[box] for part in parts] for key, parts in images.items()})
+        self.write_row(pair.row, t)
+
+    def images_of(self, pair: PairResult) -> dict[str, list[NDArray[Any]]]:
+        """The images that each array holds of a pair, by path."""
+        flux = with_bits(pair.flux, _SHOWN_FLUX_BITS) if self.encoding.is_compressed else pair.flux
+        image = [pair.mass_change, *flux, pair.cost]
         if not pair.inside.all():
             image = [np.where(pair.inside, channel, np.float32("nan")) for channel in image]
-        row = np.frombuffer(json.dumps(pair.row).encode().ljust(_ROW_BYTES), "u1")
-        values: dict[str, Any] = {IMAGE: image, ROWS: row}
+        arrays = pair.arrays
         if pair.is_reliable is None and "is_reliable" in self.optional:  # A pair of format version 1.
-            values |= {"pairs/displacement_error": pair.velocity_error, "pairs/is_reliable": pair.reliable}
-        values |= {f"pairs/{name}": array for name, array in pair.arrays.items()}
+            arrays |= {"displacement_error": pair.velocity_error, "is_reliable": pair.reliable}
+        own = {key: arrays[key.removeprefix("pairs/")] for key in self.layout if key not in (IMAGE, ROWS)}
+        return {
+            IMAGE: image,
+            **{key: list(own[key]) if self.layout[key].components else [own[key]] for key in own},
+        }
+
+    def write_box(self, t: int, box: Box, images: dict[str, list[NDArray[Any]]]) -> None:
+        """Store the chunks of one box, from that part of `images_of`."""
         temporary = unfinished_path(self.path / "pairs/chunk")
         with naming_write_failures(self.path):
+            if read_identity(self.path) != self._identity:
+                raise gone_or_replaced(self.path)
             try:
-                for key, array in self.layout.items():
-                    if key in (IMAGE, ROWS) and read_identity(self.path) != self._identity:
-                        raise gone_or_replaced(self.path)
-                    parts = values[key] if array.components else [values[key]]
-                    for name, part in zip(array.chunk_names(t), parts, strict=True):
-                        content = np.asarray(part, array.dtype).reshape(array.shape).tobytes()
-                        temporary.write_bytes(content + self._checksum(content))
+                for key, parts in images.items():
+                    array = self.layout[key]
+                    for component, part in enumerate(parts):
+                        temporary.write_bytes(self.encoding.encode(array.padded(part)))
                         # On small frames, building paths took as long as writing.
-                        rename(temporary, f"{self.path}/{key}/{name}")
+                        rename(temporary, f"{self.path}/{key}/{array.chunk_name(t, component, box)}")
             except BaseException:
                 temporary.unlink(missing_ok=True)
                 raise
+
+    def write_row(self, row: PairRow, t: int) -> None:
+        """Mark a pair as finished, once all its boxes are stored."""
+        content = np.frombuffer(json.dumps(row).encode().ljust(_ROW_BYTES), "u1")
+        self.write_box(t, (slice(0, _ROW_BYTES),), {ROWS: [content]})
 
     def read(self, row: PairRow, index: int | None = None) -> PairResult:
         """Read the pair that `row` belongs to, with the `index` that it was written with."""
@@ -176,7 +175,7 @@ class Chunks:
         arrays = {key.removeprefix("pairs/"): self._read(key, t) for key in keys}
         if "reliable_share" not in row:  # Saved from format version 1, which judged nothing.
             arrays = {name: array for name, array in arrays.items() if name not in _JUDGEMENTS}
-        mass_change, cost = self._read(IMAGE, t, channels=[0, -1])
+        mass_change, cost = self._read(IMAGE, t, channels=[0, self.grid.ndim + 1])
         # Saving over an open result must not mix the new arrays with the old settings.
         if json.dumps(self._row(t)) != json.dumps(row):
             raise InputError(f"{self.path} has been replaced since it was opened. Open it again.")
@@ -201,7 +200,10 @@ class Chunks:
         try:
             if self.rechunked:
                 self.read(self._row(t))
-            for key in self.layout:
+            for key in self.layout.keys() - self.rechunked:
+                for name in self.layout[key].chunk_names(t):
+                    self._read_chunk(key, name, t)
+            for key in self.rechunked:
                 self._read(key, t)
         except DamagedResultError:
             return False
@@ -218,9 +220,6 @@ class Chunks:
         for file in (self.path / "pairs").glob(f"{UNFINISHED_PREFIX}*"):
             file.unlink(missing_ok=True)
 
-    def _checksum(self, content: bytes) -> bytes:
-        return google_crc32c.value(content).to_bytes(4, "little") if self.has_checksums else b""
-
     def _row(self, t: int) -> PairRow:
         try:
             return json.loads(self._read(ROWS, t).tobytes())
@@ -235,19 +234,21 @@ class Chunks:
             except (ValueError, RuntimeError, FileNotFoundError) as error:
                 raise self._damaged(key, t) from error
             return whole if channels is None else whole[channels]
-        names = array.chunk_names(t)
-        names = names if channels is None else [names[channel] for channel in channels]
-        parts = np.empty((len(names), *array.shape), array.dtype)
-        for name, part in zip(names, parts, strict=True):
-            try:
-                with (self.path / key / name).open("rb") as file:
-                    content, checksum = file.read(part.nbytes), file.read(5)
-            except FileNotFoundError:
-                content = checksum = b""
-            if len(content) != part.nbytes or checksum != self._checksum(content):
-                raise self._damaged(f"{key}/{name}", t)
-            part[...] = np.frombuffer(content, array.dtype).reshape(array.shape)
+        components = range(array.components or 1) if channels is None else channels
+        parts = np.empty((len(components), *array.shape), array.dtype)
+        for component, part in zip(components, parts, strict=True):
+            for box in array.boxes():
+                chunk = self._read_chunk(key, array.chunk_name(t, component, box), t)
+                part[box] = chunk[tuple(map(slice, part[box].shape))]
         return parts if array.components else parts[0]
+
+    def _read_chunk(self, key: str, name: str, t: int) -> NDArray[Any]:
+        array, content = self.layout[key], None
+        with suppress(FileNotFoundError):
+            content = self.encoding.decode((self.path / key / name).read_bytes())
+        if content is None or len(content) != prod(array.block_shape) * np.dtype(array.dtype).itemsize:
+            raise self._damaged(f"{key}/{name}", t)
+        return np.frombuffer(content, array.dtype).reshape(array.block_shape)
 
     def _damaged(self, name: str, t: int) -> DamagedResultError:
         return DamagedResultError(

@@ -10,19 +10,19 @@ from typing import Any, Self
 
 import numpy as np
 import zarr
-from zarr.codecs import Crc32cCodec
 from zarr.storage import MemoryStore
 
 import w1flow
 from w1flow.analysis import Grid, PairResult, Settings
 from w1flow.errors import InputError
+from w1flow.io.store.array_layout import Encoding
 from w1flow.io.store.chunks import CHUNK_KEYS, IMAGE, Chunks, channel_names, read_json
 from w1flow.io.store.pair_summaries import PairSummaries
 from w1flow.io.writing import PathLike, whole_file
 from w1flow.measure.registry import units_on
 
-FORMAT_VERSION = 2
-SUMMARY_VERSION = 3  # of a result that keeps only a summary
+# A result gets the lowest version that can hold it.
+PLAIN_VERSION, SUMMARY_VERSION, COMPRESSED_VERSION = 2, 3, 4
 _FIRST_WITH_CHECKSUMS = _FIRST_WITH_ERRORS = 2
 # The second holds a spare copy, without which a result whose first file is damaged could not be mended.
 _HEADER_FILES = ("zarr.json", "tables/zarr.json")
@@ -65,6 +65,8 @@ class Header:
         What was noticed or decided.
     reading
         How the movie was read, in one line.
+    block
+        The width of a chunk, if pairs are too large to be written whole.
     """
 
     name: str
@@ -74,8 +76,9 @@ class Header:
     source: dict[str, Any] | None
     software_version: str = w1flow.__version__
     notes: tuple[str, ...] = ()
-    format_version: int = FORMAT_VERSION
+    format_version: int = PLAIN_VERSION
     reading: str = ""
+    block: int | None = None
 
     @property
     def is_summary(self) -> bool:
@@ -84,7 +87,9 @@ class Header:
 
     def keeping(self, keep: str) -> Self:
         """The header of a new result that keeps ``all`` or a ``summary``."""
-        version = SUMMARY_VERSION if keep == "summary" else FORMAT_VERSION
+        # Only a followed pair's arrays are rounded, without which compressing gains little.
+        full = COMPRESSED_VERSION if self.settings.follow_motion or self.block else PLAIN_VERSION
+        version = SUMMARY_VERSION if keep == "summary" else full
         return replace(self, settings=self.settings.replace(keep=keep), format_version=version)
 
     @property
@@ -105,8 +110,9 @@ class Header:
             "is_reliable": has_errors,
             "still": is_followed and self.settings.ignore_still,
         }
+        encoding = Encoding(self.format_version == COMPRESSED_VERSION, self.has_checksums)
         return Chunks(
-            path.absolute(), self.grid, tuple(name for name in kept if kept[name]), self.has_checksums
+            path.absolute(), self.grid, tuple(name for name in kept if kept[name]), encoding, self.block
         )
 
     @classmethod
@@ -119,7 +125,7 @@ class Header:
             )
             raise InputError(f"{path} {cause}. Give the .zarr folder that was saved.")
         version: Any = stored.get("format_version")
-        if version not in range(1, SUMMARY_VERSION + 1):
+        if version not in range(1, COMPRESSED_VERSION + 1):
             raise InputError(
                 f"{path} has format version {version}, which this W1 Flow cannot read. Update it."
             )
@@ -128,7 +134,9 @@ class Header:
             pairs = range(stored["first_pair"], stored["last_pair"] + 1)
             name, source, software = stored["name"], stored["source"], stored["software_version"]
             notes, reading = tuple(stored.get("notes", ())), stored.get("reading", "")
-            return cls(name, settings, grid, pairs, source, software, notes, version, reading)
+            return cls(
+                name, settings, grid, pairs, source, software, notes, version, reading, stored.get("block")
+            )
         except (KeyError, TypeError, InputError) as error:
             raise InputError(f"{path} has damaged metadata ({error}). Copy it again.") from error
 
@@ -163,6 +171,7 @@ class Header:
             "settings": self.settings.model_dump(mode="json"),
             "notes": list(self.notes),
             "reading": self.reading,
+            "block": self.block,
         }
         files: dict[str, Any] = {}
         image = {} if self.is_summary else {"ome": self._ome(tops)}
@@ -170,7 +179,14 @@ class Header:
         root.create_group("tables", attributes={"w1flow": ours})
         root.create_group("pairs", attributes={"id": uuid.uuid4().hex})
         chunks = self.chunks(Path())
-        for key, array in chunks.layout.items() if isinstance(chunks, Chunks) else ():
+        if isinstance(chunks, Chunks):
+            self._create_arrays(root, chunks)
+        # Without indentation, a small movie's summary stays smaller than the movie.
+        indent = None if self.is_summary else 2
+        return {name: json.dumps(json.loads(file.to_bytes()), indent=indent) for name, file in files.items()}
+
+    def _create_arrays(self, root: zarr.Group, chunks: Chunks) -> None:
+        for key, array in chunks.layout.items():
             root.create_array(
                 key,
                 shape=(self.pairs.stop, *array.pair_shape),
@@ -178,13 +194,10 @@ class Header:
                 dtype=array.dtype,
                 # Other programs must not show a pair that is not there as "no flow".
                 fill_value=np.nan if np.dtype(array.dtype).kind == "f" else 0,
-                compressors=[Crc32cCodec()] if self.has_checksums else None,
+                compressors=chunks.encoding.codecs(array.dtype) or None,
                 chunk_key_encoding=CHUNK_KEYS,  # type: ignore[arg-type]
                 dimension_names=[axis["name"] for axis in self._axes()] if key == IMAGE else None,
             )
-        # Without indentation, a small movie's summary stays smaller than the movie.
-        indent = None if self.is_summary else 2
-        return {name: json.dumps(json.loads(file.to_bytes()), indent=indent) for name, file in files.items()}
 
     def _axes(self) -> list[dict[str, str]]:
         time = {"unit": "second"} if self.grid.seconds else {}

@@ -21,6 +21,7 @@ from w1flow.analysis.material import has_blank_frame
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.pair_result import PairRow
 from w1flow.errors import InputError
+from w1flow.io.store.array_layout import Encoding
 from w1flow.io.store.chunks import Chunks
 from w1flow.io.writing import remove
 from w1flow.measure.arrows import DisplayScale, pair_scale
@@ -197,7 +198,7 @@ class PairStore:
                 self._folder = _new_folder()
                 weakref.finalize(self, remove, self._folder)
             if (pair.grid, optional) not in self._chunks:
-                chunks = Chunks(self._folder / str(len(self._chunks)), pair.grid, optional, False)
+                chunks = Chunks(self._folder / str(len(self._chunks)), pair.grid, optional, Encoding())
                 for array in chunks.layout:
                     (chunks.path / array).mkdir(parents=True, exist_ok=True)
                 self._chunks[pair.grid, optional] = chunks
