@@ -17,6 +17,7 @@ OTHER_VALUES = {
     "time_window": 3,
     "name_pattern": "{position}_t{time}",
     "keep": "summary",
+    "tile_size": 64,
     "time_unit": "min",
     "annotations": Annotation(role="wall", vertices=[(0, 3), (8, 3)]),
 }

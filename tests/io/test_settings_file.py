@@ -42,6 +42,7 @@ CHANGED = {
     "arrow_spacing": 5,
     "name_pattern": "{position}_t{time}",
     "keep": "summary",
+    "tile_size": 64,
     "annotations": (
         Annotation(role="weight", factor=np.inf, vertices=[(0, 0), (0, 5.5), (4, 4)], frame=3),
         Annotation(role="domain", labels=np.eye(4, dtype=bool)),

@@ -14,6 +14,7 @@ from tests.benchmarks.ground_truth import clips
 from w1flow import InputError
 from w1flow.analysis import Movie
 from w1flow.io import find_source, is_source, open_movie, save
+from w1flow.solver import divergence
 
 
 def assert_same_run(stored, run):
@@ -85,6 +86,21 @@ def test_the_still_mass_and_the_errors_are_stored(tmp_path):
     stored = w1flow.analyse(movie, out=tmp_path / "a.zarr", **settings)
     assert_same_run(stored, w1flow.analyse(movie, **settings))
     assert stored[3].still.any() and stored[3].reliable.any() and np.isfinite(stored[3].velocity_error).all()
+
+
+def test_followed_motion_takes_at_most_24_bytes_a_pixel_and_its_budget_closes(tmp_path):
+    movie = clips.speckles(0, 6.0, [1.0], (160, 160), peak=30, haze=10).movie
+    pair = w1flow.analyse(movie, out=tmp_path / "a.zarr", follow_motion=True)[0]
+    chunks = [file for file in (tmp_path / "a.zarr").rglob("c.*") if file.is_file()]
+    assert sum(file.stat().st_size for file in chunks) <= 24 * 160 * 160
+    excess = pair.after - pair.before - pair.mass_change + divergence(pair.edge_flux)
+    assert np.abs(excess).max() < 2e-5 * pair.before.max()
+
+
+def test_the_stored_example_of_the_compressed_version_opens(tmp_path):
+    shutil.unpack_archive(Path(__file__).parent / "stored" / "version4.zarr.zip", tmp_path)
+    run = w1flow.load(tmp_path)
+    assert run[0].velocity[:, 8, 9] == pytest.approx((0, 2), abs=0.05) and run[0].reliable[8, 9]
 
 
 def test_followed_motion_of_version_1_claims_no_errors_and_keeps_its_arrows(tmp_path):

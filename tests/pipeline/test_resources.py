@@ -56,7 +56,7 @@ def test_following_motion_is_refused_where_only_transport_fits(machine):
     movie = Movie(np.broadcast_to(np.uint8(1), (2, 2000, 2000)))
     Analysis(movie, w1flow.Settings()).check_size(0)
     with pytest.raises(w1flow.InputError, match="binning of 2"):
-        w1flow.analyse(movie, follow_motion=True)
+        w1flow.analyse(movie, follow_motion=True, tile_size="none")
 
 
 @pytest.mark.parametrize(("numba_threads", "limit", "shares"), [(1, 64, 1), (4, 2, 4), (4, 64, 1)])

@@ -56,7 +56,13 @@ def test_every_control_is_a_setting_and_every_setting_has_a_control(viewer, dock
             save_settings(session.settings, tmp_path / "settings.toml", overwrite=True)
             assert load_settings(tmp_path / "settings.toml") == session.settings
     # A series is chosen when the file is opened, and annotations are drawn.
-    assert set(Settings.model_fields) - edited == {"series", "name_pattern", "keep", "annotations"}
+    assert set(Settings.model_fields) - edited == {
+        "series",
+        "name_pattern",
+        "keep",
+        "tile_size",
+        "annotations",
+    }
 
 
 def test_settings_from_a_file_show_in_the_controls_and_are_not_rounded(dock, qtbot):

@@ -48,7 +48,7 @@ from w1flow.solver import WarmStart, solve
 from w1flow.solver.memory import bytes_per_pixel, check_room
 
 _THRESHOLDS_KEPT = 4  # by hand: going back to an earlier channel or level then reads nothing
-_BYTES_AROUND_A_SOLVE = 150  # a pixel, counted: the frames as read and prepared, and the result while stored
+BYTES_AROUND_A_SOLVE = 150  # a pixel, counted: the frames as read and prepared, and the result while stored
 _FOLLOWING_BYTES = 250  # a pixel, beside the solve's: peaks of 370 in 2D and 450 in 3D were measured
 
 
@@ -271,12 +271,23 @@ class Analysis:
     @property
     def memory_per_pair(self) -> int:
         """The bytes to set aside for each pair that is under way."""
-        return (self.bytes_per_pixel + _BYTES_AROUND_A_SOLVE) * prod(self.grid.shape)
+        return (self.bytes_per_pixel + BYTES_AROUND_A_SOLVE) * prod(self.grid.shape)
 
     def check_size(self, t: int) -> None:
         """Refuse a pair that is too large before any frame is read. A domain's box is checked when solved."""
         if not any(each.role == "domain" for each in self._annotations.at(t, t + self.settings.gap)):
             check_room(self.grid.shape, self.bytes_per_pixel)
+
+    def box_shape(self, t: int) -> tuple[int, ...]:
+        """The size of the box around the domain that is drawn for pair `t`."""
+        box = build_domain(self._drawn_at(t, t + self.settings.gap), self.grid, self.settings.open_edges).box
+        return tuple(span.stop - span.start for span in box)
+
+    def level_of_pair(self, t: int) -> float:
+        """The intensity that is subtracted from the frames of pair `t`; with ``invert``, from their negatives."""
+        if all(each.frame is None for each in self.settings.annotations):
+            return self.preparation.level
+        return self._domain_and_level([self.preparation.read(n) for n in (t, t + self.settings.gap)])[1]
 
     def solve_pair(
         self,
@@ -306,12 +317,9 @@ class Analysis:
         self.check_size(t)
         pair = self.prepare_pair(t)
 
-        def finished(solution: Solution) -> PairResult:
-            return with_numbers(assemble(pair, solution, settings, self.grid), pair, solution)
-
         def report(step: Any) -> None:
             if progress is not None:
-                progress(replace(step, snapshot=lambda: finished(step.snapshot())))
+                progress(replace(step, snapshot=lambda: self._finished(pair, step.snapshot())))
 
         method: Callable[..., Solution] = solve
         if settings.follow_motion:
@@ -331,7 +339,10 @@ class Analysis:
             cancel=cancel,
             threads=threads,
         )
-        return finished(solution)
+        return self._finished(pair, solution)
+
+    def _finished(self, pair: PreparedPair, solution: Solution) -> PairResult:
+        return with_numbers(assemble(pair, solution, self.settings, self.grid), pair, solution)
 
     def with_noise_floor(self, result: PairResult) -> PairResult:
         """A solved pair with the masks of ``noise_floor`` if that is on, and else without. Nothing is solved."""

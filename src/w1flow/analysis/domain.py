@@ -13,6 +13,7 @@ from w1flow.analysis.annotation import Annotation
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.movie import Frames
 from w1flow.analysis.raster import rasterise
+from w1flow.analysis.tiled.tile_layout import shared_part, within
 from w1flow.errors import InputError
 
 
@@ -103,6 +104,14 @@ class Domain:
             weights[ndimage.binary_dilation(grid.bin(missing, np.logical_or), beside)] = 0
         pixels = ~missing if self.pixels is None else self.pixels & ~missing
         return _domain_of(pixels, weights, self.is_drawn, grid)
+
+    def cropped(self, box: tuple[slice, ...], grid: Grid, cropped_grid: Grid) -> "Domain":
+        """The part of this domain in a `box` of its `grid`."""
+        weights = np.ones(cropped_grid.shape, np.float32)
+        if self.weight_map is not None and (shared := shared_part(box, self.box)):
+            weights[within(shared, box)] = self.weight_map[within(shared, self.box)]
+        pixels = None if self.pixels is None else self.pixels[grid.source_box(box)]
+        return _domain_of(pixels, weights, self.is_drawn, cropped_grid)
 
 
 @lru_cache(maxsize=4)

@@ -108,6 +108,11 @@ class Grid(Validated):
         """The same as ``run.units``."""
         return _released.grid_units(self)
 
+    def source_box(self, box: tuple[slice, ...]) -> tuple[slice, ...]:
+        """The movie's pixels that a box of the grid holds."""
+        steps = zip(box, self.binning, strict=True)
+        return tuple(slice(span.start * step, span.stop * step) for span, step in steps)
+
     def to_source(self, points: ArrayLike) -> NDArray[np.float64]:
         """Turn grid coordinates, (z,) y, x along the last axis, into the movie's pixel coordinates."""
         array = np.asarray(points, float)

@@ -31,7 +31,7 @@ def methods_text(settings: Settings, grid: Grid, rows: Sequence[PairRow], versio
         f"Frames were prepared as follows: {'; '.join(_preparation(settings))}.",
         *_drawings(settings),
         *(_velocity(settings, grid, rows) if settings.follow_motion else ()),
-        _transport(settings),
+        _transport(settings, rows),
     ]
     references = [_TRANSPORT]
     if settings.follow_motion:
@@ -125,7 +125,7 @@ def _velocity(settings: Settings, grid: Grid, rows: Sequence[PairRow]) -> Iterat
     yield "Mean speeds are weighted by intensity, corrected for noise, and leave out unreliable vectors."
 
 
-def _transport(settings: Settings) -> str:
+def _transport(settings: Settings, rows: Sequence[PairRow]) -> str:
     subject = "Transport and the gain and loss of material"
     details = [
         f"discrepancies {', '.join(settings.model)}",
@@ -135,6 +135,8 @@ def _transport(settings: Settings) -> str:
         subject = "After both frames were carried along this flow, the gain and loss of material"
         details.append(f"times {settings.matched_weight:g} where the frames matched")
     details.append(f"{settings.stencil} stencil")
+    if sizes := sorted({row["tile_size"] for row in rows if "tile_size" in row}):
+        details.append(f"in overlapping, blended tiles of {' or '.join(map(str, sizes))} binned px")
     if settings.tol:
         details.append(f"relative tolerance {settings.tol:g}")
     return f"{subject} came from unbalanced Wasserstein-1 transport (Schmitzer and Wirth, 2019; {'; '.join(details)})."

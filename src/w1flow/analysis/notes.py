@@ -113,6 +113,11 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
             f"little of the mass is still in {listing('pair', needless)}, and ignoring it makes a dim, slow flow "
             "read too fast (compare with a run that does not)"
         )
+    if tiled := [row["frame"] for row in rows if "tile_size" in row]:
+        notes.append(
+            f"{listing('pair', tiled)} solved in overlapping tiles: the discrepancy has no proven bounds, and "
+            "transport over more than 20 binned pixels can be missed where tiles meet"
+        )
     if unconverged:
         notes.append(
             f"{len(unconverged)} pairs did not converge ({listing('pair', unconverged)}; see the table's bounds)"

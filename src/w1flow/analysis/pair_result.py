@@ -47,6 +47,7 @@ class PairRow(TypedDict):
     drift_z: NotRequired[float]
     drift_y: NotRequired[float]
     drift_x: NotRequired[float]
+    tile_size: NotRequired[int]
     note: NotRequired[str]
     # The camera's noise in the mass change, and noise's share of the velocities' variance.
     noise: NotRequired[float]

@@ -87,6 +87,11 @@ class Settings(Validated):
         gt=0,
         lt=1,
     )
+    tile_size: Literal["auto", "none"] | Annotated[int, Field(ge=32)] = _solving(
+        "auto",
+        "Solve each pair in overlapping tiles of this width. Auto does so only if a pair does not fit in memory.",
+        "auto, none, or a whole number of binned pixels from 32",
+    )
 
     axes: str | None = _setting(
         None,

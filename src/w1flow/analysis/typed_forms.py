@@ -130,7 +130,7 @@ def _annotations(given: Any) -> Any:
 READERS: dict[str, Callable[[Any], Any]] = {
     **dict.fromkeys(("weight_unit", "stencil", "z", "normalise", "arrows", "keep"), _word),
     **dict.fromkeys(("tol", "background_radius", "smoothing", "binning"), _number),
-    **dict.fromkeys(("matched_weight", "arrow_spacing"), _number),
+    **dict.fromkeys(("matched_weight", "arrow_spacing", "tile_size"), _number),
     **dict.fromkeys(("pixel_size", "z_step"), _lengths),
     "background": lambda method: _method(method, when_on="auto"),
     "bleach_correction": lambda method: _method(method, when_on="ratio"),

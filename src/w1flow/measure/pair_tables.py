@@ -15,8 +15,8 @@ _ALWAYS = {
     "discrepancy": Column(Unit.FLUX, "The cost of turning one frame into the other: transport + change."),
     "transport": Column(Unit.FLUX, "The part of it that is mass × distance moved.", "cost of transport"),
     "change": Column(Unit.FLUX, "The part of it that is the cost of gain and loss.", "cost of change"),
-    "lower": Column(Unit.FLUX, "A proven lower bound on the exact discrepancy."),
-    "upper": Column(Unit.FLUX, "A proven upper bound on it."),
+    "lower": Column(Unit.FLUX, "A proven lower bound on the exact discrepancy. It is 0 for a pair in tiles."),
+    "upper": Column(Unit.FLUX, "A proven upper bound on it. It is infinite for a pair in tiles."),
     "converged": Column(Unit.NONE, "Whether the solver reached the accuracy that was asked for."),
     "iterations": Column(Unit.NONE, "How many iterations that took."),
     "mass_before": Column(Unit.MASS, "The total of the first frame, as prepared."),
@@ -53,6 +53,7 @@ _FOLLOWED = {
         **_ALWAYS,
         **_FOLLOWED,
         **_DRIFT,
+        "tile_size": Column(Unit.NONE, "If the pair was solved in tiles: their width in binned pixels."),
         "note": Column(Unit.NONE, "If any pair has one: what went wrong in its frames."),
     },
 )

@@ -4,6 +4,7 @@ import os
 from typing import Any
 
 from w1flow.analysis import Analysis, Movie, Settings
+from w1flow.analysis.tiled.tiled_pair import tile_size
 from w1flow.io.readers import open_movie
 from w1flow.io.readers.file_array import FileArray
 
@@ -20,6 +21,6 @@ def open_analysis(movie: Any, settings: Settings) -> Analysis:
     if isinstance(movie, str | os.PathLike):
         movie = open_movie(movie, series=series, name_pattern=pattern)
     analysis = Analysis(movie if isinstance(movie, Movie) else Movie(movie), settings)
-    analysis.check_size(analysis.pairs[0])
+    tile_size(analysis)  # It refuses what does not fit.
     analysis.frames.checksums = {}
     return analysis

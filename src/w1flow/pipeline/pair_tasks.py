@@ -2,12 +2,16 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 from w1flow.analysis import Analysis, PairResult
+from w1flow.analysis.tiled.tile_analysis import FrameFacts
+from w1flow.analysis.tiled.tiled_pair import TiledPair, tile_size
 from w1flow.io.store.chunks import Chunks
 from w1flow.io.store.pair_summaries import PairSummaries
 from w1flow.io.writing import Report, report_nothing
 from w1flow.pipeline.scheduling import Scheduler
+from w1flow.pipeline.tile_tasks import Step, solve_in_memory, solve_into_chunks
 from w1flow.run import Run
 
 
@@ -28,7 +32,13 @@ def solve_pairs(
     report(total - len(pairs), total)
     if pairs:
         analysis.estimate()
-        scheduler.map(_solve_pair, (analysis, chunks), pairs, collect, analysis.memory_per_pair)
+        if (size := tile_size(analysis)) is None:
+            scheduler.map(_solve_pair, (analysis, chunks), pairs, collect, analysis.memory_per_pair)
+        else:
+            facts: dict[int, FrameFacts] = {}
+            for t in pairs:
+                step = partial(report, total - len(pairs) + len(solved), total)
+                collect(_solve_in_tiles(TiledPair(analysis, t, size, facts), scheduler, step, chunks))
     results, movie = {pair.row["frame"]: pair for pair in solved if pair is not None}, analysis.movie
     return Run(
         analysis.settings, analysis.grid, results, name=movie.name, movie=movie, notes=analysis.notes()
@@ -48,4 +58,17 @@ def _solve_pair(
         return pair
     if not cancelled():
         chunks.write(pair)
+    return None
+
+
+def _solve_in_tiles(
+    tiled: TiledPair, scheduler: Scheduler, step: Step, chunks: Chunks | PairSummaries | None
+) -> PairResult | None:
+    if isinstance(chunks, Chunks) and chunks.block:
+        solve_into_chunks(tiled, chunks, scheduler, step)
+        return None
+    pair = solve_in_memory(tiled, scheduler, step)
+    if chunks is None:
+        return pair
+    chunks.write(pair)
     return None

@@ -10,6 +10,7 @@ import numpy as np
 from w1flow.analysis import Analysis, PairResult, Settings
 from w1flow.analysis.pair_result import PairRow
 from w1flow.analysis.settings import Effect
+from w1flow.analysis.tiled.tiled_pair import solve_any_size, tile_size
 from w1flow.errors import InputError
 from w1flow.io.provenance import describe_source
 from w1flow.io.store import StoredRun, is_result
@@ -24,6 +25,7 @@ from w1flow.pipeline.pair_tasks import solve_pairs
 from w1flow.pipeline.scheduling import Scheduler
 
 _FINGERPRINTS = ("fingerprint", "sample_fingerprint")
+_BLOCKS = {2: 1024, 3: 128}  # the width of a chunk, if pairs are solved in tiles
 _CALIBRATION = {"pixel_size", "z_step", "frame_interval"}
 
 
@@ -52,6 +54,8 @@ def write_result(
     movie, settings = analysis.movie, analysis.settings
     source = describe_source(movie, settings, path, run_tasks=scheduler.map, frames=analysis.frames)
     header = Header(movie.name, settings, analysis.grid, analysis.pairs, source)
+    if tile_size(analysis):
+        header = replace(header, block=_BLOCKS[analysis.grid.ndim])
     wanted = replace(header, notes=tuple(analysis.notes()), reading=movie.describe(settings)).keeping(
         settings.keep
     )
@@ -234,6 +238,6 @@ def _is_solved_alike(analysis: Analysis, stored: PairRow) -> bool:
     """Whether this version gives a stored pair again, so that its pairs may stand beside that one."""
     old, new = (
         [row["discrepancy"], row["mass_before"], row["mass_after"]]
-        for row in (stored, analysis.solve_pair(stored["frame"]).row)
+        for row in (stored, solve_any_size(analysis, stored["frame"]).row)
     )
     return np.allclose(new, old, rtol=1e-4, atol=0)

@@ -151,6 +151,11 @@ class ResultsPage(QWidget):
             remark = shown.note(record)
             if record.is_skipped:
                 text, tip = remark, record.row["note"]
+            elif "tile_size" in record.row and t not in shown.stale:
+                text, tip = (
+                    "in tiles, so not proven",
+                    "Each tile's bounds are on its own part, not on the pair.",
+                )
             else:
                 is_stale = t in shown.stale and not record.is_preview
                 parts = [remark] if is_stale else [f"proven gap {_percent(record.gap)}", remark]

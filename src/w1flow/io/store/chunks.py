@@ -23,6 +23,7 @@ from w1flow.analysis.precision import with_bits
 from w1flow.errors import InputError
 from w1flow.io.store.array_layout import ArrayLayout, Box, Encoding
 from w1flow.io.writing import UNFINISHED_PREFIX, naming_write_failures, remove, rename, unfinished_path
+from w1flow.solver.memory import available_memory
 
 IMAGE = "0"
 ROWS = "pairs/row"
@@ -172,6 +173,7 @@ class Chunks:
         """Read the pair that `row` belongs to, with the `index` that it was written with."""
         t = row["frame"] if index is None else index
         keys = [key for key in self.layout if key not in (IMAGE, ROWS)]
+        self._check_room()
         arrays = {key.removeprefix("pairs/"): self._read(key, t) for key in keys}
         if "reliable_share" not in row:  # Saved from format version 1, which judged nothing.
             arrays = {name: array for name, array in arrays.items() if name not in _JUDGEMENTS}
@@ -219,6 +221,19 @@ class Chunks:
         """Remove the half-written files of a process that was killed."""
         for file in (self.path / "pairs").glob(f"{UNFINISHED_PREFIX}*"):
             file.unlink(missing_ok=True)
+
+    def _check_room(self) -> None:
+        """Tiles can make a pair that is too large to read."""
+        if self.block is None:
+            return
+        needed = sum(
+            prod(array.pair_shape) * np.dtype(array.dtype).itemsize for array in self.layout.values()
+        )
+        if needed > (free := available_memory()):
+            raise InputError(
+                f"A pair of {self.path} takes {needed / 1e9:.3g} GB, but {free / 1e9:.3g} GB are free. Its table "
+                "is whole, and any Zarr reader gives parts of its arrays; or open it on a larger machine."
+            )
 
     def _row(self, t: int) -> PairRow:
         try:

@@ -65,7 +65,7 @@ def _table_names(header: Header) -> list[str]:
 
 def finish(run: StoredRun, notes: Iterable[str]) -> None:
     """Add the tables and all notes to a result."""
-    sample = None if run.header.is_summary else run[run.pairs[len(run) // 2]]
+    sample = None if run.header.is_summary or run.header.block else run[run.pairs[len(run) // 2]]
     replace(run.header, notes=tuple(notes)).write_again(run.path, sample)
     for name in _table_names(run.header):
         content, files = np.frombuffer(table_bytes(run.measure(name)), np.uint8), dict[str, Any]()

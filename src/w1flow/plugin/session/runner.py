@@ -11,6 +11,7 @@ from typing import Any
 from psygnal import Signal
 
 from w1flow.analysis import Analysis, Settings
+from w1flow.analysis.tiled.tiled_pair import solve_any_size
 from w1flow.errors import InputError
 from w1flow.pipeline.scheduling import open_scheduler
 from w1flow.plugin.jobs import Job, Jobs
@@ -59,7 +60,7 @@ class _Task:
         job.stop_if_cancelled()
         self.analysis.apply_thresholds(lambda _done, _total: job.stop_if_cancelled())
         start = self.store.warm_start(self.previous)
-        pair = self.analysis.solve_pair(self.t, start, send_preview, job.cancelled, threads)
+        pair = solve_any_size(self.analysis, self.t, start, send_preview, job.cancelled, threads)
         job.stop_if_cancelled()
         pair.row["converged"] |= self.is_converged
         record = self.store.keep(self.key, pair)
@@ -137,7 +138,8 @@ class Runner:
 
     def can_refine(self, t: int) -> bool:
         """Whether the pair is fresh, and its bounds can still be brought closer."""
-        return t in self.results.fresh and self.results.fresh[t].gap > _FINEST_GAP
+        record = self.results.fresh.get(t)
+        return record is not None and "tile_size" not in record.row and record.gap > _FINEST_GAP
 
     def refine(self, t: int) -> None:
         """Continue the pair from its present state until its gap is a quarter of what it is."""

@@ -1,0 +1,1 @@
+"""Pairs that do not fit in memory, solved in overlapping tiles."""
