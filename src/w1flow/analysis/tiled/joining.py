@@ -21,14 +21,15 @@ class Blend:
     def __init__(self, window: Box) -> None:
         self._window = window
         self._shape = tuple(span.stop - span.start for span in window)
-        self._arrays: dict[str, Values] = {}
+        self._arrays: dict[str, Any] = {}
         self._is_shared = np.zeros(self._shape[-2:], bool)
 
     def add(self, tile: Tile, arrays: Mapping[str, Values]) -> None:
         """Take a tile's arrays, which hold its `support`. A mask is true where all its tiles say so."""
         if (box := shared_part(tile.support, self._window)) is None:
             return
-        own, whole = (..., *within(box, tile.support)), (..., *within(box, self._window))
+        own: Any = (..., *within(box, tile.support))
+        whole: Any = (..., *within(box, self._window))
         weights = tile.weights(box)
         self._is_shared[whole[-2:]] |= weights < 1
         for name, array in arrays.items():
