@@ -61,8 +61,8 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
         )
     if blank_frames:
         notes.append(
-            f"blank {listing('frame', blank_frames)}, as from a closed shutter: skipped in the estimates of "
-            f"background and bleaching; do not report {listing('pair', blank_pairs)}"
+            f"blank {listing('frame', blank_frames)}, as from a closed shutter or a missing image: skipped in the "
+            f"estimates of background and bleaching; do not report {listing('pair', blank_pairs)}"
         )
     if skipped := remarked[Remark.SKIPPED]:
         notes.append(f"skipped {listing('pair', skipped)}: a frame has nothing to compare")

@@ -28,7 +28,9 @@ class _MissingPixels:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        return tuple(self.record["shape"])
+        """A stopped acquisition has fewer frames than its file has room for."""
+        sizes = zip(self.record["axes"], self.record["shape"], strict=True)
+        return tuple(self.record["frames"] if axis == "T" else size for axis, size in sizes)
 
     @property
     def error(self) -> InputError:
