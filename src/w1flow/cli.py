@@ -37,6 +37,7 @@ from w1flow.measure.headline import headline
 from w1flow.pipeline._analyse import read_settings
 from w1flow.pipeline.batch import Outcome, name_movies, process
 from w1flow.pipeline.experiment.conducting import Conductor
+from w1flow.pipeline.experiment.row_settings import shared_settings
 from w1flow.pipeline.positions import PLACES, is_all, parts_of_file
 from w1flow.pipeline.scheduling import Scheduler, open_scheduler
 from w1flow.plugin.modes import FIRST_SETTINGS, TRANSPORT
@@ -154,8 +155,10 @@ def run(
     **flags: Any,
 ) -> None:
     """Analyse movies without a display. The same command resumes an interrupted run."""
-    shared, changes, out = read_settings(settings), read_changes(flags), out.expanduser()
-    chosen = shared.replace(**{key: value for key, value in changes.items() if key not in PLACES})
+    changes, out = read_changes(flags), out.expanduser()
+    chosen = read_settings(settings).replace(
+        **{key: value for key, value in changes.items() if key not in PLACES}
+    )
     if bool(movies) == (sheet is not None):
         raise typer.BadParameter("Give either movies, or a --sheet that lists them.")
     if sheet is None and (measure or only or control is not None or paired is not None):
@@ -165,7 +168,10 @@ def run(
     if sheet is None:
         _run_movies(movies or [], out, chosen, changes, overwrite, open_scheduler(scheduler, workers))
         return
-    conductor = Conductor(read_sheet(sheet), out, shared, changes, read_choices(measure or ()), control)
+    rows = read_sheet(sheet)
+    conductor = Conductor(
+        rows, out, shared_settings(rows, settings), changes, read_choices(measure or ()), control
+    )
     numbers = conductor.numbers_of(only) if only else None
     for note in conductor.notes:
         console().print(f"{sheet.name}: {note}")

@@ -111,6 +111,8 @@ def test_what_is_no_sheet_is_refused(tmp_path, content, words):
         ("smothing", "2", "row 1, column D (smothing): Did you mean smoothing?"),
         ("Condition", "y", "row 1, column D (Condition): This heading is there twice"),
         ("pixel size", "0,5", "row 2, column E: '5' stands under no heading"),
+        ("Smoothing (um)", "2", "row 1, column D (Smoothing (um)): smoothing cannot be given in um"),
+        ("Interval (min)", "01:30:00", "row 2, column D (Interval (min)): 01:30:00 is a clock time"),
         ("frames", "10:20:00", "row 2, column D (frames): The spreadsheet has made a time"),
     ],
 )

@@ -149,16 +149,21 @@ def curves_figure(
         mean, deviation, count = own.set_index(place).drop(columns="condition").reindex(x).to_numpy(float).T
         axes.fill_between(x, mean - deviation, mean + deviation, color=colour, alpha=0.2, lw=0)
         # Where replicates drop out, the mean jumps for no biological reason.
-        axes.plot(x, mean, dashes, color=colour, alpha=0.35)
-        marker = "o" if len(x) < 3 else ""
-        (lines[condition],) = axes.plot(
-            x, np.where(count == np.nanmax(count), mean, np.nan), dashes + marker, color=colour, ms=3
-        )
+        _draw_line(axes, x, mean, linestyle=dashes, color=colour, alpha=0.35)
+        of_all = np.where(count == np.nanmax(count), mean, np.nan)
+        lines[condition] = _draw_line(axes, x, of_all, linestyle=dashes, color=colour)
     entry = MEASUREMENTS[measurement]
     axes.set_xlabel(_label(entry.label(place), kind.unit(entry.column(place).unit)))
     axes.set_ylabel(_label(entry.label(quantity), kind.unit(entry.column(quantity).unit)))
     _add_legend(axes, list(lines.values())[: 2 * _MOST_NAMED], lines, "", lettering)
     return _finished(figure, table, f"{kind.mode}; mean ± SD of the replicates, pale where some are missing")
+
+
+def _draw_line(axes: Any, x: Values, y: Values, **look: Any) -> Any:
+    """A value without neighbours gets a mark, since it makes no line."""
+    known = np.pad(np.isfinite(y), 1)
+    is_alone = known[1:-1] & ~known[:-2] & ~known[2:]
+    return axes.plot(x, y, marker="o" if is_alone.any() else "", ms=3, markevery=is_alone, **look)[0]
 
 
 def _with_breaks(places: Values, step: float) -> Values:

@@ -116,6 +116,32 @@ def test_one_movie_is_rerun_and_the_others_stay(run_sheet, tmp_path):
     assert contents(tmp_path / "out/a.zarr") == kept
 
 
+def test_a_result_of_other_pixels_is_not_taken_for_a_row(run_sheet, tmp_path, write_movie):
+    run_sheet(HEAD, "a.tif,x,1")
+    write_movie(tmp_path / "data/a.tif", 2 * spot_movie(frames=3))
+    run_sheet(HEAD, "a.tif,x,1", "b.tif,x,2", flags="--only b")
+    assert summary()["status"].tolist() == ["not run", "done"] and "another movie" in summary()["notes"][0]
+
+
+def test_a_forgotten_flag_costs_no_summary_and_the_settings_beside_a_sheet_count(run_sheet, tmp_path):
+    run_sheet(HEAD, "a.tif,x,1", flags="--gap 2")
+    code, _, errors = run_sheet(HEAD, "a.tif,x,1")
+    assert code == 1 and "report are kept" in errors and summary()["status"][0] == "done"
+    (tmp_path / "data/sheet.toml").write_text("gap = 2")
+    assert "already done" in run_sheet(HEAD, "a.tif,x,1")[1]
+
+
+def test_masks_and_empty_movies_are_not_averaged_and_other_intervals_get_a_note(
+    run_sheet, tmp_path, write_movie
+):
+    write_movie(tmp_path / "data/a_cp_masks.tif", frames=3)
+    write_movie(tmp_path / "data/a0.tif", 0 * spot_movie(frames=3))
+    output = run_sheet(f"{HEAD},interval", "a*.tif,x,1", "b.tif,y,1,4")[1]
+    assert summary()["movie"].tolist() == ["a", "a0", "b"] and "2 to 4 s apart" in output
+    assert summary(".replicates")["discrepancy"][0] == summary()["discrepancy"][0]
+    assert "1 of the 3 movies have no value" in summary(".comparisons")["note"].iloc[-1]
+
+
 def test_an_edited_summary_and_the_sheet_itself_are_never_lost(run_sheet, command, tmp_path, write_movie):
     write_movie(tmp_path / "data/summary.tif", frames=2)
     assert run_sheet(HEAD, "summary.tif,x,1", flags="--measure net_turnover")[0] == 0
@@ -154,7 +180,12 @@ def test_all_scenes_and_positions_run_with_one_command(command, plate, tmp_path)
 
 
 def test_a_folder_gives_rows_with_conditions_and_replicates(tmp_path, write_movie, plate):
-    for name in ("wt/day1/cell10.tif", "wt/day1/cell2.tif", "wt/day1/cell2_cp_masks.tif", "rep 2/ko/a.tif"):
+    for name in (
+        "wt/day1/cell10.tif",
+        "wt/day1/cell2.tif",
+        "wt/day1/cell2_cp_masks.tif",
+        "Monday/ko/drug/Pos1/a.tif",
+    ):
         write_movie(tmp_path / name, frames=2)
     (tmp_path / "wt/day2/frames").mkdir(parents=True)
     for t, frame in enumerate(spot_movie(frames=3)):
@@ -171,7 +202,7 @@ def test_a_folder_gives_rows_with_conditions_and_replicates(tmp_path, write_movi
     ] == [
         ("scenes.ome.tif", tmp_path.name, None, "0"),
         ("scenes.ome.tif", tmp_path.name, None, "1"),
-        ("rep 2/ko/a.tif", "ko", "rep 2", None),
+        ("Monday/ko/drug/Pos1/a.tif", "ko drug", "Monday", None),
         ("wt/day1/cell2.tif", "wt", "day1", None),
         ("wt/day1/cell10.tif", "wt", "day1", None),
         ("wt/day2/frames", "wt", "day2", None),
@@ -204,4 +235,5 @@ def test_every_offered_measurement_is_joined_or_explained(tmp_path):
     assert found.summary["status"].tolist() == ["done", "done"]
     assert chosen.keys() - found.measurements == {"edge", "edge_by_angle"}  # They need an outline that moves.
     assert found.summary["notes"][0].count("was not measured") == 2
+    assert found.regions.set_index("region")["rate"]["b"] != 0
     assert "lines was not measured: The movie has no line" in found.summary["notes"][1]

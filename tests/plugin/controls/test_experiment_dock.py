@@ -67,9 +67,16 @@ def test_from_a_folder_to_a_corrected_movie(
     monkeypatch.setattr(QDesktopServices, "openUrl", lambda url: opened.append(url.toLocalFile()) or True)
     user.click("Open report")
     assert opened == [(out / "report.html").as_posix()]
-    output = command("run", "--sheet", sheet, "--settings", "trial.toml", "--out", out)[1]
+    output = command("run", "--sheet", sheet, "--out", out)[1]
     assert output.count("already done") == 4
 
+    session.update(smoothing=2)
+    user.click("Settings > Take from the main dock")
+    assert user.dock.draft.settings.smoothing == 2 and user.dock.draft.settings.background == "auto"
+    sheet.write_text(sheet.read_text() + "\n")
+    user.click("Run")
+    assert "changed outside the dock" in user.reads() and sheet.read_text().endswith("\n\n")
+    user.click("Sheet > Open…")
     results = column(user, "result")
     user.click_cell("table", 0)
     user.click("Add > Remove")

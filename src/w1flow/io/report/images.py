@@ -13,7 +13,7 @@ from w1flow.analysis.tiles import Values
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure import MEASUREMENTS
-from w1flow.measure.experiment.findings import MAIN, MovieKind, arrows_in, results_in
+from w1flow.measure.experiment.findings import MAIN, MAIN_NUMBERS, MovieKind, arrows_in, results_in
 from w1flow.measure.experiment.summary import Member, Summary, of_kind
 from w1flow.measure.selection import Selection
 from w1flow.plots.any_figure import figure_of
@@ -59,7 +59,11 @@ def figures_of(summary: Summary, kind: MovieKind, single: Selection | None) -> I
     for measurement in summary.measurements:
         table, entry = of_kind(summary.curves(measurement), kind), MEASUREMENTS[measurement]
         offered = [name for name in results_in(entry, table) if table[name].notna().any()]
-        wanted = quantities if measurement == MAIN else entry.panels or offered[:1]
+        wanted = (
+            quantities
+            if measurement == MAIN
+            else entry.panels or [name for name in offered if name not in MAIN_NUMBERS][:1]
+        )
         for quantity in (name for name in wanted if name in offered):
             figure = curves_figure(summary, measurement, quantity, kind, COLUMN_WIDTH, _printable)
             yield _svg(f"{measurement}_{quantity}", figure)

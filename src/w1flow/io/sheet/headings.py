@@ -7,6 +7,7 @@ from typing import NamedTuple
 from openpyxl.utils import get_column_letter
 
 from w1flow.analysis import Settings
+from w1flow.analysis.units import to_micrometres, to_seconds
 from w1flow.errors import InputError
 
 REQUIRED = ("movie", "condition", "replicate")
@@ -54,7 +55,12 @@ class Heading(NamedTuple):
         return f"column {get_column_letter(self.place + 1)}" + (f" ({self.text})" if self.text else "")
 
     def check(self) -> None:
-        """A misspelt setting would be ignored, and the numbers wrong."""
+        """A misspelt setting, or a unit that it does not take, would be ignored, and the numbers wrong."""
+        is_physical = to_micrometres(1, self.unit) or to_seconds(1, self.unit)
+        if is_physical and self.key in SETTINGS and self.key not in _MEASURES:
+            raise InputError(
+                f"{self.key} cannot be given in {self.unit}; give {Settings.about(self.key).takes}."
+            )
         close = get_close_matches(_plain(self.text), _KEYS, 1, 0.82)
         if self.key is None and close:
             raise InputError(f"Did you mean {_KEYS[close[0]]}? Mend the heading, or name it otherwise.")
@@ -66,6 +72,13 @@ class Heading(NamedTuple):
             return cell.strip('"')
         if self.key not in SETTINGS:
             return " ".join(cell.split())
+        may_be_thousands = re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", cell) and (
+            cell[-1] == "0" or self.unit in ("nm", "ms")
+        )
+        if self.key in _NUMBERS and has_decimal_commas and may_be_thousands:
+            raise InputError(
+                f"The point in {cell} may mark thousands or decimals. Drop it, or write a comma."
+            )
         if self.key in _NUMBERS and has_decimal_commas and re.fullmatch(r"[-+]?\d*,\d+[^,.]*", cell):
             cell = cell.replace(",", ".")
         if clock := _CLOCK.fullmatch(cell):
@@ -73,6 +86,10 @@ class Heading(NamedTuple):
             if self.key == "frames":
                 raise InputError(
                     f"The spreadsheet has made a time of these frames ({cell}). Write them as 10 to 20."
+                )
+            if self.unit not in ("", "h") and ":" not in self.unit:
+                raise InputError(
+                    f"{cell} is a clock time, but the heading says {self.unit}. Give a plain number."
                 )
             return f"{3600 * hours + 60 * minutes + seconds:g} s"
         if self.key in _MEASURES and cell[-1:].isdigit():

@@ -12,6 +12,7 @@ from w1flow.analysis.material import has_blank_frame
 from w1flow.analysis.units import Unit
 from w1flow.errors import InputError
 from w1flow.measure import MEASUREMENTS
+from w1flow.measure.averaging import average_over_time
 from w1flow.measure.experiment.requested import Asked, for_regions
 from w1flow.measure.headline import main_columns, main_numbers
 from w1flow.measure.registry import Column, Measurement
@@ -21,6 +22,8 @@ from w1flow.measure.zones import WHOLE_DOMAIN
 MAIN = "frames"  # the measurement that the main numbers belong to
 MAIN_NUMBERS = ("mean_speed", "reliable_share", "net_turnover", "discrepancy")
 _NOT_RESULTS = ("scale", "z", "y", "x")
+# Of measurements that have no average of their own: the columns whose mean over time means something.
+_AVERAGED_HERE = {"regions": ["speed", "flux", "mass_before"], "lines": ["rate"]}
 _ARROW_PERCENTILE = 95
 
 
@@ -67,6 +70,8 @@ class Findings:
         For each measurement, its table over time or its profile.
     shown_pair, arrow_top
         The pair that stands for the movie in a picture, and the length of its longer arrows.
+    duration
+        The usual time between a pair's frames.
     """
 
     grid: Grid
@@ -74,6 +79,7 @@ class Findings:
     pairs: int
     shown_pair: int
     arrow_top: float
+    duration: float = 1.0
     values: pd.DataFrame = field(default_factory=pd.DataFrame)
     quantities: dict[str, Quantity] = field(default_factory=dict)
     curves: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -109,16 +115,20 @@ def findings_of(
     arrow_top = _arrow_top(MEASUREMENTS["vectors"].table(pairs.only(shown)), pairs.settings.follow_motion)
     found = Findings(pairs.grid, pairs.settings.mode, len(pairs.rows), shown, arrow_top)
     whole = pd.DataFrame([main_numbers(pairs)]).assign(region=WHOLE_DOMAIN)
+    is_empty = not any(row["mass_before"] > 0 or row["mass_after"] > 0 for row in pairs.rows)
+    if is_empty:  # Its discrepancy of 0 is no measurement.
+        whole[["discrepancy", "discrepancy_error"]] = np.nan
+    found.duration = float(np.median([row["duration"] for row in pairs.rows]))
     found.add_values(MEASUREMENTS[MAIN], whole, MAIN_NUMBERS)
     curves = main_columns(pairs.rows).drop(columns=["transport", "change", "carried"])
-    is_blank = [has_blank_frame(row) for row in pairs.rows]
+    is_blank = [is_empty or has_blank_frame(row) for row in pairs.rows]
     found.curves[MAIN] = curves.assign(region=WHOLE_DOMAIN, discrepancy=curves["discrepancy"].mask(is_blank))
     for asked in for_regions(pairs.settings):
         table = table_of(asked)
         found.add_values(asked.entry, table, [name for name in MAIN_NUMBERS if name in table])
     for asked in chosen:
         try:
-            _add_chosen(found, asked, table_of)
+            _add_chosen(found, asked, table_of, pairs)
         except InputError as error:
             found.notes.append(f"{asked.name} was not measured: {error}")
     return found
@@ -136,7 +146,9 @@ def results_in(entry: Measurement, table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _add_chosen(found: Findings, asked: Asked, table_of: Callable[[Asked], pd.DataFrame]) -> None:
+def _add_chosen(
+    found: Findings, asked: Asked, table_of: Callable[[Asked], pd.DataFrame], pairs: Selection
+) -> None:
     entry = asked.entry
     curve = table_of(asked.curve).rename(columns={"line": "region"})
     if curve.empty:
@@ -147,6 +159,9 @@ def _add_chosen(found: Findings, asked: Asked, table_of: Callable[[Asked], pd.Da
     if asked.values is not None:
         noted = table_of(asked.values)
         found.add_values(entry, noted, [entry.headline] if entry.headline else results_in(entry, noted))
+    elif names := _AVERAGED_HERE.get(asked.name):
+        means = average_over_time(pairs, [curve[["region", *names]]], ["region"], names)
+        found.add_values(entry, means, names)
     found.notes += [f"{asked.name}: {note}" for note in dict.fromkeys(noted.get("note", ())) if note]
 
 

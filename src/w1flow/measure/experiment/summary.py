@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from w1flow.analysis.units import SECONDS, Unit
+from w1flow.analysis.wording import rounded
 from w1flow.errors import InputError
 from w1flow.measure import MEASUREMENTS
 from w1flow.measure.experiment.common_axis import common_axis, histogram_on_axis, on_axis
@@ -27,6 +28,7 @@ from w1flow.measure.zones import WHOLE_DOMAIN
 
 KIND = list(MovieKind._fields)
 WHO = ["movie", "condition", "replicate"]
+_SAME_INTERVAL = 1.1  # the longest over the shortest
 _CONTROL_WORDS = (
     "control",
     "ctrl",
@@ -74,7 +76,8 @@ def choose_control(conditions: Sequence[str], wanted: str | None) -> str:
     names = list(dict.fromkeys(conditions))
     if wanted is None:
         called = (name for word in _CONTROL_WORDS for name in names if name.casefold() == word)
-        return next(called, names[0])
+        partly = (name for name in names if "control" in name.casefold() or "ctrl" in name.casefold())
+        return next(called, None) or next(partly, names[0])
     alike = [name for name in names if name.casefold() == wanted.strip().casefold()]
     if wanted not in names and len(alike) != 1:
         raise InputError(
@@ -183,6 +186,13 @@ class Summary:
             notes.append(
                 f"the movies differ in mode or calibration, and are only compared with their like ({listed})"
             )
+        for kind in self.kinds:
+            own = [found for _, found in self._measured if self.kind_of(found) == kind]
+            durations = [found.duration * self.factor(found, Unit.TIME) for found in own]
+            if max(durations) > _SAME_INTERVAL * min(durations):
+                effect = "what wanders reads slower" if kind.is_followed else "the discrepancy is larger"
+                span = f"{rounded(min(durations))} to {rounded(max(durations))} {kind.time_unit}"
+                notes.append(f"the frames of the movies are {span} apart, and over a longer time {effect}")
         table = self.summary[self.summary["mode"] == "follow motion"]
         if lacking := int(table["mean_speed"].isna().sum()):
             notes.append(

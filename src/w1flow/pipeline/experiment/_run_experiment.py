@@ -8,9 +8,9 @@ from w1flow.analysis import Settings
 from w1flow.io.sheet import read_sheet
 from w1flow.io.writing import PathLike, Report, report_nothing
 from w1flow.measure.experiment.requested import Choices, read_choices
-from w1flow.pipeline._analyse import read_settings
 from w1flow.pipeline.experiment.conducting import Conductor
 from w1flow.pipeline.experiment.finished import Experiment
+from w1flow.pipeline.experiment.row_settings import shared_settings
 from w1flow.pipeline.scheduling import open_scheduler
 
 
@@ -38,7 +38,7 @@ def run_experiment(
     out
         The folder for each movie's result, ``summary.csv`` and ``report.html``.
     settings
-        For all rows: a `Settings` object, or the path of a settings file.
+        For all rows: a `Settings` object, or the path of a settings file. By default, that of the sheet's name.
     measurements
         What to compare beside speed and turnover: names, or a dict of their options by name.
     control
@@ -62,7 +62,8 @@ def run_experiment(
         A movie that failed has its reason in the ``notes`` of its row of ``summary``.
     """
     chosen, report = read_choices(measurements), progress or report_nothing
-    conductor = Conductor(read_sheet(sheet), Path(out), read_settings(settings), changes, chosen, control)
+    rows = read_sheet(sheet)
+    conductor = Conductor(rows, Path(out), shared_settings(rows, settings), changes, chosen, control)
     numbers = None if only is None else conductor.numbers_of([only] if isinstance(only, str | int) else only)
     with open_scheduler(scheduler, workers) as tasks:
         for number in conductor.run(tasks, overwrite=overwrite, only=numbers):

@@ -8,11 +8,11 @@ from typing import Any
 
 import pandas as pd
 
-from w1flow.analysis import Settings
+from w1flow.analysis import Analysis, Settings
 from w1flow.analysis.methods import methods_text
 from w1flow.errors import InputError
 from w1flow.io.sheet import Sheet
-from w1flow.io.store import StoredRun, is_result
+from w1flow.io.store import StoredRun, is_result, is_source
 from w1flow.io.store.measured_tables import MeasuredTables
 from w1flow.io.writing import Report, report_nothing
 from w1flow.measure.experiment.findings import findings_of
@@ -20,7 +20,7 @@ from w1flow.measure.experiment.requested import Asked, tables_needed
 from w1flow.measure.experiment.summary import Member, choose_control
 from w1flow.pipeline.batch import TABLE_SUFFIXES, Outcome, process, recording_failure
 from w1flow.pipeline.experiment.finished import Experiment
-from w1flow.pipeline.experiment.outputs import check_outputs, write_outputs
+from w1flow.pipeline.experiment.outputs import check_outputs, read_record, write_outputs
 from w1flow.pipeline.experiment.planning import design_notes, plan_movies
 from w1flow.pipeline.experiment.row_settings import SharedSettings
 from w1flow.pipeline.resuming import changed_settings
@@ -50,6 +50,7 @@ class Conductor:
         self.members = [movie.member(self.folder) for movie in self.planned]
         self.outcomes = [Outcome(movie.path, movie.name) for movie in self.planned]
         self.control = choose_control([member.condition for member in self.members], control)
+        self._overwrite = False
         self.notes = [*sheet.notes, *design_notes(self.planned)]
         for entry in (one.entry for one in chosen if one.entry.switch):
             if not any(getattr(movie.shared, str(entry.switch)) for movie in self.planned):
@@ -94,6 +95,7 @@ class Conductor:
 
         With `only`, the other movies give the results that they have. The `replaceable` ones may be overwritten.
         """
+        self._overwrite = overwrite
         check_outputs(self.folder, self.chosen, self.sheet.path, overwrite)
         for number, (movie, member, outcome) in enumerate(
             zip(self.planned, self.members, self.outcomes, strict=True)
@@ -120,7 +122,7 @@ class Conductor:
                         needed,
                     )
                 else:
-                    _take_as_it_is(outcome, member, settings)
+                    _take_as_it_is(outcome, member, Analysis(movie.open(), settings))
                 if outcome.succeeded:
                     self._read_result(member, outcome, movie.shared)
             member.status = "done" if outcome.succeeded else outcome.status
@@ -130,7 +132,13 @@ class Conductor:
     def finish(self, paired: bool | None = None, report: Report = report_nothing) -> Experiment:
         """Write the summary and the report."""
         experiment = Experiment(self.members, self.control, paired, self.folder, self.notes)
-        write_outputs(experiment, self.chosen, self.sheet.path.stem, report)
+        if not experiment.kinds and read_record(self.folder).get("movies_done"):
+            problem = next(member.problem for member in self.members)
+            raise InputError(f"No movie gave a result, so the earlier summary and report are kept. {problem}")
+        check_outputs(
+            self.folder, self.chosen, self.sheet.path, self._overwrite
+        )  # The run may have taken hours.
+        write_outputs(experiment, self.chosen, self.sheet.path, report)
         return experiment
 
     def _read_result(self, member: Member, outcome: Outcome, shared: Settings) -> None:
@@ -148,12 +156,14 @@ class Conductor:
         member.methods = methods_text(as_asked, run.grid, run.rows, run.software_version)
 
 
-def _take_as_it_is(outcome: Outcome, member: Member, settings: Settings) -> None:
+def _take_as_it_is(outcome: Outcome, member: Member, analysis: Analysis) -> None:
     outcome.status, outcome.problem = "not run", "It has not been run to its end."
     if is_result(member.result):
         run = StoredRun(member.result)
-        if changed := changed_settings(run.settings, settings):
+        if changed := changed_settings(run.settings, analysis.settings):
             outcome.problem = f"Its result was made with other settings ({', '.join(changed)}). Run it again."
+        elif run.grid != analysis.grid or not is_source(run, analysis.movie):
+            outcome.problem = "Its result was made from another movie, or in other units. Run it again."
         elif not run.missing:
             outcome.status, outcome.problem = "already done", ""
             outcome.finished = outcome.total = len(run)

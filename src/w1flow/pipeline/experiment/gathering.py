@@ -14,19 +14,19 @@ from w1flow.io.readers.source import SeveralSeriesError
 from w1flow.io.sheet import Sheet, SheetRow
 from w1flow.io.sheet.headings import FILES
 from w1flow.io.store import is_result
-from w1flow.pipeline.experiment.planning import movies_of
+from w1flow.pipeline.experiment.planning import MASK_ENDINGS, REGION_ENDINGS, movies_of
 from w1flow.pipeline.experiment.row_settings import drawing_files
 from w1flow.pipeline.positions import PLACES, is_snapshot, parts_of_file
 
 _DEEPEST = 5
 _PROBED = 6  # files that are all single images make their folder one movie
-_MASKS = tuple(
-    f"{ending}{suffix}" for ending in ("_cp_masks", "_masks", "_mask") for suffix in (".tif", ".tiff", ".png")
-)
-_REGIONS = ("_RoiSet.zip", "_rois.zip", ".roi")
 _REPLICATE = re.compile(
-    r"(rep(licate|eat)?|day|exp(eriment)?|run|batch|[nr])?[ _-]*\d[\d_.-]*", re.IGNORECASE
+    r"(rep(licate|eat)?|day|exp(eriment)?|run|batch|[nr])[ _-]*\d+|\d{6,8}|\d{2,4}[_.-]\d\d[_.-]\d{2,4}"
+    r"|(mon|tues|wednes|thurs|fri|satur|sun)day",
+    re.IGNORECASE,
 )
+# A bare number may count cells, which must not pass for replicates.
+_WITHIN_A_REPLICATE = re.compile(r"(pos(ition)?|cell|site|field|fov|xy|movie)?[ _-]*\d+", re.IGNORECASE)
 #: Called between files. It may raise to stop the work.
 Step = Callable[[], object]
 
@@ -38,7 +38,7 @@ def rows_for_files(files: Sequence[Path], settings: Settings, step: Step) -> lis
         step()
         beside = {
             key: str(found[0])
-            for key, endings in (("mask", _MASKS), ("regions", _REGIONS))
+            for key, endings in (("mask", MASK_ENDINGS), ("regions", REGION_ENDINGS))
             if (
                 found := [
                     each
@@ -59,10 +59,12 @@ def rows_for_folder(folder: Path, settings: Settings, step: Step) -> list[SheetR
     for row in rows:
         names = Path(row.cells["movie"]).relative_to(folder).parts[:-1]
         replicates = [name for name in names if _REPLICATE.fullmatch(name)]
-        conditions = [name for name in names if name not in replicates[-1:]]
-        row.cells["condition"] = conditions[0] if conditions else folder.name
-        if replicate := replicates[-1:] or conditions[1:2]:
-            row.cells["replicate"] = replicate[0]
+        conditions = [
+            name for name in names if name not in replicates and not _WITHIN_A_REPLICATE.fullmatch(name)
+        ]
+        row.cells["condition"] = " ".join(conditions) or folder.name
+        if replicates:
+            row.cells["replicate"] = replicates[0]
     return rows
 
 
@@ -120,7 +122,7 @@ def _movie_files(files: list[Path], step: Step) -> list[Path]:
         own = [
             file
             for file in files
-            if file.suffix.lower() in suffixes and not file.name.endswith(_MASKS + _REGIONS)
+            if file.suffix.lower() in suffixes and not file.name.endswith(MASK_ENDINGS + REGION_ENDINGS)
         ]
         if any(_is_movie(file, step) for file in own[:_PROBED]):
             return [file for file in own if _is_movie(file, step) is not False]

@@ -34,6 +34,14 @@ def read_record(folder: Path) -> dict[str, Any]:
     return record
 
 
+def folder_of(sheet: Path) -> Path | None:
+    """The folder beside a sheet that was last written from it, if there is one."""
+    records = sorted(sheet.parent.glob(f"*/{RECORD}"), key=lambda file: -file.stat().st_mtime)
+    return next(
+        (file.parent for file in records if read_record(file.parent).get("sheet") == sheet.name), None
+    )
+
+
 def check_outputs(folder: Path, chosen: Sequence[Asked], sheet: Path, overwrite: bool) -> None:
     """Raise if a file that is not ours, or that was edited, would be replaced."""
     record = read_record(folder)
@@ -58,7 +66,7 @@ def check_outputs(folder: Path, chosen: Sequence[Asked], sheet: Path, overwrite:
             )
 
 
-def write_outputs(experiment: Experiment, chosen: Sequence[Asked], title: str, report: Report) -> None:
+def write_outputs(experiment: Experiment, chosen: Sequence[Asked], sheet: Path, report: Report) -> None:
     """Put all files in place together, and remove those of ours that are no longer asked for."""
     folder, earlier = experiment.folder, read_record(experiment.folder)
     with ExitStack() as temporaries, naming_write_failures(folder):
@@ -73,10 +81,12 @@ def write_outputs(experiment: Experiment, chosen: Sequence[Asked], title: str, r
         for part, table in _tables(experiment):
             temporary_for(f"summary{part}.csv").write_bytes(table_bytes(_with_ascii_units(table)))
         write_report(
-            experiment, temporary_for(REPORT), title, [*experiment.notes, *experiment.remarks], report
+            experiment, temporary_for(REPORT), sheet.stem, [*experiment.notes, *experiment.remarks], report
         )
         record = {
             "w1flow_experiment": RECORD_VERSION,
+            "sheet": sheet.name,
+            "movies_done": sum(member.findings is not None for member in experiment.members),
             "measurements": {one.name: one.options for one in chosen},
             "control": experiment.control,
             "paired": experiment.paired,

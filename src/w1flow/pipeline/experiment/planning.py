@@ -25,6 +25,11 @@ from w1flow.pipeline.positions import PLACES, FilePart, parts_of_file, safe_name
 
 #: The experiment's own files start with this, so no movie's may.
 RESERVED = "summary"
+#: What follows a movie's name in that of its mask, and of its regions.
+MASK_ENDINGS = tuple(
+    f"{ending}{suffix}" for ending in ("_cp_masks", "_masks", "_mask") for suffix in (".tif", ".tiff", ".png")
+)
+REGION_ENDINGS = ("_RoiSet.zip", "_rois.zip", ".roi")
 # These describe a movie, and may well differ within an experiment.
 _OF_THE_MOVIE = (
     *PLACES,
@@ -129,13 +134,15 @@ def _cell_errors(sheet: Sheet, row: SheetRow) -> Iterator[InputError]:
 
 
 def movies_of(sheet: Sheet, row: SheetRow) -> list[Path]:
-    """A cell names one movie, or with ``*`` and ``?`` several."""
+    """A cell names one movie, or with ``*`` and ``?`` several, apart from masks."""
     cell = row.cells["movie"]
     if os.path.lexists(path := sheet.locate(cell)):
         return [path]
     pattern = os.path.expanduser(cell.replace("\\", "/").replace("[", "[[]"))  # noqa: PTH111
     matches = glob.glob(pattern, root_dir=sheet.path.parent) if "\0" not in cell else []  # noqa: PTH207
-    return [sheet.locate(match) for match in sorted(matches)]
+    return [
+        sheet.locate(match) for match in sorted(matches) if not match.endswith(MASK_ENDINGS + REGION_ENDINGS)
+    ]
 
 
 def plan_row(sheet: Sheet, row: SheetRow, shared: SharedSettings) -> list[PlannedMovie]:

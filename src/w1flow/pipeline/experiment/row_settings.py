@@ -12,6 +12,8 @@ from w1flow.errors import InputError
 from w1flow.io import load_annotations, load_settings
 from w1flow.io.sheet import Sheet, SheetRow
 from w1flow.io.sheet.headings import SETTINGS
+from w1flow.io.writing import PathLike
+from w1flow.pipeline._analyse import read_settings
 from w1flow.pipeline.positions import PLACES
 
 #: For each column, the role of what its file holds, and the roles that it replaces.
@@ -22,6 +24,20 @@ _DRAWINGS: dict[str, tuple[Any, tuple[str, ...]]] = {
 }
 _NONE = ("none", "no", "-")
 _THRESHOLD = ("threshold", "auto", "threshold per frame")
+
+
+def settings_beside(sheet: Path) -> Settings | None:
+    """Those in the TOML file of a sheet's name, as the dock saves them."""
+    file = sheet.with_suffix(".toml")
+    return load_settings(file) if file.is_file() else None
+
+
+def shared_settings(sheet: Sheet, given: Settings | PathLike | None) -> Settings:
+    """The `given` ones, or else those beside the sheet, which then gets a note."""
+    if given is None and (beside := settings_beside(sheet.path)) is not None:
+        sheet.notes.append(f"the settings come from {sheet.path.stem}.toml")
+        return beside
+    return read_settings(given)
 
 
 @contextmanager

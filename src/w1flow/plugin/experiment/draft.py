@@ -11,12 +11,16 @@ from w1flow.io.sheet import Sheet, SheetRow, sheet_bytes
 from w1flow.io.sheet.headings import FILES, REQUIRED, read_headings
 from w1flow.io.sheet.sheet_file import relative_to_sheet
 from w1flow.io.writing import whole_file
+from w1flow.pipeline.experiment.row_settings import settings_beside
 from w1flow.pipeline.positions import PLACES
 
 
 def for_all_movies(settings: Settings) -> Settings:
     """Without what belongs to the movie on screen: its place in its file, and drawings other than a threshold."""
     rules = as_rules(thresholds_in(settings.annotations))
+    has_mask = any(each.role == "domain" and each.labels for each in settings.annotations)
+    if has_mask and isinstance(settings.background, float):  # Loading a mask fixes this movie's level.
+        settings = settings.replace(background="auto")
     return settings.replace(annotations=rules, **dict.fromkeys(PLACES))
 
 
@@ -40,6 +44,21 @@ class Draft:
     is_own: bool = False
     is_changed: bool = False
     out: Path | None = None
+    _seen: tuple[bytes, Settings | None] | None = None
+
+    def remember_files(self) -> None:
+        """Take the sheet and its settings, as they are on the disk now, for known."""
+        self._seen = self._on_disk()
+
+    def check_files(self) -> None:
+        """Raise if another program has changed them since."""
+        if self.path is not None and self.path.exists() and self._on_disk() != self._seen:
+            raise InputError(
+                f"{self.path.name} or its settings were changed outside the dock. Open it again, or save this sheet."
+            )
+
+    def _on_disk(self) -> tuple[bytes, Settings | None] | None:
+        return None if self.path is None else (self.path.read_bytes(), settings_beside(self.path))
 
     @property
     def keys(self) -> list[str]:
@@ -80,13 +99,15 @@ class Draft:
         if self.folder is not None and self.folder.exists():
             self.out = self.folder
         self.path, self.is_own, self.is_changed = path, True, False
+        self.remember_files()
 
     def save_settings(self, sheet: Path, may_replace: bool) -> None:
         """Write the settings where opening this `sheet` finds them."""
         file, present = sheet.with_suffix(".toml"), settings_beside(sheet)
         if self.settings in (None, present):
             return
-        if present is not None and not (may_replace or (self.is_own and sheet == self.path)):
+        is_ours = self.is_own and sheet == self.path and self._seen is not None and present == self._seen[1]
+        if present is not None and not (may_replace or is_ours):
             raise InputError(f"{file} holds other settings. Rename it, or allow it with --overwrite.")
         io.save_settings(self.settings or Settings(), file, overwrite=True)
 
@@ -103,12 +124,6 @@ class Draft:
         row.cells = {key: cell for key, cell in row.cells.items() if key not in ("mask", "regions")}
         row.cells["drawings"] = str(file) if drawings else "none"
         self.is_changed = True
-
-
-def settings_beside(sheet: Path) -> Settings | None:
-    """Those in the TOML file of a sheet's name."""
-    file = sheet.with_suffix(".toml")
-    return io.load_settings(file) if file.is_file() else None
 
 
 def _identity(row: SheetRow) -> tuple[str | None, ...]:

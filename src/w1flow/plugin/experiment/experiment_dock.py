@@ -8,12 +8,14 @@ from qtpy.QtCore import QSize, QUrl
 from qtpy.QtGui import QDesktopServices, QShowEvent
 from qtpy.QtWidgets import QWidget
 
+from w1flow.analysis import Settings
 from w1flow.errors import InputError
 from w1flow.measure.experiment.words import differences_in_words
 from w1flow.pipeline.experiment import Experiment
 from w1flow.pipeline.experiment.outputs import REPORT
 from w1flow.pipeline.experiment.planning import plan_row
 from w1flow.pipeline.experiment.row_settings import SharedSettings
+from w1flow.plugin.experiment.draft import for_all_movies
 from w1flow.plugin.experiment.row_viewer import Loaded, RowViewer, load_row
 from w1flow.plugin.experiment.sheet_dock import SheetDock, first_lines
 from w1flow.plugin.experiment.sheet_job import SheetJob
@@ -84,6 +86,12 @@ class ExperimentDock(SheetDock):
                 window.tabifyDockWidget(other, own)
                 own.raise_()
 
+    def _main_settings(self) -> Settings:
+        """With a row on screen, only what was changed there: the rest may be that row's own."""
+        if self.draft.settings is None or (edits := self._shown.edits()) is None:
+            return super()._main_settings()
+        return for_all_movies(self.draft.settings.replace(**edits))
+
     def _lock(self) -> None:
         """The rows must not move under a job that counts them."""
         is_free = not self.jobs.running("sheet")
@@ -127,13 +135,14 @@ class ExperimentDock(SheetDock):
         drawings = self._shown.drawings()
         if (number := self._shown_number()) is None:
             raise InputError("The movie in the viewer is no longer on the sheet. Open a row first.")
+        self.draft.check_files()
         if not (self.draft.is_own or self._save_as()):
             return
         shown = self.draft.rows[number]
         name = self._news[number].name if number in self._news else Path(shown.cells["movie"]).stem
         self.draft.keep_drawings(shown, name, drawings)
         self._show_draft()
-        edits = ", ".join(self._shown.other_edits())
+        edits = ", ".join(self._shown.edits() or ())
         self._run([number], edits and f"Only the drawings were kept, not the change of {edits}.")
 
     def _explain_row(self) -> None:
@@ -144,7 +153,11 @@ class ExperimentDock(SheetDock):
     def _open_row(self) -> None:
         if len(rows := self.table.selected_rows) != 1:
             raise InputError("Select one row to open.")
-        chosen = self.draft.rows[rows[0]]
+        chosen, self.draft.settings = (
+            self.draft.rows[rows[0]],
+            self._settings(),
+        )  # before the row's own arrive
+        self._describe()
 
         def show(loaded: Loaded) -> None:
             self._shown.show(chosen, loaded)

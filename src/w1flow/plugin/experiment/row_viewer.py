@@ -75,11 +75,17 @@ class RowViewer:
         self._settings = self._settings.replace(annotations=session.settings.annotations)
         return self._settings.annotations
 
-    def other_edits(self) -> list[str]:
-        """The settings that were changed for the row on screen, which its rerun does not take."""
-        changed = changed_settings(self._settings, Session.of(self._viewer).settings)
-        # Painting on a threshold fixes the automatic level, as the rerun does too.
-        return [key for key in changed if key != "background" or self._settings.background != "auto"]
+    def edits(self) -> dict[str, object] | None:
+        """The settings that were changed for the row on screen; None if there is no such row."""
+        session = Session.of(self._viewer)
+        if not self._is_on_screen(session):
+            return None
+        changed = changed_settings(self._settings, session.settings)
+        if any(each.labels for each in session.settings.annotations) and self._settings.background == "auto":
+            changed = [
+                key for key in changed if key != "background"
+            ]  # Painting on a threshold fixes the level.
+        return {key: getattr(session.settings, key) for key in changed}
 
     def _is_on_screen(self, session: Session) -> bool:
         return self._layer is not None and session.source is self._layer

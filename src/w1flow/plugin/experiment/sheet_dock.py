@@ -13,10 +13,11 @@ from w1flow.analysis import Settings
 from w1flow.errors import InputError
 from w1flow.io.sheet import SheetError, SheetRow, read_sheet
 from w1flow.pipeline.experiment import gathering
-from w1flow.pipeline.experiment.outputs import read_record
+from w1flow.pipeline.experiment.outputs import folder_of, read_record
+from w1flow.pipeline.experiment.row_settings import settings_beside
 from w1flow.plugin import modes
 from w1flow.plugin.experiment.choices import ExperimentChoices
-from w1flow.plugin.experiment.draft import Draft, for_all_movies, settings_beside
+from w1flow.plugin.experiment.draft import Draft, for_all_movies
 from w1flow.plugin.experiment.sheet_job import RowNews, SheetJob
 from w1flow.plugin.experiment.sheet_table import SheetTable
 from w1flow.plugin.files.dialogs import ask_open_path, ask_save_path
@@ -35,6 +36,9 @@ from w1flow.plugin.widgets.dock_widget import DockWidget
 
 _HINT = (
     "Add movies, and type each one's condition and replicate. Typing fills all selected cells of a column."
+)
+_GUESSED = (
+    "Check the conditions and replicates, which come from the folders. A replicate is an independent repeat."
 )
 _MOST_LINES = 5
 
@@ -135,6 +139,7 @@ class SheetDock(DockWidget):
     def _add_folder(self) -> None:
         if folder := ask_open_path(self, "Add a folder", None):
             self._add(partial(gathering.rows_for_folder, folder))
+            self.status.setText(_GUESSED)
 
     def _add(self, find: Callable[[Settings, gathering.Step], list[SheetRow]]) -> None:
         def show(rows: list[SheetRow]) -> None:
@@ -163,7 +168,8 @@ class SheetDock(DockWidget):
             if sheet.problems:
                 raise SheetError(sheet.problems)
             rows = gathering.rows_of_sheet(sheet, settings or usual, job.stop_if_cancelled)
-            draft = Draft(rows, settings, path)
+            draft = Draft(rows, settings, path, out=folder_of(path))
+            draft.remember_files()
             draft.is_own = draft.content(path) == path.read_bytes()
             return draft, sheet.notes
 
@@ -219,11 +225,13 @@ class SheetDock(DockWidget):
         draft = self.draft
         if draft.path is None or not draft.rows or (draft.is_changed and not draft.is_own):
             return self._save_as()
+        draft.check_files()
         draft.settings = self._settings()
         if draft.is_changed:
             draft.save(draft.path, self.choices.overwrite.isChecked())
         else:
             draft.save_settings(draft.path, self.choices.overwrite.isChecked())
+            draft.remember_files()
         self._describe()
         return True
 
