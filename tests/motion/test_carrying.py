@@ -9,7 +9,7 @@ from w1flow.solver import centred_flux, divergence
 
 
 @given(
-    shape=st.lists(st.integers(1, 9), min_size=2, max_size=3).map(tuple),
+    shape=st.lists(st.integers(1, 20), min_size=2, max_size=3).map(tuple),
     seed=st.integers(0, 1000),
     reach=st.sampled_from([0.3, 3, 30]),
     is_open=st.booleans(),

@@ -10,7 +10,8 @@ from w1flow.analysis.pair_result import PairResult, PairRow
 from w1flow.analysis.tiles import Values
 from w1flow.errors import InputError
 from w1flow.motion.interpolation import gather
-from w1flow.motion.resampling import coordinates
+from w1flow.motion.resampling import edge_strips
+from w1flow.motion.speed import lengths_and_errors
 
 _USUAL_NOISE_SHARE = 0.6  # of the variance, for a result that does not say
 
@@ -29,7 +30,12 @@ class Material:
             raise NotFollowedError(
                 "This result was stored before velocities had errors. Run the movie again.", "what"
             )
-        self.pair, self.moves, self.velocity = pair, pair.displacement, pair.velocity
+        self.pair, self.moves = pair, pair.displacement
+
+    @property
+    def velocity(self) -> Values:
+        """The pair's."""
+        return self.pair.velocity
 
     @cached_property
     def mass(self) -> Values:
@@ -51,25 +57,32 @@ class Material:
     @cached_property
     def noise_variance(self) -> Values:
         """The part of `variance` that noise gives, and that makes a velocity longer."""
-        return self.variance * np.float32(self.pair.row.get("noise_share", _USUAL_NOISE_SHARE))
+        return self.variance * self._noise_share
 
     @cached_property
     def heading(self) -> Values:
         """The velocity as a unit vector, or 0."""
         return self.velocity / np.maximum(length(self.velocity), np.float32(1e-30))
 
-    @cached_property
+    @property
     def speed(self) -> Values:
         """The velocity's length, less what the noise across it adds."""
-        across = (self.noise_variance * (1 - np.square(self.heading))).sum(axis=0)
-        return np.sqrt(np.maximum(np.square(self.velocity).sum(axis=0) - across, 0))
+        return self._speed_and_error[0]
 
-    @cached_property
+    @property
     def speed_error(self) -> Values:
         """The standard error along the velocity."""
-        return np.where(
-            self.heading.any(axis=0), self.error_along(self.heading), np.sqrt(self.variance.mean(axis=0))
-        )
+        return self._speed_and_error[1]
+
+    @cached_property
+    def _speed_and_error(self) -> Values:
+        error, sizes = self.pair.displacement_error, self.pair.speed_of_one_pixel
+        error = np.full_like(self.moves, np.nan) if error is None else error
+        return lengths_and_errors(self.moves, error, error, sizes, float(self._noise_share))
+
+    @property
+    def _noise_share(self) -> np.float32:
+        return np.float32(self.pair.row.get("noise_share", _USUAL_NOISE_SHARE))
 
     def error_along(self, direction: Values) -> Values:
         """The standard error of the velocity's component along unit vectors."""
@@ -127,12 +140,10 @@ def seen_twice(pair: PairResult) -> Values:
     if has_blank_frame(pair.row):
         return np.zeros_like(seen)
     if pair.displacement is not None:
-        parts = zip(pair.displacement, drift_of(pair), coordinates(seen.shape), strict=True)
-        for move, drift, index in parts:
-            reach = np.abs(move) / 2 + np.abs(drift)
-            seen &= (
-                (reach == 0) | (np.minimum(index, index.size - 1 - index) >= reach + 0.5) | (index.size < 4)
-            )
+        drift = np.abs(drift_of(pair))
+        for axis, strip, index in edge_strips(pair.displacement, float(drift.max()) + 0.5):
+            reach, size = np.abs(pair.displacement[axis][strip]) / 2 + drift[axis], seen.shape[axis]
+            seen[strip] &= (reach == 0) | (np.minimum(index, size - 1 - index) >= reach + 0.5) | (size < 4)
     return seen
 
 

@@ -10,6 +10,7 @@ from w1flow.analysis.material import Material, seen_twice
 from w1flow.analysis.pair_result import PairResult
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.tiles import GROUPS, Values, ratio, ratio_error, tile_groups
+from w1flow.motion.equations import dot
 from w1flow.motion.following import FollowedResult
 
 _SAMPLED_PIXELS = 20_000
@@ -26,7 +27,7 @@ def with_numbers(result: PairResult, pair: PreparedPair, solution: Solution) -> 
         solution.flow,
     )  # on a copy, which takes the cached arrays with it
     weight = material.weight[pair.domain.box]
-    noise, whole = (float(np.sum(np.square(part) * weight, dtype=float)) for part in (flow.noise, flow.error))
+    noise, whole = (float(np.sum(dot(part, part) * weight, dtype=float)) for part in (flow.noise, flow.error))
     row["noise_share"] = noise / whole if whole > 0 else 0.0
     total = material.weight.sum(dtype=float)
     row["mean_speed"] = float(ratio(np.sum(material.speed * material.weight, dtype=float), total))
@@ -38,8 +39,15 @@ def with_numbers(result: PairResult, pair: PreparedPair, solution: Solution) -> 
 
 def _net_turnover(pair: PairResult) -> tuple[float, float]:
     seen = seen_twice(pair)
-    groups, exposure = tile_groups(seen.shape)[seen], (pair.before + pair.after) * (pair.row["duration"] / 2)
-    change, mass = (np.bincount(groups, image[seen], GROUPS) for image in (pair.mass_change, exposure))
+    groups, exposure = (
+        tile_groups(seen.shape).ravel(),
+        (pair.before + pair.after) * (pair.row["duration"] / 2),
+    )
+    starts = np.flatnonzero(np.r_[True, groups[1:] != groups[:-1]])  # Adding up each run first is quicker.
+    change, mass = (
+        np.bincount(groups[starts], np.add.reduceat((image * seen).ravel(), starts), GROUPS)
+        for image in (pair.mass_change, exposure)
+    )
     return float(ratio(change.sum(), mass.sum())), float(ratio_error(change, mass))
 
 

@@ -4,14 +4,16 @@ The constants were set by hand, and are checked on the scenes of ``tests/benchma
 """
 
 from math import prod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from w1flow.motion.interpolation import kernel
-from w1flow.motion.resampling import Array
+from w1flow.motion.resampling import Array, coordinates
+from w1flow.solver.kernels.compiling import compiled, inlined
+from w1flow.solver.kernels.lanes import WIDTH, anywhere, convert, load, store, where
 
 _LONGEST_CORNER = 2.5  # px; longer moves go both ways round the corner, so that the flux favours no axis
+_STRETCH = 0.4  # px; the most by which a neighbour's move shifts a pixel's side
 
 
 class Carried(NamedTuple):
@@ -28,85 +30,154 @@ def carry(frame: Array, shift: Array, mask: Array | None = None, *, is_open: boo
 
     Mass stops in front of pixels outside `mask`, and at the image's edge unless that `is_open`.
     """
-    inside = np.ones(frame.shape, bool) if mask is None else np.ascontiguousarray(mask, bool)
-    frame, shift = np.ascontiguousarray(frame, np.float64), np.ascontiguousarray(shift, np.float32)
     axes = list(range(frame.ndim))
-    one_way = _carry_along(axes, frame, shift, inside, is_open)
-    lengths = np.abs(shift).max(axis=0)
-    if frame.sum(where=lengths > _LONGEST_CORNER) <= 0.1 * frame.sum():
-        return one_way
-    other_way = _carry_along(axes[::-1], frame, shift, inside, is_open)
-    return Carried(*((a + b) / 2 for a, b in zip(one_way, other_way, strict=True)))
+    one_way = _carry_along(axes, frame, shift, mask, is_open)
+    is_long = ((shift > _LONGEST_CORNER) | (shift < -_LONGEST_CORNER)).any(axis=0)
+    if frame[is_long].sum(dtype=float) > 0.1 * frame.sum():
+        for part, other in zip(one_way, _carry_along(axes[::-1], frame, shift, mask, is_open), strict=True):
+            part += other
+            part /= 2
+    return one_way
 
 
-def _carry_along(axes: list[int], mass: Array, shift: Array, inside: Array, is_open: bool) -> Carried:
-    shape = mass.shape
-    edge_flux, lost = np.zeros(shift.shape), np.zeros(shape)
-    unit = float(mass.max()) or 1.0
+def _carry_along(axes: list[int], frame: Array, moves: Array, mask: Array | None, is_open: bool) -> Carried:
+    shape, unit = frame.shape, float(frame.max()) or 1.0
+    mass, shift = _with_margins(shape, np.float64, frame), _with_margins(moves.shape, np.float32, moves)
+    edge_flux, lost = _with_margins(moves.shape, np.float64), np.zeros(shape)
     for axis in axes:
         lines = (prod(shape[:axis]), shape[axis], prod(shape[axis + 1 :]))
-        source, within = mass.reshape(lines), inside.reshape(lines)
-        mass, shift, escaped = _sweep(source, shift.reshape(len(shape), -1), axis, within, is_open, unit)
-        _count_crossings(source - mass, escaped[0], within, edge_flux[axis].reshape(lines))
+        moved, escaped = _with_margins(shape, np.float64), np.zeros((2, lines[0], lines[2]))
+        sums = _with_margins((len(shape) + 1, *shape), np.float32)
+        room = _room(shape, axis, mask)
+        _sweep(
+            mass.reshape(lines),
+            shift.ravel(),
+            axis,
+            room,
+            is_open,
+            1 / unit,
+            moved.ravel(),
+            edge_flux[axis].ravel(),
+            sums.ravel(),
+            escaped,
+        )
+        # A pixel that nothing reaches keeps its shift.
+        shift *= np.float32(1e-12)
+        shift += sums[1:]
+        shift /= sums[0] + np.float32(1e-12)
+        mass = moved
         lost.reshape(lines)[:, 0] += escaped[0]
         lost.reshape(lines)[:, -1] += escaped[1]
-    return Carried(mass.reshape(shape), edge_flux, lost, shift.reshape(edge_flux.shape))
+    return Carried(mass, edge_flux, lost, shift)
 
 
-@kernel
+def _with_margins(shape: tuple[int, ...], dtype: type, values: Array | None = None) -> Array:
+    """An array that `_sweep` may read and write a little beyond either end."""
+    array: Array = np.zeros(prod(shape) + 2 * WIDTH, dtype)[WIDTH:-WIDTH].reshape(shape)
+    if values is not None:
+        array[...] = values
+    return array
+
+
+def _room(shape: tuple[int, ...], axis: int, mask: Array | None) -> tuple[Array, Array, Array]:
+    """Flat: each pixel's place along `axis`, and how many steps it can go down and up. Both are -1 outside."""
+    index, size = coordinates(shape)[axis], shape[axis]
+    if mask is None:
+        below, above = index, size - 1 - index
+    else:
+        below = index - 1 - np.maximum.accumulate(np.where(mask, -1, index), axis)
+        above = (
+            np.flip(np.minimum.accumulate(np.flip(np.where(mask, size, index), axis), axis), axis) - 1 - index
+        )
+
+    def flat(values: Array) -> Array:
+        plane = np.empty(prod(shape) + WIDTH, np.float32)
+        plane[:-WIDTH].reshape(shape)[...], plane[-WIDTH:] = values, -1
+        return plane
+
+    down = flat(below)
+    return down if mask is None else flat(index), down, flat(above)
+
+
+@inlined
+def _add(real: Any, address: int, index: int, values: Any) -> None:
+    store(address, index, load(real, address, index) + values)
+
+
+@inlined
+def _share_under(face: Any, box: tuple[Any, Any]) -> Any:
+    """The share of a `box`, given by its lower end and its density, that lies under a face."""
+    return np.minimum(np.maximum((face - box[0]) * box[1], 0), 1)
+
+
+@compiled
 def _sweep(
-    masses: Array, shift: Array, axis: int, within: Array, is_open: bool, unit: float
-) -> tuple[Array, Array, Array]:
-    """Move mass along the middle axis. Each pixel is a box, stretched by its neighbours' moves.
+    mass: Array,
+    shift: Array,
+    axis: int,
+    room: tuple[Array, Array, Array],
+    is_open: bool,
+    per_mass: float,
+    moved: Array,
+    crossing: Array,
+    sums: Array,
+    escaped: Array,
+) -> None:
+    """Move `mass` along its middle axis. Each pixel is a box, stretched by its neighbours' moves.
 
-    The shift travels with the mass, for the next axis. Returns both, and what escaped at either end.
+    It adds up what arrives, what crosses each face and what escapes at either end. The shift travels with the mass,
+    for the next axis: `sums` gets its weights, and then its weighted components.
     """
-    outer, size, inner = masses.shape
-    mass, inside, along = masses.ravel(), within.ravel(), shift[axis]
-    moved, escaped = np.zeros(len(mass)), np.zeros((2, outer, inner))
-    # A pixel that nothing reaches keeps its shift.
-    weights, sums = np.full(len(mass), 1e-12, np.float32), shift * np.float32(1e-12)
-    step = np.uintp(inner)
-    for o, i, n in np.ndindex(masses.shape):
-        p = np.uintp((o * size + i) * inner + n)
-        if not inside[p]:
+    _, size, inner = mass.shape
+    count, zero, spill = mass.size, convert(np.float32, 0.0), np.empty((2, WIDTH))
+    masses, shifts, places = mass.ctypes.data, shift.ctypes.data, room[0].ctypes.data
+    belows, aboves = room[1].ctypes.data, room[2].ctypes.data
+    arrivals, crossings, totals = moved.ctypes.data, crossing.ctypes.data, sums.ctypes.data
+    for p in range(0, count, WIDTH):
+        place, below, above = (
+            load(np.float32, places, p),
+            load(np.float32, belows, p),
+            load(np.float32, aboves, p),
+        )
+        inside, along = below >= 0, axis * count + p
+        if not anywhere(inside):
             continue
-        own = along[p]
-        left = along[p - step] - own if i > 0 and inside[p - step] else np.float32(0)
-        right = along[p + step] - own if i < size - 1 and inside[p + step] else np.float32(0)
-        low = i + np.float64(own) + min(max(left / 2, -0.4), 0.4)
-        high = i + 1 + np.float64(own) + min(max(right / 2, -0.4), 0.4)
-        density = 1 / (high - low)
-        j, q = i, p
-        for cell in range(int(np.floor(low)), int(np.ceil(high))):
-            while j < min(cell, size - 1) and inside[q + step]:
-                j, q = j + 1, q + step
-            while j > max(cell, 0) and inside[q - step]:
-                j, q = j - 1, q - step
-            share = (min(high, cell + 1.0) - max(low, float(cell))) * density
-            if is_open and ((cell < 0 and j == 0) or (cell >= size and j == size - 1)):
-                escaped[int(cell >= size), o, n] += share * mass[p]
-                continue
-            moved[q] += share * mass[p]
-            weight = np.float32(share * (mass[p] / unit + 1e-7))
-            weights[q] += weight
-            sums[0, q] += weight * shift[0, p]
-            sums[1, q] += weight * shift[1, p]
-            if len(shift) == 3:
-                sums[2, q] += weight * shift[2, p]
-    for part in sums:
-        part /= weights
-    return moved.reshape(masses.shape), sums, escaped
+        # Places are counted from each pixel's own lower face.
+        amount, own = where(inside, load(np.float64, masses, p), 0), load(np.float32, shifts, along)
+        left = where(below > 0, load(np.float32, shifts, max(along - inner, -WIDTH)) - own, 0)
+        right = where(above > 0, load(np.float32, shifts, min(along + inner, len(shift))) - own, 0)
+        own = where(inside, np.minimum(np.maximum(own, -size - 1), size + 1), 0)
+        low = own + np.minimum(np.maximum(left / 2, -_STRETCH), _STRETCH)
+        high = own + 1 + np.minimum(np.maximum(right / 2, -_STRETCH), _STRETCH)
+        box = (low, 1 / (high - low))
+        below, above = np.maximum(below, 0), np.maximum(above, 0)
+        first = last = 0
+        while anywhere((low < first) & (-below < first)):
+            first -= 1
+        while anywhere((high > last + 1) & (above > last)):
+            last += 1
 
+        bottom, top = zero, zero + 1
+        if is_open:
+            bottom = where((below == place) & (low < -below), _share_under(-below, box), 0)
+            top = where((above == size - 1 - place) & (high > above + 1), _share_under(above + 1, box), 1)
+        if anywhere((bottom > 0) | (top < 1)):
+            store(spill.ctypes.data, 0, amount * convert(np.float64, bottom))
+            store(spill.ctypes.data, WIDTH, amount * (1 - convert(np.float64, top)))
+            for q in range(p, min(p + WIDTH, count)):
+                for end in range(2):
+                    escaped[end, q // (size * inner), q % inner] += spill[end, q - p]
 
-@kernel
-def _count_crossings(departed: Array, escaped_below: Array, inside: Array, crossing: Array) -> None:
-    """What crosses a face is all that has left the pixels before it, back to the last wall."""
-    outer, size, inner = departed.shape
-    for o in range(outer):
-        for i in range(size - 1):
-            for n in range(inner):
-                if inside[o, i, n] and inside[o, i + 1, n]:
-                    crossing[o, i, n] = departed[o, i, n] + (
-                        crossing[o, i - 1, n] if i else -escaped_below[o, n]
-                    )
+        weight, under = where(inside, convert(np.float32, amount * per_mass) + 1e-7, 0), bottom
+        for cell in range(first, last + 1):
+            q, is_passable = p + cell * inner, (-below <= cell) & (above > cell)
+            upper = where(high > cell + 1, _share_under(zero + (cell + 1), box), 1)
+            upper = where(is_passable, np.minimum(upper, top), where(above > cell, bottom, top))
+            passed = convert(np.float64, upper)
+            _add(np.float64, arrivals, q, amount * (passed - convert(np.float64, under)))
+            _add(np.float64, crossings, q, where(is_passable, amount * ((1 if cell >= 0 else 0) - passed), 0))
+            share, under = weight * (upper - under), upper
+            if anywhere(share > 0):
+                _add(np.float32, totals, q, share)
+                for part in range(0, len(shift), count):
+                    _add(np.float32, totals, count + part + q, share * load(np.float32, shifts, part + p))

@@ -62,6 +62,13 @@ def parts_of(mask: Array) -> Iterator[Part]:
     """The parts of `mask` that are large enough to follow."""
     planes = [(z,) for z in range(len(mask))] if is_thin_stack(mask.shape) else [()]
     for plane in planes:
+        if (inside := mask[plane]).all() and inside.size >= _SMALLEST_PART:
+            yield Part(
+                (..., *plane, *(slice(None),) * inside.ndim),
+                (..., *plane, *(slice(None),) * inside.ndim),
+                inside,
+            )
+            continue
         labels = ndimage.label(mask[plane])[0]
         for label, tight in enumerate(ndimage.find_objects(labels), 1):
             box = tuple(slice(span.start - span.start % 2, span.stop) for span in tight)

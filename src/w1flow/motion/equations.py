@@ -29,16 +29,15 @@ class Equations:
 
     def in_units_of(self, lengths: Array) -> "Equations":
         """The equations for the flow divided by `lengths`, of which there is one for each component."""
-        matrix = [entry * (lengths[i] * lengths[j]) for entry, (i, j) in self._indexed()]
-        right = [part * length for part, length in zip(self.right, lengths, strict=True)]
-        return Equations(np.stack(matrix), np.stack(right))
+        matrix = np.empty_like(self.matrix)
+        for channel, (i, j) in enumerate(entries(len(self.right))):
+            np.multiply(self.matrix[channel], lengths[i] * lengths[j], out=matrix[channel])
+        return Equations(matrix, self.right * lengths)
 
     def less(self, flow: Array) -> "Equations":
         """The equations for what has to be added to `flow`."""
-        return Equations(self.matrix, self.right - times(self.matrix, flow))
-
-    def _indexed(self) -> list[tuple[Array, tuple[int, int]]]:
-        return list(zip(self.matrix, entries(len(self.right)), strict=True))
+        product = times(self.matrix, flow)
+        return Equations(self.matrix, np.subtract(self.right, product, out=product))
 
 
 def entries(ndim: int) -> list[tuple[int, int]]:
@@ -51,6 +50,11 @@ def diagonal(matrix: Array) -> Array:
     return matrix[[0, 2] if len(matrix) == 3 else [0, 3, 5]]
 
 
+def trace(matrix: Array) -> Array:
+    """The sum of the diagonal."""
+    return matrix[0] + matrix[2] if len(matrix) == 3 else matrix[0] + matrix[3] + matrix[5]
+
+
 def dot(left: Array, right: Array) -> Array:
     """The scalar product of two vectors at every point."""
     return np.einsum("i...,i...->...", left, right)
@@ -58,19 +62,34 @@ def dot(left: Array, right: Array) -> Array:
 
 def times(matrix: Array, vector: Array) -> Array:
     """The product of the matrix and the vector at every point."""
-    product = np.zeros_like(vector)
-    for entry, (i, j) in zip(matrix, entries(len(vector)), strict=True):
-        product[i] += entry * vector[j]
-        if i != j:
-            product[j] += entry * vector[i]
-    return product
+    return _multiply_all(_flat(matrix), _flat(vector)).reshape(vector.shape)
 
 
 def inverse(matrix: Array, ridge: Array | float) -> Array:
     """The inverse at every point, after the positive `ridge` is added to the diagonal."""
     ridges = np.full(matrix.shape[1:], ridge, np.float32).ravel()
-    channels = np.ascontiguousarray(matrix, np.float32).reshape(len(matrix), -1)
-    return _invert_all(channels, ridges).reshape(matrix.shape)
+    return _invert_all(_flat(matrix), ridges).reshape(matrix.shape)
+
+
+def _flat(channels: Array) -> Array:
+    return np.ascontiguousarray(channels, np.float32).reshape(len(channels), -1)
+
+
+@kernel
+def _multiply_all(matrix: Array, vector: Array) -> Array:
+    out = np.empty_like(vector)
+    if len(vector) == 2:
+        for p in range(vector.shape[1]):
+            y, x = vector[0, p], vector[1, p]
+            out[0, p], out[1, p] = matrix[0, p] * y + matrix[1, p] * x, matrix[1, p] * y + matrix[2, p] * x
+    else:
+        for row in range(3):
+            a, b, c = ((0, 1, 2), (1, 3, 4), (2, 4, 5))[row]
+            for p in range(vector.shape[1]):
+                out[row, p] = (
+                    matrix[a, p] * vector[0, p] + matrix[b, p] * vector[1, p] + matrix[c, p] * vector[2, p]
+                )
+    return out
 
 
 @kernel

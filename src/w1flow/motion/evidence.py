@@ -7,16 +7,21 @@ import numpy as np
 from scipy import ndimage
 
 from w1flow.motion.domain_parts import cell_shape, cell_steps, is_thin_stack, parts_of
-from w1flow.motion.equations import Equations, diagonal, entries
+from w1flow.motion.equations import Equations, diagonal, dot, entries, inverse, times, trace
 from w1flow.motion.local_fit import local_equations
 from w1flow.motion.outline import rim_of
-from w1flow.motion.pooling import pool
+from w1flow.motion.percentiles import percentile
+from w1flow.motion.pooling import fitted_flow, pool
 from w1flow.motion.reliability import SIGNAL_SCALES, has_signal, signal_scores
-from w1flow.motion.resampling import Array, blur, double, even, halve, per_channel
+from w1flow.motion.resampling import Array, blur, double, even, halve
 from w1flow.motion.starting_flow import starting_flow
 from w1flow.motion.warping import WarpedPair
+from w1flow.motion.windows import window_sums
 
-_STEPS = 3  # of Gauss–Newton; a fourth gains little, and two are too few for particles
+# Of Gauss–Newton. One leaves bright scenes up to a fifth worse, particles need three, and a fourth gains little.
+_FEWEST_STEPS, _MOST_STEPS = 2, 3
+_SETTLED_WINDOW = 3.0  # σ in cells
+_SMALL_STEP, _FEW = 0.15, 0.05  # px, and the share of the information that may ask for a longer one
 _SMALLEST_CORE = 200  # pixels
 _OTHER_FLOW = 1.5  # squared errors; disks that move as a whole seldom give more
 
@@ -69,7 +74,7 @@ class Evidence:
             def moved(channel: Array) -> Array:
                 return ndimage.affine_transform(channel, same, shift, cells, order=1, mode="grid-constant")
 
-            arrays = tuple(per_channel(moved, array) for array in arrays)
+            arrays = tuple(np.array([moved(channel) for channel in array]) for array in arrays)
         matrix, right, signal, pairs, rims = arrays
         if duration != 1:
             matrix, right = matrix * np.float32(duration**2), right * np.float32(duration)
@@ -103,7 +108,7 @@ def pair_evidence(
 def _above_ground(frame: Array, span: float) -> Array:
     """A change of brightness scales what lies above the frame's dark level, which is not the camera's zero."""
     scaled = ((frame - np.float64(frame.min())) / span).astype(np.float32)
-    return scaled - np.percentile(halve(scaled).ravel()[::3], 5).astype(np.float32)
+    return scaled - percentile(halve(scaled).ravel()[::3], 5)
 
 
 def _above_shared_ground(before: Array, after: Array, span: float, where: Array) -> tuple[Array, Array]:
@@ -143,7 +148,7 @@ def _part_evidence(
     if fit is None:
         return None
     equations, pair = fit
-    signal = signal_scores(pair.halved())
+    signal = signal_scores(pair)
     pairs, rim = np.ones((1, *signal.shape[1:]), np.float32), inside & ~core
     if rim.any() and (behind := _behind_rim(before, after, core, equations, spacing, cancel)):
         return Evidence(behind, signal, pairs, pairs * even(rim, rim.ndim))
@@ -158,14 +163,27 @@ def _fitted(
     spacing: Sequence[float] | None,
     cancel: Callable[[], bool] | None,
 ) -> tuple[Equations, WarpedPair] | None:
-    for step in range(1, _STEPS + 1):
-        pair = WarpedPair.of(before, after, per_channel(double, flow, before.shape), inside)
-        equations = local_equations(pair).less(-flow)
+    """The equations about the best flow, and the frames warped by it, on the cells. None if cancelled."""
+    for step in range(1, _MOST_STEPS + 1):
+        correction, on_cells = local_equations(
+            WarpedPair.of(before, after, double(flow, before.shape), inside)
+        )
+        equations = correction.less(-flow)
         if cancel and cancel():
             return None
-        if step < _STEPS:
-            flow = pool(equations, spacing).flow
-    return equations, pair
+        if step == _MOST_STEPS or (step >= _FEWEST_STEPS and _has_settled(correction)):
+            break
+        flow = fitted_flow(equations, spacing)
+    return equations, on_cells
+
+
+def _has_settled(correction: Equations) -> bool:
+    """Whether nearly all windows ask for so small a `correction` that their linear equations are exact."""
+    matrix, right = (
+        window_sums(part, _SETTLED_WINDOW, 1.0) for part in (correction.matrix, correction.right)
+    )
+    step, weight = times(inverse(matrix, 1e-3), right), np.maximum(trace(matrix), 0)
+    return bool((weight * (dot(step, step) > _SMALL_STEP**2)).sum() < _FEW * weight.sum())
 
 
 def _behind_rim(
@@ -182,12 +200,12 @@ def _behind_rim(
     """
     if core.sum() < _SMALLEST_CORE:
         return None
-    mixed = pool(with_rim, spacing).flow
+    mixed = fitted_flow(with_rim, spacing)
     fit = _fitted(before, after, mixed, core, spacing, cancel)
     if fit is None:
         return None
     equations, pair = fit
-    signal = signal_scores(pair.halved())
+    signal = signal_scores(pair)
     shown = has_signal(signal, np.ones_like(signal)) & even(core, core.ndim)
     if shown.sum() * 2**core.ndim < _SMALLEST_CORE:
         return None

@@ -13,7 +13,7 @@ import numpy as np
 
 from w1flow.model import Model, ModelLike
 from w1flow.motion.domain_parts import is_thin_stack
-from w1flow.motion.halfway import Halfway, carry_halfway
+from w1flow.motion.halfway import Carriage, Halfway, carry_halfway
 from w1flow.motion.interpolation import gather
 from w1flow.motion.matching import change_length, unmatched_share
 from w1flow.motion.optical_flow import pair_flow
@@ -34,18 +34,19 @@ class FollowedResult:
     """A solve in the frame that moves with the optical flow.
 
     Value, bounds, cost and state are those of the `remainder`. Flux and mass change are those of the whole move.
+    With the frames `to_trace`, the transport may correct the flow.
     """
 
     def __init__(
         self,
-        halfway: Halfway,
+        halfway: Carriage,
         remainder: Result,
         spacing: Sequence[float],
         mask: Array | None,
         carrying: Flow,
-        transports: bool,
+        to_trace: Halfway | None,
     ) -> None:
-        self._carrying, self._transports = carrying, transports
+        self._carrying, self._to_trace = carrying, to_trace
         self.halfway, self.remainder, self.spacing, self.mask = halfway, remainder, spacing, mask
         self.value, self.lower, self.upper, self.gap = (
             remainder.value,
@@ -67,14 +68,12 @@ class FollowedResult:
     flux_legs = property(attrgetter("remainder.flux_legs"))
     mass_change_steps = property(attrgetter("remainder.mass_change_steps"))
 
-    @cached_property
-    def _carried_flux(self) -> Array:
-        return self.halfway.early.edge_flux - self.halfway.late.edge_flux
-
-    @cached_property
+    @property
     def edge_flux(self) -> Array:
         """The carried mass plus the remaining flux, on the pixels' faces."""
-        return self._carried_flux + self.remainder.edge_flux
+        total = self.halfway.edge_flux + self.remainder.edge_flux
+        del self.remainder.edge_flux  # Kept, its cache would raise the peak of a pair's memory.
+        return total
 
     @property
     def flux(self) -> Array:
@@ -84,13 +83,14 @@ class FollowedResult:
     @cached_property
     def mass_change(self) -> Array:
         """The turnover in the moving frame, and at the image's edge what came in or left."""
-        return self.remainder.mass_change + self.halfway.crossed
+        total = self.halfway.crossed + self.remainder.mass_change
+        del self.remainder.mass_change
+        return total
 
     @property
     def carried_cost(self) -> float:
         """Mass × distance of the carrying."""
-        flux = centred_flux(self._carried_flux, self.spacing)
-        return float(np.sqrt(np.einsum("i...,i...->...", flux, flux)).sum())
+        return self.halfway.cost(self.spacing)
 
     @property
     def displacement(self) -> Array:
@@ -100,14 +100,14 @@ class FollowedResult:
     @cached_property
     def flow(self) -> Flow:
         """The optical flow, and where that has lost something, the way that the carrying and the transport found."""
-        flow = self._carrying
-        if not self._transports:
+        flow, halfway = self._carrying, self._to_trace
+        if halfway is None:
             return flow
         inside = np.ones(flow.reliable.shape, bool) if self.mask is None else self.mask
-        traced = self._traced()
-        is_confirmed = is_borne_out(*self.halfway.frames, traced, inside)
+        traced = self._traced(halfway)
+        is_confirmed = is_borne_out(*halfway.frames, traced, inside)
         is_taken = inside & (np.linalg.norm(traced - flow.displacement, axis=0) > _OTHER_MOVE)
-        if not self.halfway.relinking.is_disordered:
+        if not halfway.relinking.is_disordered:
             is_taken &= is_confirmed & ~flow.reliable
         displacement, error = (
             np.where(is_taken, traced, flow.displacement),
@@ -124,11 +124,11 @@ class FollowedResult:
             reliable=reliable,
         )
 
-    def _traced(self) -> Array:
+    def _traced(self, halfway: Halfway) -> Array:
         """Carried to halfway, along the remaining flux, and carried on."""
-        halfway, rest = self.halfway, self.remainder
+        rest = self.remainder
         back, ahead = trace_ends(halfway.before, halfway.after, rest.edge_flux, rest.mass_change, self.mask)
-        return gather(halfway.early.shift, back) + (ahead - back) - gather(halfway.late.shift, ahead)
+        return gather(halfway.shifts[0], back) + (ahead - back) - gather(halfway.shifts[1], ahead)
 
 
 def follow_motion(
@@ -175,14 +175,14 @@ def follow_motion(
     flow = flow or pair_flow(before, after, mask, spacing, cancel)
     is_open = _edge_is_open(model, weight_map)
     halfway = carry_halfway(before, after, flow, spacing, mask, still=still, is_open=is_open)
-    moving = halfway.early.mass + halfway.late.mass
-    is_matched = moving.sum(where=flow.reliable) > _COHERENT * moving.sum()
+    is_matched = (halfway.moving * flow.reliable).sum() > _COHERENT * halfway.moving.sum()
     is_coherent = is_matched and not halfway.relinking.is_disordered
     share = unmatched_share(halfway.before, halfway.after, change_length(model), spacing, is_coherent)
     # A pooled flow is the velocity of its window, which one pair's transport must not overrule.
     transports = flow.window == 1 and (share is not None or halfway.relinking.mended > 0)
+    to_trace = halfway if transports else None
     followed = partial(
-        FollowedResult, halfway, spacing=spacing, mask=mask, carrying=flow, transports=transports
+        FollowedResult, halfway.carriage, spacing=spacing, mask=mask, carrying=flow, to_trace=to_trace
     )
     if matched_weight < 1 and share is None:
         model = model.scaled(matched_weight)
@@ -196,7 +196,9 @@ def follow_motion(
 
     options |= {"spacing": spacing, "mask": mask, "weight_map": weight_map, "cancel": cancel}
     solve_rest = partial(solve, halfway.before, halfway.after, model, progress=progress and report, **options)
-    if _is_only_interpolation(halfway, before, after):
+    is_only_interpolation = _is_only_interpolation(halfway, before, after)
+    del halfway  # What only the tracing needs must not wait in memory without it.
+    if is_only_interpolation:
         # Solving that to a part of its own, nearly vanishing, value would take very long and show nothing.
         quick = followed(solve_rest(max_iterations=_QUICK_ITERATIONS))
         is_close = quick.upper - quick.lower <= (options.get("tol") or _NEGLIGIBLE) * quick.carried_cost

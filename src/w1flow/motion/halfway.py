@@ -5,13 +5,44 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from w1flow.motion.carrying import Carried, carry
+from w1flow.motion.carrying import carry
 from w1flow.motion.domain_parts import is_thin_stack
 from w1flow.motion.interpolation import gather, retime
 from w1flow.motion.lone_spots import Relinking, relink_lone_spots
 from w1flow.motion.optical_flow import passing_weight
-from w1flow.motion.resampling import Array, coordinates, double, even, per_channel
+from w1flow.motion.resampling import Array, double, edge_strips, even
 from w1flow.motion.time_window import Flow
+
+
+@dataclass(frozen=True, eq=False)
+class Carriage:
+    """What the carrying adds to a pair's budget.
+
+    Attributes
+    ----------
+    edge_flux
+        The mass that it takes across each face, from the first frame to the second.
+    crossed
+        The mass that has crossed the image's edge: positive where it came in.
+    still
+        The mass that it leaves in place.
+    """
+
+    edge_flux: Array
+    crossed: Array
+    still: Array | None
+
+    def cost(self, spacing: Sequence[float]) -> float:
+        """Mass × distance."""
+        unit = (
+            float(max(self.edge_flux.max(), -self.edge_flux.min())) or 1.0
+        )  # The squares must not overflow.
+        squares = np.zeros(self.crossed.shape, np.float32)
+        for axis, (crossing, side) in enumerate(zip(self.edge_flux, spacing, strict=True)):
+            face = np.multiply(crossing, side / 2 / unit, out=np.empty_like(squares)).swapaxes(0, axis)
+            face[1:] = face[1:] + face[:-1]
+            squares += np.square(face, out=face).swapaxes(0, axis)
+        return unit * float(np.sqrt(squares, out=squares).sum(dtype=float))
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +51,23 @@ class Halfway:
 
     Attributes
     ----------
-    frames, early, late
-        The mass of each frame that moves: where it was, and carried.
+    frames, shifts
+        The mass of each frame that moves; and how far what is in each pixel halfway has come from either.
+    moving
+        The sum of those two masses, carried.
     before, after
-        The mass that both frames show, halfway, with any `still` mass.
-    crossed
-        The rest, which has crossed the image's edge: positive where it came in.
+        The mass that both frames show, halfway, with any still mass.
     relinking
         What was done about lone spots that the flow had lost.
     """
 
     frames: tuple[Array, Array]
-    early: Carried
-    late: Carried
+    shifts: tuple[Array, Array]
+    moving: Array
     before: Array
     after: Array
-    crossed: Array
     relinking: Relinking
-    still: Array | None
+    carriage: Carriage
 
 
 def carry_halfway(
@@ -51,14 +81,16 @@ def carry_halfway(
     is_open: bool = True,
 ) -> Halfway:
     """Carry `before` forwards and `after` backwards by half of `flow`, apart from their `still` mass."""
-    moves, staying = flow.displacement, 0.0 if still is None else still
-    frames = (before - staying, after - staying)
-    weight = even(passing_weight(*frames, moves), before.ndim)
+    moves, on_cells = flow.displacement, np.ascontiguousarray(even(flow.displacement, before.ndim))
+    frames = (before, after) if still is None else (before - still, after - still)
+    weight = passing_weight(*frames, on_cells, step=2)
 
     def half_shift(sign: float) -> Array:
         # Scattering picks the right one of two moves that meet; gathering again makes it smooth and exact.
-        rough = per_channel(double, retime(even(moves, before.ndim), weight, -sign / 4), before.shape)
-        return gather(moves, rough, sign / 2) * np.float32(sign / 2)
+        rough = double(retime(on_cells, weight, -sign / 4), before.shape)
+        shift = gather(moves, rough, sign / 2)
+        shift *= sign / 2
+        return shift
 
     shifts = half_shift(1), half_shift(-1)
     relinking = relink_lone_spots(frames, shifts, spacing, mask) if flow.window == 1 else Relinking()
@@ -68,17 +100,21 @@ def carry_halfway(
     early, late = (
         carry(frame, shift, mask, is_open=is_open) for frame, shift in zip(frames, shifts, strict=True)
     )
-    first, second, crossed = early.mass, late.mass, np.zeros(before.shape)
+    first, second, crossed, edge_flux = early.mass, late.mass, late.lost, early.edge_flux
+    moving = np.add(first, second, dtype=np.float32)
+    crossed -= early.lost
+    edge_flux -= late.edge_flux
     if is_open:
-        first, second = early.mass * _in_view(moves, 0.5), late.mass * _in_view(moves, -0.5)
-        crossed = (late.mass - second + late.lost) - (early.mass - first + early.lost)
-    return Halfway(frames, early, late, first + staying, second + staying, crossed, relinking, still)
-
-
-def _in_view(flow: Array, factor: float) -> Array:
-    """The share of each pixel that is still in the image after a move by ``factor * flow``."""
-    share: Array = np.ones(flow.shape[1:], np.float32)
-    for part, index in zip(flow, coordinates(share.shape), strict=True):
-        position, size = index + factor * part, index.size
-        share *= np.clip(np.minimum(position + 1, size - position), 0, 1)
-    return share
+        for axis, strip, index in edge_strips(moves, 1):
+            # What the other frame does not show has crossed the edge.
+            for mass, sign in ((first, 1), (second, -1)):
+                position = index + sign / 2 * moves[axis][strip]
+                hidden = mass[strip] * (
+                    1 - np.clip(np.minimum(position + 1, mass.shape[axis] - position), 0, 1)
+                )
+                mass[strip] -= hidden
+                crossed[strip] -= sign * hidden
+    if still is not None:
+        first, second = first + still, second + still
+    carriage = Carriage(edge_flux, crossed, still)
+    return Halfway(frames, (early.shift, late.shift), moving, first, second, relinking, carriage)

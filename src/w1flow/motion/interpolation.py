@@ -2,17 +2,15 @@
 
 from functools import partial
 
-import cv2
 import numpy as np
 from numba import njit
 
-from w1flow.motion.resampling import Array, as_volume, coordinates
+from w1flow.motion.resampling import Array, as_volume
+from w1flow.motion.sampling import sampled
 from w1flow.solver.kernels.compiling import compiled
 
 kernel = partial(compiled, fastmath=True)
 inlined = njit(inline="always")
-
-_WIDEST_REMAP = 32_000  # OpenCV's limit
 
 
 @inlined
@@ -40,30 +38,9 @@ def interpolate(channels: Array, z: float, y: float, x: float, out: Array) -> No
             out[c] += (top + (bottom - top) * down - out[c]) * up
 
 
-@kernel
-def _gather(channels: Array, shift: Array, factor: float) -> Array:
-    out = np.empty_like(channels)
-    values = np.empty(len(channels), np.float32)
-    for z in range(shift.shape[1]):
-        for y in range(shift.shape[2]):
-            for x in range(shift.shape[3]):
-                dz = shift[0, z, y, x] if len(shift) == 3 else 0.0
-                dy, dx = shift[-2, z, y, x], shift[-1, z, y, x]
-                interpolate(channels, z + factor * dz, y + factor * dy, x + factor * dx, values)
-                for c in range(len(channels)):
-                    out[c, z, y, x] = values[c]
-    return out
-
-
-def gather(channels: Array, shift: Array, factor: float = 1.0) -> Array:
-    """Read `channels` at each pixel's position plus ``factor * shift``."""
-    channels, shift = np.ascontiguousarray(channels, np.float32), np.ascontiguousarray(shift, np.float32)
-    if len(shift) == 3 or max(shift.shape) > _WIDEST_REMAP:
-        volumes = as_volume(channels, len(shift)), as_volume(shift, len(shift))
-        return _gather(*volumes, float(factor)).reshape(channels.shape)
-    rows, columns = coordinates(shift.shape[1:])
-    y, x = rows + float(factor) * shift[0], columns + float(factor) * shift[1]
-    return np.stack([cv2.remap(c, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE) for c in channels])
+def gather(channels: Array, shift: Array, factor: float = 1.0, step: int = 1) -> Array:
+    """Read `channels` at the position of each pixel, or with a `step` of 2 each even one, plus ``factor * shift``."""
+    return sampled(channels, shift, factor, is_cubic=False, step=step)
 
 
 @kernel
@@ -76,14 +53,17 @@ def _scatter(flow: Array, weight: Array, factor: float) -> Array:
                 z0, z1, up = neighbours(z + (factor * flow[0, z, y, x] if ndim == 3 else 0.0), depth)
                 y0, y1, down = neighbours(y + factor * flow[-2, z, y, x], height)
                 x0, x1, right = neighbours(x + factor * flow[-1, z, y, x], width)
-                for corner in range(4 * (ndim - 1)):
-                    k, share_z = (z1, up) if corner & 4 else (z0, 1 - up)
-                    j, share_y = (y1, down) if corner & 2 else (y0, 1 - down)
-                    i, share_x = (x1, right) if corner & 1 else (x0, 1 - right)
-                    share = weight[z, y, x] * share_z * share_y * share_x
-                    out[ndim, k, j, i] += share
-                    for c in range(ndim):
-                        out[c, k, j, i] += share * flow[c, z, y, x]
+                # Unsigned, so that they need no check for counting from the end.
+                top, bottom, first, second = np.uintp(y0), np.uintp(y1), np.uintp(x0), np.uintp(x1)
+                for side in range(ndim - 1):
+                    k, share = np.uintp(z1 if side else z0), weight[z, y, x] * (up if side else 1 - up)
+                    for c in range(ndim + 1):
+                        value = share * flow[c, z, y, x] if c < ndim else share
+                        upper, lower = value * (1 - down), value * down
+                        out[c, k, top, first] += upper * (1 - right)
+                        out[c, k, top, second] += upper * right
+                        out[c, k, bottom, first] += lower * (1 - right)
+                        out[c, k, bottom, second] += lower * right
     return out
 
 

@@ -17,8 +17,9 @@ sizes than those that it reports on, and on its tracked movies.
 
 import numpy as np
 
-from w1flow.motion.equations import Equations, diagonal, entries
-from w1flow.motion.resampling import Array, blur, double, halve, per_channel
+from w1flow.motion.equations import Equations, diagonal, entries, trace
+from w1flow.motion.percentiles import percentile
+from w1flow.motion.resampling import Array, blur, double, halve
 from w1flow.motion.warping import WarpedPair
 from w1flow.motion.windows import wide_blur, window_size
 
@@ -44,28 +45,34 @@ _AREA_OF_NOISE = 0.25  # over the area of the blur, where the gradient is noise 
 _AREA_OF_SIGNAL = 0.8  # and where it is coherent
 
 
-def local_equations(pair: WarpedPair) -> Equations:
-    """The equations, in pixels, for what has to be added to the flow that `pair` was warped by."""
-    return _blend_of_scales(pair, 0)[0]
+def local_equations(pair: WarpedPair) -> tuple[Equations, WarpedPair]:
+    """The equations, in pixels, for what has to be added to the flow that `pair` was warped by; and `pair` halved."""
+    halved = pair.halved()
+    return _blend_of_scales(pair, halved, 0)[0], halved
 
 
-def _blend_of_scales(pair: WarpedPair, scale: int) -> tuple[Equations, Array]:
+def _blend_of_scales(pair: WarpedPair, halved: WarpedPair, scale: int) -> tuple[Equations, Array]:
     """The equations of this and all coarser scales, and the sum of their weights."""
     equations = _fit_windows(pair, scale)
     shape = equations.right.shape[1:]
     # All scales see the same photons, so they are averaged and not added.
-    weight = np.square(wide_blur(diagonal(equations.matrix).sum(axis=0), _REGION) + np.float32(1e-12))
+    weight = np.square(wide_blur(trace(equations.matrix), _REGION) + np.float32(1e-12))
     if scale + 1 == _SCALES or max(shape) < 6:
         return equations, weight
-    coarse, coarse_weight = _blend_of_scales(pair.halved(), scale + 1)
-    coarse = Equations(per_channel(double, coarse.matrix, shape), per_channel(double, coarse.right, shape))
+    coarse, coarse_weight = _blend_of_scales(halved, halved.halved(), scale + 1)
     total = weight + double(coarse_weight, shape)
     share = weight / total
-    return equations.weighted(share) + coarse.weighted(1 - share), total
+    for own, other in ((equations.matrix, coarse.matrix), (equations.right, coarse.right)):
+        other = double(other, shape)
+        other *= 1 - share
+        own *= share
+        own += other
+    return equations, total
 
 
 def _moment(first: Array, second: Array) -> Array:
-    return blur(halve(first * second), _WINDOW)
+    """The mean in each window of an image, or of each channel, times another image."""
+    return blur(halve(first, second.ndim, second), _WINDOW, second.ndim)
 
 
 def _fit_windows(pair: WarpedPair, scale: int) -> Equations:
@@ -73,16 +80,17 @@ def _fit_windows(pair: WarpedPair, scale: int) -> Equations:
     ndim = len(gradient)
     covered = np.maximum(_moment(pair.weight, pair.weight), 1e-3)
     misfit = _moment(difference, difference)
-    noise = float(np.percentile((misfit / covered)[covered >= covered.max() / 2][::3], 25))
+    noise = percentile((misfit / covered)[covered >= covered.max() / 2][::3], 25)
     observations = window_size(4 * _WINDOW**2 + 1, ndim) / window_size(_BLUR, ndim)
 
     power = _moment(mean, mean) + (noise / (_GAIN**2 * observations) + 1e-12)
-    overlap = [_moment(part, mean) for part in gradient]
-    gain = _moment(mean, difference) / power
-    matrix = np.stack(
-        [_moment(gradient[i], gradient[j]) - overlap[i] * overlap[j] / power for i, j in entries(ndim)]
-    )
-    right = np.stack([_moment(gradient[i], difference) - overlap[i] * gain for i in range(ndim)])
+    overlap = _moment(gradient, mean)
+    gain, explained = _moment(mean, difference) / power, overlap / power
+    matrix = np.concatenate([_moment(gradient[i:], gradient[i]) for i in range(ndim)])
+    for entry, (i, j) in zip(matrix, entries(ndim), strict=True):
+        entry -= overlap[i] * explained[j]
+    right = _moment(gradient, difference)
+    right -= overlap * gain
 
     slopes = np.maximum(diagonal(matrix), 0)
     residual = np.maximum(misfit - (1 - _GAIN_DOUBT) * gain * gain * power, 0) / covered
@@ -97,7 +105,11 @@ def _fit_windows(pair: WarpedPair, scale: int) -> Equations:
     say = steepness / variance / variance
     width = wide_blur(say * misfit, _REGION) / (wide_blur(say * slope_noise.sum(axis=0), _REGION) + 1e-20)
     area = _correlation_area(width * (ndim / 8 / 4**scale), coherence) * 2 ** (ndim * scale)
-    return Equations(matrix, right).weighted(2**ndim / (variance * area)).in_units_of(coherence)
+    scaled = coherence * (2**ndim / (variance * area))
+    for entry, (i, j) in zip(matrix, entries(ndim), strict=True):
+        entry *= scaled[i] * coherence[j]
+    right *= scaled
+    return Equations(matrix, right)
 
 
 def _coherence(slopes: Array, noise: Array, variance: Array) -> Array:
@@ -106,8 +118,9 @@ def _coherence(slopes: Array, noise: Array, variance: Array) -> Array:
     It is that of the region, unless the window's own is clearly higher. Going by each window alone would pick out
     those where the noise happens to agree with the present flow, and hold the flow there.
     """
-    own = 1 - per_channel(blur, noise, _WINDOW) / (per_channel(blur, slopes, _WINDOW) + 1e-14)
-    noise, slopes = (per_channel(wide_blur, part / variance, _COHERENCE_REGION) for part in (noise, slopes))
+    ndim = len(slopes)
+    own = 1 - blur(noise, _WINDOW, ndim) / (blur(slopes, _WINDOW, ndim) + 1e-14)
+    noise, slopes = (wide_blur(part / variance, _COHERENCE_REGION, ndim) for part in (noise, slopes))
     least = np.maximum(own - _CLEAR_COHERENCE, 0) / (1 - _CLEAR_COHERENCE)
     return np.maximum(1 - (1 + _CHANCE_COHERENCE) * noise / (slopes + 1e-9), least)
 

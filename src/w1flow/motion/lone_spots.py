@@ -12,6 +12,7 @@ import numpy as np
 from scipy import ndimage, optimize, spatial
 
 from w1flow.motion.matching import chance_distance
+from w1flow.motion.percentiles import percentile
 from w1flow.motion.resampling import Array, blur, halve
 
 _REACH = 24.0  # px; longer moves are left to the transport
@@ -43,7 +44,7 @@ class _Spots:
     def find(cls, frame: Array) -> "_Spots":
         image = blur((frame / (frame.max() or 1)).astype(np.float32), 0.7)
         # The ground's upper side only, since its lower side has been clipped.
-        ground, raised = np.percentile(image.ravel()[::7], [50, 80]).tolist()
+        ground, raised = (percentile(image.ravel()[::7], percent) for percent in (50, 80))
         scatter = max(1.5 * (raised - ground), 3e-3)
         padded = np.pad(image - ground, 1).ravel()
         shape = np.add(image.shape, 2)
@@ -100,8 +101,8 @@ def relink_lone_spots(
     frames: tuple[Array, Array], shifts: tuple[Array, Array], spacing: Sequence[float], mask: Array | None
 ) -> Relinking:
     """Mend, in place, the `shifts` that take the pixels of each frame to the halfway time."""
-    first, second = (_Spots.find(frame) for frame in frames)
-    if not (first.is_lone.any() and second.is_lone.any()):
+    first = _Spots.find(frames[0])
+    if not first.is_lone.any() or not (second := _Spots.find(frames[1])).is_lone.any():
         return Relinking()
     ahead, back = (
         np.stack(

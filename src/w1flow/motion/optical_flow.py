@@ -21,7 +21,9 @@ def pair_flow(
     return pooled_flow((before, after), lambda _: evidence, mask, 1, spacing)
 
 
-def passing_weight(before: Array, after: Array, flow: Array) -> Array:
-    """How much each pixel of a halfway `flow` counts when it is restated at another time."""
+def passing_weight(before: Array, after: Array, flow: Array, step: int = 1) -> Array:
+    """How much each pixel of a halfway `flow` counts when it is restated at another time. `step` is as for `gather`."""
     top = max(float(before.max()), float(after.max())) or 1.0
-    return match_weight(gather(before[None] / top, flow, -0.5)[0], gather(after[None] / top, flow, 0.5)[0])
+    return match_weight(
+        gather(before[None] / top, flow, -0.5, step)[0], gather(after[None] / top, flow, 0.5, step)[0]
+    )

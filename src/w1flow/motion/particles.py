@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from w1flow.motion.patch_fit import PatchFits, fit_patches
+from w1flow.motion.percentiles import percentile
 from w1flow.motion.pooling import Pooled
 from w1flow.motion.resampling import Array, blur, even
 from w1flow.motion.shared_pattern import SharedPattern, filled
@@ -45,7 +46,7 @@ def with_own_moves(
     move together.
     """
     shared, total = pattern.shared_and_total
-    noise = float(np.median((total - shared).ravel()[::3]))
+    noise = percentile((total - shared).ravel()[::3], 50)
     labels = _patches(pattern.contrast, max(pattern.faint_level, _ABOVE_NOISE * noise))
     count, ndim = int(labels.max()), labels.ndim
     if not count:
@@ -57,7 +58,7 @@ def with_own_moves(
     if is_particle is None:
         return None
 
-    is_small = is_particle & [not _is_large(box) for box in ndimage.find_objects(labels)]
+    is_small = is_particle & ~_are_large(*_boxes(labels, count))
     index = labels - 1
     on_pixels = (labels * is_small[index])[np.ix_(*(np.arange(size) // 2 for size in pattern.before.shape))]
     finer = fit_patches(pattern.on_pixels, pattern.displacement, on_pixels, count)
@@ -79,31 +80,56 @@ def with_own_moves(
 def _patches(contrast: Array, least: float) -> Array:
     """Labels from 1 for the hills of `contrast` that rise above `least`."""
     padded = np.pad(contrast, 1)
-    heights, strides = padded.ravel(), np.array(padded.strides) // padded.itemsize
-    cells = np.flatnonzero(heights > _RIM * least)
-    highest, best = cells.copy(), heights[cells]
-    for offset in np.dot(list(product((-1, 0, 1), repeat=contrast.ndim)), strides):
-        there = heights[cells + offset]
-        highest, best = np.where(there > best, cells + offset, highest), np.maximum(there, best)
-    peak = np.arange(heights.size)
-    peak[cells] = highest
+    heights, peak = padded.ravel(), _uphill(padded, _RIM * least)
     for _ in range(_LONGEST_CLIMB):
-        peak = peak[peak]
+        last, peak = peak, peak[peak]
+        if np.array_equal(last, peak):
+            break
     top = heights[peak].reshape(padded.shape)
     tops, count = ndimage.label((padded > _SADDLE * top) & (top > least))
     labels = tops.ravel()[peak].reshape(padded.shape) * (padded > _RIM * top)
-    labels = labels[(slice(1, -1),) * contrast.ndim]
-    for label, box in enumerate(ndimage.find_objects(labels), 1):
+    labels = np.ascontiguousarray(labels[(slice(1, -1),) * contrast.ndim])
+    starts, stops = _boxes(labels, count)
+    for index in np.flatnonzero(_are_large(starts, stops)):
         # What an edge or a ring encloses is the same object.
-        if box and _is_large(box) and labels[tuple((span.start + span.stop) // 2 for span in box)] != label:
-            labels[box][filled(labels[box] == label)] = label
+        if labels[tuple((starts[index] + stops[index]) // 2)] != index + 1:
+            box = tuple(map(slice, starts[index], stops[index]))
+            labels[box][filled(labels[box] == index + 1)] = index + 1
     is_used = np.bincount(labels.ravel(), minlength=count + 1) > 0
     is_used[0] = False
     return np.cumsum(is_used)[labels]
 
 
-def _is_large(box: tuple[slice, ...]) -> bool:
-    return bool(min(span.stop - span.start for span in box[-2:]) >= _LARGE)
+def _uphill(padded: Array, least: float) -> Array:
+    """The flat index of each cell's highest neighbour, or its own if none is higher or it is not above `least`."""
+    heights, strides = padded.ravel(), np.array(padded.strides) // padded.itemsize
+    offsets = np.r_[0, np.dot(list(product((-1, 0, 1), repeat=padded.ndim)), strides)]
+    start, stop = strides.sum(), heights.size - strides.sum()
+    best, choice = heights[start:stop].copy(), np.zeros(stop - start, np.uint8)
+    for number, offset in enumerate(offsets):
+        there = heights[start + offset : stop + offset]
+        np.maximum(choice, (there > best) * np.uint8(number), out=choice)
+        np.maximum(best, there, out=best)
+    uphill = np.arange(heights.size)
+    uphill[start:stop] += offsets.take(choice * (heights[start:stop] > least))
+    return uphill
+
+
+def _boxes(labels: Array, count: int) -> tuple[Array, Array]:
+    """A row for each label from 1: where its box starts, and where it stops."""
+    starts, stops = np.full((labels.ndim, count + 1), labels.size), np.zeros((labels.ndim, count + 1), int)
+    # The ends of each run along x are enough.
+    is_end = np.ones(labels.shape, bool)
+    is_end[..., 1:-1] = (labels[..., 1:-1] != labels[..., 2:]) | (labels[..., 1:-1] != labels[..., :-2])
+    ends = np.flatnonzero(is_end & (labels > 0))
+    for start, stop, along in zip(starts, stops, np.unravel_index(ends, labels.shape), strict=True):
+        np.minimum.at(start, labels.take(ends), along)
+        np.maximum.at(stop, labels.take(ends), along + 1)
+    return starts.T[1:], stops.T[1:]
+
+
+def _are_large(starts: Array, stops: Array) -> Array:
+    return (stops - starts)[:, -2:].min(axis=1) >= _LARGE
 
 
 def _fit_tapered(pattern: SharedPattern, labels: Array, count: int) -> PatchFits:
@@ -117,12 +143,12 @@ def _particles_among(
     fits: PatchFits, labels: Array, pattern: SharedPattern, spacing: Array, is_dirty: bool
 ) -> Array | None:
     """Which patches have a move that is known better than it could be guessed; None if they move together."""
-    where = np.nonzero(labels)
-    patch = labels[where] - 1
-    shared, total = (np.bincount(patch, part[where]) for part in pattern.shared_and_total)
+    where = np.flatnonzero(labels > 0)
+    patch = labels.take(where) - 1
+    shared, total = (np.bincount(patch, part.take(where)) for part in pattern.shared_and_total)
     # The gradients around a whole object cancel, unlike those on a piece of an edge or on a slope of the ground.
     sizes = np.bincount(patch)
-    slope = sum(np.bincount(patch, part[where]) ** 2 for part in pattern.pair.mean[:-1]) / sizes
+    slope = sum(np.bincount(patch, part.take(where)) ** 2 for part in pattern.pair.mean[:-1]) / sizes
     is_matched = shared > _CLEAR_MATCH * total
     weights = total * is_matched
     if weights.sum(where=slope < _ONE_SIDED * total) <= _WHOLE * total.sum():
@@ -144,7 +170,9 @@ def _particles_among(
     count = int(is_main.sum())
     if count < 2:
         return None
-    centres = np.transpose([np.bincount(patch, along) for along in where] / sizes)
+    centres = np.transpose(
+        [np.bincount(patch, along) for along in np.unravel_index(where, labels.shape)] / sizes
+    )
     centres, moves = centres[is_main] * spacing, moves[is_main]
     nearest = spatial.KDTree(centres).query(centres, 2)[1][:, 1]
     from_neighbour = np.linalg.norm(moves - moves[nearest], axis=1).mean()

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from w1flow.motion.equations import dot, entries
+from w1flow.motion.equations import dot
+from w1flow.motion.interpolation import kernel
 from w1flow.motion.pooling import LONGEST_MOVE
 from w1flow.motion.resampling import Array
 from w1flow.motion.warping import WarpedPair
@@ -31,50 +32,92 @@ def fit_patches(
 
     With a `taper`, the samples count by it, and each patch may also swell about its centre, as with the focus.
     """
-    ndim, where = labels.ndim, np.nonzero(labels)
-    patch = labels[where] - 1
+    ndim, where = labels.ndim, np.flatnonzero(labels > 0)
+    patch = labels.take(where) - 1
+
+    def picked(channels: Array) -> Array:
+        return channels.reshape(-1, labels.size).take(where, axis=1)
 
     def total(values: Array) -> Array:
         return np.bincount(patch, values, count)
 
-    terms = np.array([part[where] for part in (*pair.mean, pair.weight)], float)
-    left = pair.difference[-1][where].astype(float)
-    root = np.ones_like(left) if taper is None else np.sqrt(taper[where])
-    terms, left = terms * root, left * root
+    gradient, difference = picked(pair.mean[:-1]), picked(pair.difference)
+    weights = np.ones(len(where), np.float32) if taper is None else taper.take(where)
+    swelling = []
     if taper is not None:
-        steep = dot(terms[:ndim], terms[:ndim])
+        steep = dot(gradient, gradient) * weights
+        places = np.unravel_index(where, labels.shape)
         offsets = np.array(
-            [along - (total(along * steep) / (total(steep) + 1e-30))[patch] for along in where]
+            [along - (total(along * steep) / (total(steep) + 1e-30))[patch] for along in places]
         )
-        terms = np.insert(terms, ndim, dot(terms[:ndim], offsets), axis=0)
-    normal = np.empty((count, len(terms), len(terms)))
-    for i, j in entries(len(terms)):
-        normal[:, i, j] = normal[:, j, i] = total(terms[i] * terms[j])
+        swelling = [dot(gradient, offsets)]
+    # The terms; then what they have to explain with one move in place of the flow, and with a step added to it.
+    samples = np.vstack(
+        [
+            gradient,
+            *swelling,
+            picked(pair.mean[-1]),
+            picked(pair.weight),
+            difference[-1] + dot(gradient, picked(flow)),
+            difference[-1],
+        ],
+        dtype=np.float32,
+    )
+    terms = len(samples) - 2
+    products = _sums_of_products(patch, samples, weights, count)
+    normal = products[:, :terms, :terms]
     # The ridge keeps a straight edge, which shows no move along itself, from making this singular.
     steepness = np.trace(normal[:, :ndim, :ndim], axis1=1, axis2=2)
-    inverse = np.linalg.inv(normal + (1e-6 * steepness + 1e-30)[:, None, None] * np.eye(len(terms)))
+    inverse = np.linalg.inv(normal + (1e-6 * steepness + 1e-30)[:, None, None] * np.eye(terms))
+    amounts = inverse @ products[:, :terms, terms:]
+    moves, steps = amounts[:, :ndim, 0].copy(), amounts[:, :ndim, 1]
 
-    def fitted(values: Array) -> tuple[Array, Array]:
-        amounts = np.einsum("nij,jn->ni", inverse, [total(term * values) for term in terms])
-        return amounts[:, :ndim], np.square(values - dot(amounts.T[:, patch], terms))
-
-    moves, misfit = fitted(left + dot(terms[:ndim], np.array([part[where] for part in flow])))
-    steps, flow_misfit = fitted(left)
+    misfit, flow_misfit = _squared_residuals(patch, samples, amounts) * weights
     by_move, by_flow = total(misfit), total(flow_misfit)
     is_rigid = by_move <= np.maximum(_DEFORMED * by_flow, by_flow + _LEAST_DEFORMATION**2 * steepness)
-    misfit = np.where(
-        (by_move > _DEFORMED * by_flow)[patch], flow_misfit, misfit
-    )  # A change of shape is no noise.
+    # A change of shape is no noise.
+    misfit = np.where((by_move > _DEFORMED * by_flow).take(patch), flow_misfit, misfit)
     # Each sample's residual counts by its pull on the move, since bright ones are the noisier.
-    pulls = (dot(inverse[:, axis].T[:, patch], terms) for axis in range(ndim))
+    scatter = _sums_of_products(patch, samples[:terms], misfit * weights, count)
+    variances = np.maximum(((inverse[:, :ndim] @ scatter) * inverse[:, :ndim]).sum(axis=2), 0)
     area, size = window_size(_NOISE_WIDTH, ndim), normal[:, -1, -1]
-    absorbed = 1 + len(terms) * area / np.maximum(size, 1e-9)  # The fit takes up a part of the noise.
-    errors = np.sqrt(np.array([total(pull**2 * misfit) for pull in pulls]) * area * absorbed).T
+    absorbed = 1 + terms * area / np.maximum(size, 1e-9)  # The fit takes up a part of the noise.
+    errors = np.sqrt(variances * (area * absorbed)[:, None])
     # Noise in the gradient holds a fit near the flow that it starts from. An axis with little else shows no move.
-    noise = np.transpose([total((root * part[where]) ** 2 / 4) for part in pair.difference[:ndim]])
+    noise = np.transpose([total(weights * part**2 / 4) for part in difference[:ndim]])
     coherence = 1 - noise / (np.diagonal(normal, axis1=1, axis2=2)[:, :ndim] + 1e-30)
     is_shown = coherence > _SHOWN
     moves += steps * (is_shown / np.maximum(coherence, _SHOWN) - 1)
     errors /= np.maximum(coherence, _SHOWN)
-    errors[size < len(terms) + 1] = LONGEST_MOVE  # So few samples fit by luck.
+    errors[size < terms + 1] = LONGEST_MOVE  # So few samples fit by luck.
     return PatchFits(moves, errors, is_shown & is_rigid[:, None])
+
+
+@kernel
+def _sums_of_products(patch: Array, samples: Array, weights: Array, count: int) -> Array:
+    """For each patch, the weighted sum of the product of every two channels of `samples`."""
+    sums = np.zeros((count, len(samples), len(samples)))
+    start = 0
+    for stop in range(1, len(patch) + 1):
+        if stop == len(patch) or patch[stop] != patch[start]:  # a run of one patch
+            for i in range(len(samples)):
+                for j in range(i + 1):
+                    total = sums[patch[start], i, j]
+                    for n in range(np.uintp(start), np.uintp(stop)):
+                        total += np.float64(weights[n]) * samples[i, n] * samples[j, n]
+                    sums[patch[start], i, j] = sums[patch[start], j, i] = total
+            start = stop
+    return sums
+
+
+@kernel
+def _squared_residuals(patch: Array, samples: Array, amounts: Array) -> Array:
+    """Of the last two channels of `samples`, less each patch's `amounts` of the others."""
+    terms, out = len(samples) - 2, np.empty((2, len(patch)), np.float32)
+    for n in range(len(patch)):
+        first, second = np.float64(samples[terms, n]), np.float64(samples[terms + 1, n])
+        for term in range(terms):
+            first -= amounts[patch[n], term, 0] * samples[term, n]
+            second -= amounts[patch[n], term, 1] * samples[term, n]
+        out[0, n], out[1, n] = first * first, second * second
+    return out

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from w1flow.motion.equations import Equations, diagonal, dot, inverse, times
-from w1flow.motion.resampling import Array, blur, double, halve, per_channel
+from w1flow.motion.equations import Equations, diagonal, dot, inverse, times, trace
+from w1flow.motion.resampling import Array, blur, double, halve
 from w1flow.motion.uniform_deformation import uniform_deformation
-from w1flow.motion.windows import blur_within, wide_blur, window_size
+from w1flow.motion.windows import wide_blur, window_size, window_sums
 
 _WINDOW = 2.0  # σ in the samples of each scale; the cells get a last pass with half of it
 _FIT_BLUR = 2.2  # the variance, in cells², over which `local_fit` has already spread each observation
@@ -60,12 +60,10 @@ def pool(
     With `has_rim` the equations end short of the edge. No linear flow is fitted first, which would overshoot.
     """
     ndim = len(equations.right)
-    sizes = np.array((spacing or (1,) * ndim)[-ndim:], np.float32).reshape(-1, *(1,) * ndim)
-    sizes /= sizes.min()
-    equations = equations.in_units_of(1 / sizes)
+    equations, sizes = _in_equal_units(equations, spacing)
     pooled, chi2 = _all_scales(equations, has_rim)
     # Less scatter than expected lowers the variance, as the reduced χ² does in any fit. More was fitted as detail.
-    information = np.sqrt(np.maximum(diagonal(equations.matrix).sum(axis=0), 0))
+    information = np.sqrt(np.maximum(trace(equations.matrix), 0))
     usual = wide_blur(information, _SCATTER_REGION)
     scatter = (wide_blur(information * chi2, _SCATTER_REGION) + 1e-3) / (usual * _NOISE_CHI2 + 1e-3)
     # The last pass misses a share of the noise along each axis, and its usual χ² was measured on images.
@@ -81,27 +79,46 @@ def pool(
     return Pooled(pooled.flow / sizes, pooled.noise * factor, pooled.blurred * factor)
 
 
-def _all_scales(equations: Equations, has_rim: bool) -> tuple[Pooled, Array]:
-    """The flow, and the χ² for each component that its last pass met."""
-    uniform, variance = (
-        np.zeros((2, *equations.right.shape), np.float32) if has_rim else uniform_deformation(equations)
-    )
-    rest = equations.less(uniform)
-    pooled, detail = _from_coarser(rest, 0)
-    pooled, _, chi2 = _add_detail(rest, pooled, detail, _WINDOW / 2, 0)
-    return Pooled(pooled.flow + uniform, pooled.noise + variance, pooled.blurred), chi2
+def fitted_flow(equations: Equations, spacing: Sequence[float] | None = None) -> Array:
+    """The flow that `pool` gives for one pair, without the work for its variance."""
+    equations, sizes = _in_equal_units(equations, spacing)
+    return _all_scales(equations, has_rim=False, with_variance=False)[0].flow / sizes
 
 
-def _from_coarser(equations: Equations, scale: int) -> tuple[Pooled, Array]:
+def _in_equal_units(equations: Equations, spacing: Sequence[float] | None) -> tuple[Equations, Array]:
+    """The equations for lengths in the shortest side of a pixel, and each side in that unit."""
+    ndim = len(equations.right)
+    sizes = np.array((spacing or (1,) * ndim)[-ndim:], np.float32).reshape(-1, *(1,) * ndim)
+    sizes /= sizes.min()
+    return (equations if sizes.max() == 1 else equations.in_units_of(1 / sizes)), sizes
+
+
+def _all_scales(equations: Equations, has_rim: bool, with_variance: bool = True) -> tuple[Pooled, Array]:
+    """The flow, and the χ² for each component that its last pass met. Without variance, those have no channels."""
+    uniform = None if has_rim else uniform_deformation(equations)
+    rest = equations if uniform is None else equations.less(uniform[0])
+    pooled, detail = _from_coarser(rest, 0, with_variance)
+    _, chi2 = _add_detail(rest, pooled, detail, _WINDOW / 2, 0)
+    if uniform is not None:
+        pooled.flow[:] += uniform[0]
+        if with_variance:
+            pooled.noise[:] += uniform[1]
+    return pooled, chi2
+
+
+def _from_coarser(equations: Equations, scale: int, with_variance: bool) -> tuple[Pooled, Array]:
     """The flow down to this scale, and the variance of this scale's detail."""
     shape = equations.right.shape[1:]
     if max(shape) <= 2:
-        return _common_move(equations), np.zeros(shape, np.float32)
-    halved = Equations(per_channel(halve, equations.matrix), per_channel(halve, equations.right))
+        flow, noise, blurred = _common_move(equations)
+        common = Pooled(flow, noise, blurred) if with_variance else Pooled(flow, noise[:0], blurred[:0])
+        return common, np.zeros(shape, np.float32)
+    halved = Equations(halve(equations.matrix, len(shape)), halve(equations.right, len(shape)))
     # An axis of odd length is not quite halved, and one of length 1 not at all.
-    coarse, detail = _from_coarser(halved.weighted(equations.right.size / halved.right.size), scale + 1)
-    pooled = Pooled(*(per_channel(double, part, shape) for part in coarse))
-    return _add_detail(equations, pooled, double(detail, shape), _WINDOW, scale)[:2]
+    halved = halved.weighted(equations.right.size / halved.right.size)
+    coarse, detail = _from_coarser(halved, scale + 1, with_variance)
+    pooled = Pooled(*(double(part, shape) for part in coarse))
+    return pooled, _add_detail(equations, pooled, double(detail, shape), _WINDOW, scale)[0]
 
 
 def _common_move(equations: Equations) -> Pooled:
@@ -116,44 +133,51 @@ def _common_move(equations: Equations) -> Pooled:
 
 def _add_detail(
     equations: Equations, pooled: Pooled, coarser_detail: Array, window: float, scale: int
-) -> tuple[Pooled, Array, Array]:
-    """The flow with the detail of one more scale, that detail's variance, and the χ² for each component."""
+) -> tuple[Array, Array]:
+    """Add one more scale to `pooled`, in place. Returns its detail's variance, and the χ² for each component."""
     ndim = len(pooled.flow)
     size = window_size(window**2 + _FIT_BLUR / 4**scale, ndim)
-
-    def summed(channels: Array) -> Array:
-        return per_channel(blur_within, channels, window) * size
-
     rest = equations.less(pooled.flow)
-    matrix, right = summed(rest.matrix), summed(rest.right)
+    matrix, right = window_sums(rest.matrix, window, size), window_sums(rest.right, window, size)
     covariance = inverse(matrix, _LEAST_INFORMATION)
     chi2 = dot(right, times(covariance, right))
-    freedom = ndim - _LEAST_INFORMATION * diagonal(covariance).sum(axis=0)
-    information = np.maximum(diagonal(matrix).sum(axis=0), 0)
+    freedom = ndim - _LEAST_INFORMATION * trace(covariance)
+    measures = (chi2, freedom, np.maximum(trace(matrix), 0))
+    detail = _believed_detail(*measures).clip(_LEAST_DECAY * coarser_detail + 1e-9, LONGEST_MOVE**2)
 
-    def excess(level: Array | float, sigma: float) -> Array:
-        """The variance of the detail that would raise the χ² from `level` to what it is."""
-        return (
-            _DETAIL_GAIN * wide_blur(chi2 - level * freedom, sigma) / (wide_blur(information, sigma) + 1e-3)
-        )
-
-    unrest = wide_blur(chi2, _REGION) / (wide_blur(freedom, _REGION) + 1e-3)
-    lone_level = np.clip(_LONE_LEVEL * _REGION_LEVEL / np.maximum(unrest, 1e-3), _REGION_LEVEL, _LONE_LEVEL)
-    detail = np.maximum(excess(_REGION_LEVEL, _REGION), excess(lone_level, 1.0))
-    detail = np.clip(detail, _LEAST_DECAY * coarser_detail + 1e-9, LONGEST_MOVE**2)
-    suspected = _USUAL_DECAY * coarser_detail
-    if scale >= _FIRST_SUSPECT_SCALE:
-        suspected = np.maximum(suspected, excess(_SUSPECT_LEVEL, _REGION / 2))
-
-    covariance = inverse(matrix, 1 / detail)
+    prior = 1 / detail
+    covariance = inverse(matrix, prior)
     amounts = times(covariance, right)
     for _ in range(_SWEEPS):  # Each restores some of what the windows have flattened.
-        left = summed(rest.less(per_channel(blur, amounts, 0.7 * window)).right)
-        amounts += times(covariance, left - amounts / detail)
-    left_out = diagonal(covariance) / detail
-    result = Pooled(
-        pooled.flow + per_channel(blur, amounts, 0.7 * window),
-        pooled.noise + np.maximum(1 - left_out, 0) * diagonal(covariance),
-        pooled.blurred + left_out**2 * np.maximum(detail, suspected),
+        left = window_sums(rest.less(blur(amounts, 0.7 * window, ndim)).right, window, size)
+        left -= amounts * prior
+        amounts += times(covariance, left)
+    pooled.flow[:] += blur(amounts, 0.7 * window, ndim)
+    if not len(pooled.noise):
+        return detail, pooled.noise
+
+    suspected = np.maximum(_USUAL_DECAY * coarser_detail, detail)
+    if scale >= _FIRST_SUSPECT_SCALE:
+        nearby = (wide_blur(measure, _REGION / 2) for measure in measures)
+        suspected = np.maximum(suspected, _excess(_SUSPECT_LEVEL, *nearby))
+    for variance, noise, blurred in zip(diagonal(covariance), pooled.noise, pooled.blurred, strict=True):
+        left_out = variance * prior
+        noise += np.maximum(1 - left_out, 0) * variance
+        blurred += left_out * left_out * suspected
+    return detail, np.minimum(chi2 / np.maximum(freedom, 0.1), 4)
+
+
+def _believed_detail(chi2: Array, freedom: Array, information: Array) -> Array:
+    """The variance of the detail that the χ² shows, over a region or at one place."""
+    region_chi2, region_freedom, region_information = (
+        wide_blur(measure, _REGION) for measure in (chi2, freedom, information)
     )
-    return result, detail, np.minimum(chi2 / np.maximum(freedom, 0.1), 4)
+    unrest = region_chi2 / (region_freedom + 1e-3)
+    lone_level = np.clip(_LONE_LEVEL * _REGION_LEVEL / np.maximum(unrest, 1e-3), _REGION_LEVEL, _LONE_LEVEL)
+    lone = _DETAIL_GAIN * blur(chi2 - lone_level * freedom, 1.0) / (blur(information, 1.0) + 1e-3)
+    return np.maximum(_excess(_REGION_LEVEL, region_chi2, region_freedom, region_information), lone)
+
+
+def _excess(level: float, chi2: Array, freedom: Array, information: Array) -> Array:
+    """The variance of the detail that would raise the χ² from `level` to what it is."""
+    return _DETAIL_GAIN * (chi2 - level * freedom) / (information + 1e-3)

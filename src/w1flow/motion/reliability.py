@@ -6,12 +6,12 @@ constants were set by hand, to pass dim speckles and an active nematic, and to f
 
 from dataclasses import replace
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
-from w1flow.motion.resampling import Array, blur, correlate, double, even, halve, per_channel
+from w1flow.motion.resampling import Array, blur, correlate, double, even, halve
 from w1flow.motion.shared_pattern import SharedPattern, filled, shared_and_total
-from w1flow.motion.warping import WarpedPair, spline_warp
+from w1flow.motion.warping import WarpedPair, spline_blur
 from w1flow.motion.windows import wide_blur
 
 SIGNAL_SCALES = 2  # the frames smoothed by about 1.3 px, and by 2.6 px for dim or large objects
@@ -52,7 +52,7 @@ def _agreement(pair: WarpedPair) -> Array:
 
 def _without_slope(pair: WarpedPair) -> WarpedPair:
     mean = pair.mean.copy()
-    mean[:-1] -= per_channel(wide_blur, mean[:-1], _SLOPE) * (
+    mean[:-1] -= wide_blur(mean[:-1], _SLOPE, pair.weight.ndim) * (
         pair.weight / (wide_blur(pair.weight, _SLOPE) + 1e-6)
     )
     return replace(pair, mean=mean)
@@ -64,10 +64,17 @@ def has_signal(scores: Array, pairs: Array) -> Array:
     The scores are blurred, so a clear pattern would vouch for the dark beside it. It ends at half its height.
     """
     chance = _SIGNIFICANT * np.sqrt(np.maximum(pairs[0], 1))
-    peaks = (ndimage.maximum_filter(score, _PEAK_REACH * 2**scale + 1) for scale, score in enumerate(scores))
+    peaks = (_highest_nearby(score, _PEAK_REACH * 2**scale + 1) for scale, score in enumerate(scores))
     return np.any(
         [score > np.maximum(chance, peak / 2) for score, peak in zip(scores, peaks, strict=True)], 0
     )
+
+
+def _highest_nearby(image: Array, size: int) -> Array:
+    if image.ndim == 2:
+        return cv2.dilate(image, np.ones((size, size), np.uint8))
+    planes = np.array([_highest_nearby(plane, size) for plane in image])
+    return cv2.dilate(planes.reshape(len(image), -1), np.ones((size, 1), np.uint8)).reshape(image.shape)
 
 
 def frames_match(pattern: SharedPattern) -> Array:
@@ -75,8 +82,8 @@ def frames_match(pattern: SharedPattern) -> Array:
     before, after, pair = pattern.before, pattern.after, pattern.pair
     finest = before - after
     for axis in (-2, -1):
-        finest = correlate(finest, np.array([1, -2, 1], np.float32) / np.float32(6**0.5), before.ndim + axis)
-    noise = halve(finest * finest) * pair.weight**2 * (_SLOPE_NOISE[before.ndim] / 2)
+        finest = correlate(finest, (6**-0.5, -2 * 6**-0.5, 6**-0.5), before.ndim + axis)
+    noise = halve(finest, factor=finest) * pair.weight**2 * (_SLOPE_NOISE[before.ndim] / 2)
     strain = _strain(pattern.displacement)
     is_fine_match = _misfit(pair, strain, noise) <= 0
     # Fine texture may renew itself, or be noise that neighbouring pixels share, while the larger pattern moves on.
@@ -107,8 +114,9 @@ def is_ground(pattern: SharedPattern, flow: Array, error: Array) -> Array:
     def mostly(votes: Array) -> Array:
         return wide_blur(weight * votes, _GROUND_REGION)
 
-    no_flow = np.zeros_like(pattern.displacement)
-    unmoved = halve(spline_warp(pattern.before - pattern.after, no_flow, 0)) * pattern.pair.weight
+    if not is_faint.any():
+        return is_faint
+    unmoved = halve(spline_blur(pattern.before - pattern.after)) * pattern.pair.weight
     in_place, moved = (blur(np.square(part), 1.0) for part in (unmoved, pattern.pair.difference[-1]))
     fits_in_place = mostly((in_place - moved) / (in_place + moved + 1e-20)) < 0
     is_moving = np.square(flow).sum(axis=0) > _CLEAR_MOVE**2 * np.square(error).mean(axis=0)
@@ -126,8 +134,6 @@ def is_borne_out(before: Array, after: Array, displacement: Array, inside: Array
 
 def _strain(displacement: Array) -> Array:
     """The length of the displacement's gradient, on the cells."""
-    on_cells, axes = even(displacement, len(displacement)), range(len(displacement))
-    taps = np.array([-0.25, 0, 0.25], np.float32)
-    return np.sqrt(
-        sum(correlate(np.ascontiguousarray(part), taps, axis) ** 2 for part in on_cells for axis in axes)
-    )
+    on_cells, axes = np.ascontiguousarray(even(displacement, len(displacement))), range(len(displacement))
+    taps = (-0.25, 0, 0.25)
+    return np.sqrt(sum(correlate(part, taps, axis) ** 2 for part in on_cells for axis in axes))

@@ -1,58 +1,65 @@
-"""Blurring, halving and doubling of images and volumes, by OpenCV for speed."""
+"""Blurring, halving and doubling of images and volumes, in float32.
 
-from collections.abc import Callable
-from math import prod
+Where a function takes `ndim`, an array with one more axis than that holds channels, which are filtered alike.
+"""
+
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
-import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from w1flow.motion.separable import AxisFilter, filtered
+
 Array = NDArray[Any]
 
-_BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16
-_ONE = np.ones(1, np.float32)
+_HALVE = AxisFilter(((1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16),), ("reflect", "reflect"), step=2)
+_DOUBLE = AxisFilter(((1 / 8, 6 / 8, 1 / 8), (0, 1 / 2, 1 / 2)), ("reflect", "edge"))
+_DOUBLE_PLANES = AxisFilter(((0, 1, 0), (0, 1 / 2, 1 / 2)))
 
 
-def per_channel(function: Callable[..., Array], channels: Array, *arguments: Any) -> Array:
-    """Apply a filter to every channel along the first axis."""
-    return np.array([function(channel, *arguments) for channel in channels])
+def correlate(image: Array, taps: tuple[float, ...], axis: int, out: Array | None = None) -> Array:
+    """Filter along one axis, with the edge's values continued outside."""
+    filters = [AxisFilter()] * image.ndim
+    filters[axis] = AxisFilter((taps,))
+    return filtered(image, filters, image.shape, out=out)
 
 
-def correlate(image: Array, taps: Array, axis: int, border: int = cv2.BORDER_REPLICATE) -> Array:
-    """Filter along one axis."""
-    taps = taps.astype(np.float32)
-    if axis == image.ndim - 1:
-        rows = image.reshape(-1, image.shape[-1])
-        return cv2.sepFilter2D(rows, -1, taps, _ONE, borderType=border).reshape(image.shape)
-    planes = image.reshape(prod(image.shape[:axis]), image.shape[axis], -1)
-    filtered = [cv2.sepFilter2D(plane, -1, _ONE, taps, borderType=border) for plane in planes]
-    return np.reshape(filtered[0] if len(filtered) == 1 else filtered, image.shape)
+def blur(image: Array, sigma: float, ndim: int | None = None) -> Array:
+    """A Gaussian of `sigma` samples, mirrored at the edges."""
+    ndim = ndim or image.ndim
+    return filtered(image, [gaussian(sigma, "symmetric")] * ndim, image.shape[-ndim:])
 
 
-def blur(image: Array, sigma: float, border: int = cv2.BORDER_REFLECT) -> Array:
-    """A Gaussian of `sigma` samples, by default mirrored at the edges."""
-    size = 2 * int(3 * sigma + 0.5) + 1
-    if image.ndim == 2:
-        return cv2.GaussianBlur(image, (size, size), sigma, borderType=border)
-    return correlate(per_channel(blur, image, sigma, border), cv2.getGaussianKernel(size, sigma), 0, border)
+@lru_cache(maxsize=256)
+def gaussian(sigma: float, border: str, total: float = 1.0) -> AxisFilter:
+    """A Gaussian along one axis, whose weights add up to `total`."""
+    reach = int(3 * sigma + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma) ** 2)
+    return AxisFilter((tuple((taps * total / taps.sum()).tolist()),), (border, border))
 
 
-def halve(image: Array) -> Array:
-    """Smooth, and keep the even samples."""
-    if image.ndim == 2:
-        return cv2.pyrDown(image)
-    planes = correlate(per_channel(halve, image), _BINOMIAL, 0, cv2.BORDER_REFLECT_101)
-    return np.ascontiguousarray(planes[::2])
+def halve(image: Array, ndim: int | None = None, factor: Array | None = None) -> Array:
+    """Smooth, and keep the even samples. An image `factor` multiplies it first."""
+    ndim = ndim or image.ndim
+    return filtered(image, [_HALVE] * ndim, tuple((size + 1) // 2 for size in image.shape[-ndim:]), factor)
 
 
 def double(image: Array, shape: tuple[int, ...]) -> Array:
-    """Interpolate what `halve` gave back onto a grid of `shape`."""
-    if image.ndim == 2:
-        return cv2.pyrUp(image)[: shape[0], : shape[1]]
-    index = np.arange(shape[0])
-    planes = (image[index // 2] + image[np.minimum((index + 1) // 2, len(image) - 1)]) / 2
-    return per_channel(double, planes, shape[1:])
+    """Interpolate what `halve` gave, or channels of it, back onto a grid of `shape`."""
+    return filtered(image, (_DOUBLE_PLANES, _DOUBLE, _DOUBLE)[-len(shape) :], shape)
+
+
+def halve_along(image: Array, axes: list[int]) -> Array:
+    """Like `halve`, along some axes only."""
+    shape = tuple((size + 1) // 2 if axis in axes else size for axis, size in enumerate(image.shape))
+    return filtered(image, [_HALVE if axis in axes else AxisFilter() for axis in range(image.ndim)], shape)
+
+
+def double_along(image: Array, axes: list[int], shape: tuple[int, ...]) -> Array:
+    """Like `double`, along some axes only."""
+    return filtered(image, [_DOUBLE if axis in axes else AxisFilter() for axis in range(len(shape))], shape)
 
 
 def even(array: Array, ndim: int) -> Array:
@@ -63,6 +70,19 @@ def even(array: Array, ndim: int) -> Array:
 def coordinates(shape: tuple[int, ...]) -> list[Array]:
     """Each axis's pixel positions, shaped to broadcast over `shape`."""
     return list(np.indices(shape, np.float32, sparse=True))
+
+
+def edge_strips(flow: Array, margin: float) -> Iterator[tuple[int, tuple[slice, ...], Array]]:
+    """The strips from which half of `flow` can lead to within `margin` of the edge.
+
+    Each comes as the axis that it ends, its index, and its pixels' positions along that axis.
+    """
+    for axis, (part, index) in enumerate(zip(flow, coordinates(flow.shape[1:]), strict=True)):
+        width = max(float(part.max()), -float(part.min())) / 2 + margin + 1
+        ends = (slice(int(width)), slice(-int(width), None)) if 2 * width < index.size else (slice(None),)
+        for end in ends:
+            strip = (*(slice(None),) * axis, end)
+            yield axis, strip, index[strip]
 
 
 def as_volume(array: Array, ndim: int) -> Array:

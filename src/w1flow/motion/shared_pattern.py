@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import cv2
 import numpy as np
-from scipy import ndimage
 
 from w1flow.motion.equations import dot
 from w1flow.motion.resampling import Array, blur
@@ -55,5 +55,7 @@ def filled(outlines: Array) -> Array:
     """With all that the outlines enclose, plane by plane."""
     if outlines.ndim == 3:
         return np.array([filled(plane) for plane in outlines])
-    around = ndimage.label(np.pad(~outlines, 1, constant_values=True))[0]
-    return around[1:-1, 1:-1] != around[0, 0]
+    canvas = np.zeros(np.add(outlines.shape, 2), np.uint8)
+    canvas[1:-1, 1:-1] = outlines
+    cv2.floodFill(canvas, None, (0, 0), (2,))
+    return canvas[1:-1, 1:-1] != 2

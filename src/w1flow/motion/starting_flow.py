@@ -1,17 +1,19 @@
-"""A flow to start from, good to about a pixel: a library's, as far as the frames bear it out.
+"""A flow to start from, good to about a pixel: a rough one, as far as the frames bear it out.
 
 The constants were chosen like those of `local_fit`.
 """
 
 import numpy as np
 
+from w1flow.motion.equations import dot
 from w1flow.motion.interpolation import gather, retime
-from w1flow.motion.library_flow import first_guess
+from w1flow.motion.percentiles import percentile
 from w1flow.motion.resampling import Array, blur, even, halve
-from w1flow.motion.warping import spline_warp
+from w1flow.motion.rough_flow import first_guess
+from w1flow.motion.warping import spline_blur, spline_warp
 from w1flow.motion.windows import wide_blur
 
-#: From smooth to detailed, in cells: the σ by which the library's flow is smoothed, and that of the comparison.
+#: From smooth to detailed, in cells: the σ by which the rough flow is smoothed, and that of the comparison.
 _CANDIDATES = ((16.0, 16.0), (4.0, 6.0), (0.0, 2.0))
 _CHANCE = 1.4  # over the comparison's σ: by how much, in its logarithm, fitting noise lowers the misfit
 _FAR = 6.0  # px; nuclei in real colonies do jump by less
@@ -21,38 +23,37 @@ _NEIGHBOURHOOD = 12.0  # σ in cells
 def starting_flow(before: Array, after: Array) -> Array:
     """The flow on the cells at the halfway time, for float32 frames.
 
-    The library follows long moves, but in a dim movie it follows the noise, and under turnover it pairs unrelated
-    speckles. So a more detailed version of its flow is only taken where it fits clearly better.
+    The rough flow follows long moves, but in a dim movie it follows the noise, and under turnover it pairs unrelated
+    speckles. So a more detailed version of it is only taken where it fits clearly better.
     """
     ndim = before.ndim
     before, after = blur(before, 0.7), blur(after, 0.7)
     lowest, highest = min(before.min(), after.min()), max(before.max(), after.max())
     before, after = ((frame - lowest) / (highest - lowest + 1e-12) + 1e-6 for frame in (before, after))
     forward = first_guess(before, after)
-    is_shared = match_weight(before, gather(after[None], forward)[0])
-    detailed = 2 * retime(even(forward, ndim) / 2, even(is_shared, ndim), 0.5)
+    is_shared = match_weight(even(before, ndim), gather(after[None], forward, step=2)[0])
+    detailed = 2 * retime(forward / 2, is_shared, 0.5)
 
     def misfit(flow: Array) -> Array:
         return np.square(spline_warp(before, flow, -0.5, 2) - spline_warp(after, flow, 0.5, 2))
 
     detailed_misfit = misfit(detailed)
     contrast = halve(np.square(before - blur(before, 3.0)))
-    say = contrast / (blur(detailed_misfit, 2.0) + np.median(detailed_misfit) + 1e-9) + 1e-9
+    say = contrast / (blur(detailed_misfit, 2.0) + percentile(detailed_misfit, 50) + 1e-9) + 1e-9
     best = np.zeros_like(detailed)
-    best_misfit = misfit(best)
+    best_misfit = np.square(even(spline_blur(before - after), ndim))
     for smoothing, window in _CANDIDATES:
         flow, flow_misfit = detailed, detailed_misfit
         if smoothing:
-            flow = np.stack([wide_blur(part * say, smoothing) for part in detailed]) / wide_blur(
-                say, smoothing
-            )
+            flow = wide_blur(detailed * say, smoothing, ndim) / wide_blur(say, smoothing)
             flow_misfit = misfit(flow)
         is_better = wide_blur(flow_misfit, window) < np.exp(-_CHANCE / window) * wide_blur(
             best_misfit, window
         )
-        is_better &= _has_company(is_better, contrast) | (np.linalg.norm(flow - best, axis=0) < _FAR)
+        change = flow - best
+        is_better &= _has_company(is_better, contrast) | (dot(change, change) < _FAR**2)
         share = np.minimum(2 * wide_blur(is_better.astype(np.float32), window / 2), 1)
-        best += share * (flow - best)
+        best += share * change
         best_misfit += share * (flow_misfit - best_misfit)
     return best
 

@@ -15,7 +15,7 @@ from w1flow.motion.evidence import Evidence
 from w1flow.motion.particles import with_own_moves
 from w1flow.motion.pooling import LONGEST_MOVE, Pooled, pool
 from w1flow.motion.reliability import frames_match, has_signal, is_ground
-from w1flow.motion.resampling import Array, double, even, per_channel
+from w1flow.motion.resampling import Array, double, even
 from w1flow.motion.shared_pattern import SharedPattern
 
 AUTO_WINDOWS = (1, 3, 5, 9)
@@ -184,12 +184,12 @@ def _on_pixels(
             on_cells &= ~ground
         np.copyto(displacement[followed][part.pixels], flow, where=part.inside)
         for target, values in ((error, found.error), (noise, np.sqrt(found.noise))):
-            np.copyto(target[followed][part.pixels], per_channel(double, values, shape), where=part.inside)
+            np.copyto(target[followed][part.pixels], double(values, shape), where=part.inside)
         reliable[part.pixels] |= part.inside & (double(on_cells.astype(np.float32), shape) > 0.5)
     return Flow(displacement, error, noise, reliable, window)
 
 
 def _moves_within(part: Part, on_cells: Array) -> Array:
-    flow = np.ascontiguousarray(per_channel(double, on_cells, part.inside.shape))
+    flow = np.ascontiguousarray(double(on_cells, part.inside.shape))
     part.stop_at_walls(flow)
     return flow

@@ -1,24 +1,26 @@
 """Weighted sums over the neighbourhood of every sample of an image or a volume."""
 
-import cv2
 import numpy as np
 
-from w1flow.motion.resampling import Array, blur, double, halve
+from w1flow.motion.resampling import Array, blur, double, gaussian, halve
+from w1flow.motion.separable import filtered
 
 _WIDEST_DIRECT = 3.0  # σ in samples; a wider Gaussian is quicker on a coarser grid
 
 
-def wide_blur(image: Array, sigma: float) -> Array:
-    """About a Gaussian of `sigma` samples, at a cost that does not grow with it."""
-    if sigma <= _WIDEST_DIRECT or max(image.shape) < 4:
-        return blur(image, sigma)
+def wide_blur(image: Array, sigma: float, ndim: int | None = None) -> Array:
+    """About a Gaussian of `sigma` samples, at a cost that does not grow with it. `ndim` is as for `blur`."""
+    shape = image.shape[-(ndim or image.ndim) :]
+    if sigma <= _WIDEST_DIRECT or max(shape) < 4:
+        return blur(image, sigma, ndim)
     # Halving and doubling each blur by a variance of 1.
-    return double(wide_blur(halve(image), (sigma**2 - 2) ** 0.5 / 2), image.shape)
+    return double(wide_blur(halve(image, ndim), (sigma**2 - 2) ** 0.5 / 2, ndim), shape)
 
 
-def blur_within(image: Array, sigma: float) -> Array:
-    """A Gaussian of `sigma` samples with nothing beyond the edges, so that no sample counts twice."""
-    return blur(image, sigma, cv2.BORDER_CONSTANT)
+def window_sums(channels: Array, sigma: float, size: float) -> Array:
+    """Sums over Gaussians whose weights add up to `size`. Nothing lies beyond the edges, so no sample counts twice."""
+    ndim = channels.ndim - 1
+    return filtered(channels, [gaussian(sigma, "constant", size ** (1 / ndim))] * ndim, channels.shape[1:])
 
 
 def window_size(variance: float, ndim: int) -> float:
