@@ -7,10 +7,10 @@ import cv2
 import numpy as np
 from PIL import Image
 
+from w1flow.io.readers.lookup_tables import is_lookup_table
 from w1flow.io.readers.source import Source, damaged
 
 _PNG_DEPTH = 24  # the byte of the header that holds the bits in a sample
-_SMOOTH_STEP = 8  # grey levels between neighbouring colours of a lookup table
 
 
 def open_picture(file: Path) -> Source:
@@ -18,7 +18,7 @@ def open_picture(file: Path) -> Source:
     content = file.read_bytes()
     with Image.open(BytesIO(content)) as picture:
         is_stored_as_colour = picture.mode == "CMYK" or (
-            picture.mode == "P" and not _has_lookup_table(picture)
+            picture.mode == "P" and not is_lookup_table(np.reshape(picture.getpalette() or [], (-1, 3)))
         )
         pixels = np.asarray(picture.convert("RGB") if is_stored_as_colour else picture)
     if pixels.ndim == 3 and content.startswith(b"\x89PNG") and content[_PNG_DEPTH] == 16:
@@ -30,11 +30,3 @@ def open_picture(file: Path) -> Source:
     if pixels.ndim == 3 and pixels.shape[-1] == 2:  # grey with transparency
         pixels = pixels[..., 0]
     return Source(pixels.shape, pixels.dtype, "YXS"[: pixels.ndim], pixels.__getitem__)
-
-
-def _has_lookup_table(picture: Image.Image) -> bool:
-    """ImageJ saves intensities under a full, smooth palette. A compressor's is short or jumbled."""
-    colours = np.reshape(picture.getpalette() or [], (-1, 3))
-    steps = np.abs(np.diff(colours, axis=0)).max(axis=1, initial=0)
-    is_padded = len(colours) > 16 and not colours[-16:].any()
-    return len(colours) == 256 and not is_padded and bool(np.percentile(steps, 90) <= _SMOOTH_STEP)

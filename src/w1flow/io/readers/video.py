@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 from w1flow.errors import InputError
-from w1flow.io.readers.pictures import _has_lookup_table
+from w1flow.io.readers.lookup_tables import is_lookup_table
 from w1flow.io.readers.source import Source, choose_series, damaged, read_by_planes
 from w1flow.io.readers.vendors import library
 from w1flow.io.readers.video_frames import VideoFrames
@@ -79,8 +78,8 @@ def _conversion(av: Any, first: Any, is_avi: bool) -> Callable[[Any], NDArray[An
     flags = av.video.reformatter.Interpolation
     accurate = flags.BILINEAR | flags.ACCURATE_RND | flags.FULL_CHR_H_INT
     reformatter = av.video.reformatter.VideoReformatter()
-    # Not in a MOV file, whose grey palette runs from white to black.
-    has_intensities = is_avi and layout.name == "pal8" and _shows_intensities(first.to_ndarray()[1])
+    # Not in a MOV file, whose grey palette runs from white to black. A palette's first column is alpha.
+    has_intensities = is_avi and layout.name == "pal8" and is_lookup_table(first.to_ndarray()[1][:, 1:])
     turns = round(first.rotation / 90)  # as a player shows what a phone has filmed
 
     def to_pixels(frame: Any) -> NDArray[Any]:
@@ -94,13 +93,6 @@ def _conversion(av: Any, first: Any, is_avi: bool) -> Callable[[Any], NDArray[An
         return np.array(np.rot90(pixels, turns))  # a copy, since the decoder uses its buffers again
 
     return to_pixels
-
-
-def _shows_intensities(palette: NDArray[np.uint8]) -> bool:
-    """Whether a palette of alpha, red, green and blue is a lookup table, as in ImageJ's 8-bit AVI files."""
-    picture = Image.new("P", (1, 1))
-    picture.putpalette(palette[:, 1:].tobytes())
-    return _has_lookup_table(picture)
 
 
 def _notes(frames: VideoFrames) -> list[str]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from w1flow.io.readers.lookup_tables import is_smooth
 from w1flow.io.readers.tiff.page_file import PageFile
 from w1flow.io.readers.tiff.plane_stack import PlaneStack
 
 _PALETTE, _COLOUR_MAP = 3, 320  # the photometric interpretation, and the tag
-_SMOOTH_STEP = 8  # grey levels between neighbouring colours of a lookup table
 
 
 def indexed_colours(page: Any) -> NDArray[np.uint8] | None:
@@ -18,10 +18,8 @@ def indexed_colours(page: Any) -> NDArray[np.uint8] | None:
         return None
     colours = _eight_bit(page.colormap)
     steps = np.diff(colours.astype(int), axis=0)
-    is_padded = len(colours) > 16 and not colours[-16:].any()
-    is_smooth = not is_padded and np.percentile(np.abs(steps).max(axis=1), 90) <= _SMOOTH_STEP
     is_ramp = (np.ptp(steps, axis=0) <= 1).all()  # of so few bits that its steps are large
-    return None if is_smooth or is_ramp else colours
+    return None if is_smooth(colours) or is_ramp else colours
 
 
 def is_grey(colours: NDArray[np.uint8]) -> bool:
