@@ -15,7 +15,8 @@ from w1flow import InputError, Settings, open_movie
 from w1flow.analysis import Analysis
 from w1flow.analysis.acquisition import OpenNamesError
 from w1flow.io.provenance import reproducing_settings
-from w1flow.io.readers.sets import image_set
+from w1flow.io.readers import movie_name
+from w1flow.io.readers.sets import file_stamps, image_set
 from w1flow.io.readers.sets.file_stamps import stamps_along
 from w1flow.io.readers.source import SeveralSeriesError
 
@@ -65,6 +66,9 @@ TWO, THREE = (1, 2), (1, 2, 3)
         (grid("{}/t{}", ("control", "drug"), THREE), {"series": 1}, [3, 4, 5]),
         (grid("day{}_{n:03}", TWO, THREE), {}, range(6)),
         (grid("cell{}", (1, 2, 10)), {}, range(3)),
+        (grid("2024-01-31_{}_t{}", ("AM", "PM"), THREE), {"series": 1}, [3, 4, 5]),
+        (grid("W000{}F0001T000{}Z001C{}", TWO, TWO, TWO), {"position": 1, "channel": 0}, [4, 6]),
+        (grid("a{}", (1098, 1099, 1100, 1101)), {}, range(4)),
         (grid("Pos0000{}", THREE), {}, range(3)),
         (grid("BrightField00{}", THREE), {}, range(3)),
         (grid("T0_single_plane_00{}", THREE), {}, range(3)),
@@ -86,6 +90,7 @@ def test_layouts_that_need_no_pattern(tmp_path, names, choice, expected):
         grid("pos{}", THREE),
         grid("a_ch0{}", TWO),
         grid("a_t1_s{}", THREE),
+        grid("A1--W00001--P0000{}--T00000", THREE),
         grid("B0{}_20240131_12000{n}", (2, 3, 4)),
     ],
 )
@@ -107,7 +112,18 @@ def test_one_time_point_is_no_movie(tmp_path, names):
         (["01-02-2024", "01-03-2024"], [0, 86400]),
         (grid("a_17067000{}", ("00", "05", "12")), [0, 5, 12]),
         (grid("a_20240131_12000{}", ("0_100", "1_600", "3_150")), [0, 1.5, 3.05]),
+        (["23h40m00s", "23h50m00s", "00h00m00s"], [0, 600, 1200]),
+        (["23h50", "00h00", "00h10"], [0, 600, 1200]),
+        (["2350", "0000", "0010"], [0, 600, 1200]),
+        (["22-10-00", "23-10-00", "00-10-00"], [0, 3600, 7200]),
+        (["31.01.24_235000", "01.02.24_000000", "01.02.24_001000"], [0, 600, 1200]),
+        (["030524_235000", "030624_000000", "030624_001000"], [0, 600, 1200]),
+        (["00h00", "00h10", "23h00"], [0, 600, 82800]),
+        (["2024-01-31 11.59.00 AM", "2024-01-31 12.00.00 PM", "2024-01-31 1.00.00 PM"], [0, 60, 3660]),
+        (grid("a_000012{}msecAbs", (3456, 5956, 8456)), [0, 2.5, 5]),
         # Counters that only look like clocks.
+        (grid("img_{:09}", (998, 999, 1000, 1001)), None),
+        (grid("img_{:07}", (8, 9, 10, 11)), None),
         (grid("a_20240131_000{}", THREE), None),
         (grid("a_20240131_00{}0", THREE), None),
         (grid("a_20240131_120000_00{}", THREE), None),
@@ -149,6 +165,78 @@ def test_open_names_are_asked_about_and_axes_still_answer(tmp_path):
 def test_doubtful_numbers_are_not_made_time(tmp_path, names):
     with pytest.raises(OpenNamesError):
         select(write(tmp_path, names), position=0)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        grid("a_{}nm", (500, 510, 520)),
+        grid("a_{}uM", (1, 10, 50)),
+        grid("a_m{}_ORG", THREE),
+        grid("plate_A1_{}_00d00h00m", THREE),
+        grid("A1_02_1_{}_GFP_001", THREE),
+    ],
+)
+def test_a_lone_wavelength_dose_tile_or_site_is_asked_about(tmp_path, names):
+    with pytest.raises(OpenNamesError):
+        select(write(tmp_path, names))
+
+
+def test_two_counters_in_one_number_are_not_one_movie(tmp_path):
+    write(tmp_path, ["cell1001", "cell1002", "cell1003", "cell2001", "cell2002"])
+    with pytest.raises(InputError, match=r'two counters.*"cell\{time\}"'):
+        open_movie(tmp_path)
+    assert levels(tmp_path, name_pattern="cell{time}") == list(range(5))
+
+
+@pytest.mark.parametrize(
+    ("names", "note"),
+    [
+        (["a_9998", "a_9999", "a_0001", "a_0002"], "jump from 2 to 9998"),
+        (["a_15min", "a_30min", "a_45min", "a_1h", "overview"], "a_1h.tif: not read"),
+        (["a", "a (2)", "a (3)"], "a.tif: not read"),
+    ],
+)
+def test_images_that_may_be_misplaced_get_a_note(tmp_path, names, note):
+    assert note in "; ".join(open_movie(write(tmp_path, names)).notes)
+
+
+def test_each_position_has_its_own_pixel_size(tmp_path):
+    for site in TWO:
+        names = grid(f"s{site}_t{{}}", THREE)
+        write(tmp_path, names, imagej=True, resolution=(2 * site, 2 * site), metadata={"unit": "um"})
+    movie = pickle.loads(pickle.dumps(open_movie(tmp_path)))
+    assert [movie.select(Settings(position=p)).calibration.spacing for p in (0, 1)] == [
+        (0.5, 0.5),
+        (0.25, 0.25),
+    ]
+    rescaled = replace(movie, calibration=replace(movie.calibration, spacing=(3, 3)))
+    assert rescaled.select(Settings(position=1)).calibration.spacing == (3, 3)
+
+
+def test_a_second_acquisition_over_several_files_is_not_passed_over(tmp_path):
+    def write_set(names):
+        links = "".join(ome_link(name, T=t) for t, name in enumerate(names))
+        write(
+            tmp_path,
+            names,
+            picture(0).shape,
+            metadata=None,
+            description=ome(ome_image(links, SizeT=len(names))),
+        )
+
+    write_set(grid("run1_T{}.ome.tif", THREE))
+    write(tmp_path, ["run3_T1.ome.tif"])
+    assert "run3_T1.ome.tif, are no part of" in open_movie(tmp_path).notes[0]
+    write_set(grid("run2_T{}.ome.tif", TWO))
+    with pytest.raises(InputError, match=r"several acquisitions.*run1_T1.ome.tif or .*run2_T1.ome.tif"):
+        open_movie(tmp_path)
+    assert levels(tmp_path / "run2_T1.ome.tif") == [0, 1]
+
+
+@pytest.mark.parametrize("name", ["a.ome.zarr.zip", "a.zarr.zip", "a.ome.zarr", "a.OME.tif"])
+def test_a_movie_is_named_without_its_suffixes(tmp_path, name):
+    assert movie_name(tmp_path / name) == "a"
 
 
 def test_dates_give_no_times_to_another_number(tmp_path):
@@ -271,6 +359,9 @@ def test_stamps_in_the_files_are_read_for_the_chosen_position_only(tmp_path, mon
     calibration = movie.select(Settings(position=1)).calibration
     assert [calibration.time(t) for t in (1, 2, 11)] == [4, 12, 264]
     assert "s1_t10.tif" not in opened
+    assert not movie.notes
+    monkeypatch.setattr(file_stamps, "_ALWAYS_READ", 11)
+    assert "interpolated" in open_movie(tmp_path).notes[0]
 
 
 @pytest.mark.parametrize(("jitter", "most_read"), [(0, 300), (0.3, 5000)])

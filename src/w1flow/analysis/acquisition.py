@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,8 @@ from w1flow.analysis.wording import listing
 from w1flow.errors import InputError
 
 TimesOf = Callable[[Mapping[int, int]], Sequence[float] | None]
+PixelOf = Callable[[Mapping[int, int]], tuple[float, float] | None]
+_Found = TypeVar("_Found")
 
 _MOST_LISTED = 7  # all readings of two open numbers
 
@@ -53,6 +56,8 @@ class Acquisition:
         If a folder's names leave its axes open: the name patterns that could be meant, with what each gives.
     advice
         What to give instead, if this has only one time point.
+    pixel_of
+        The µm along y and x, given the same indices. Given none, those of the movie's calibration.
     """
 
     format: str = ""
@@ -63,6 +68,7 @@ class Acquisition:
     pattern: str = ""
     readings: Mapping[str, str] = field(default_factory=dict)
     advice: str = ""
+    pixel_of: PixelOf | None = None
 
     def complete_frames(self, picks: Mapping[int, int], time_axis: int, count: int) -> NDArray[np.bool_]:
         """For each of `count` time points, whether all of its picked planes exist."""
@@ -74,8 +80,11 @@ class Acquisition:
         """That of one slice or a projection along an axis. Not knowing which, it trusts the planes that all have."""
         names = {axis - (axis > lost): name for axis, name in self.axis_names.items() if axis != lost}
         acquired = None if self.acquired is None else np.asarray(self.acquired.all(axis=lost))
-        times_of = self.times_of and partial(_times_without_axis, self.times_of, lost)
-        return replace(self, axis_names=names, acquired=acquired, times_of=times_of, readings={})
+        times_of = self.times_of and partial(_without_axis, self.times_of, lost)
+        pixel_of = self.pixel_of and partial(_without_axis, self.pixel_of, lost)
+        return replace(
+            self, axis_names=names, acquired=acquired, times_of=times_of, pixel_of=pixel_of, readings={}
+        )
 
     def only_plane(self, picks: Mapping[int, int], z_axis: int) -> int | None:
         """The plane of a channel that was taken in just one, as bright field often is beside a stack."""
@@ -85,8 +94,8 @@ class Acquisition:
         return int(planes[0]) if len(planes) == 1 else None
 
 
-def _times_without_axis(times_of: TimesOf, lost: int, picks: Mapping[int, int]) -> Sequence[float] | None:
-    return times_of({axis + (axis >= lost): index for axis, index in picks.items()})
+def _without_axis(find: Callable[[Mapping[int, int]], _Found], lost: int, picks: Mapping[int, int]) -> _Found:
+    return find({axis + (axis >= lost): index for axis, index in picks.items()})
 
 
 def _along(acquired: NDArray[np.bool_], picks: Mapping[int, int], axis: int) -> NDArray[np.bool_]:

@@ -141,7 +141,7 @@ class Movie:
             )
         count = int(np.flatnonzero(is_complete)[-1]) + 1
         missing = tuple(np.flatnonzero(~is_complete[:count]).tolist())
-        stated = self._stated_calibration(picked, axes.index("T"), count)
+        stated = self._with_own_pixel(self._stated_calibration(picked, axes.index("T"), count), picked)
         calibration = calibrated(stated, settings, len(shape), count)
         projection = None if is_volume or "Z" in picks else str(settings.z)
         return Frames(self.data, axes, picks, projection, shape, calibration, stated, count, missing)
@@ -156,6 +156,16 @@ class Movie:
         )
         kind = f"{known.format} named {known.pattern}" if known.pattern else known.format
         return f"{kind}; {details}" if kind else details
+
+    def _with_own_pixel(self, stated: Calibration, picked: dict[int, int]) -> Calibration:
+        """The pixel size of a selection's own files, unless the movie has been given another than it came with."""
+        pixel_of = self.acquisition.pixel_of
+        if pixel_of is None or stated.spacing is None:
+            return stated
+        first, own = pixel_of({}), pixel_of(picked)
+        if not (first and own) or own == first or not np.allclose(first, stated.spacing[-2:], 1e-6, 0):
+            return stated
+        return replace(stated, spacing=(*stated.spacing[:-2], *own))
 
     def _stated_calibration(self, picked: dict[int, int], time_axis: int, count: int) -> Calibration:
         """What the file states for the first `count` frames of a selection."""

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,8 @@ def open_movie(
     Parameters
     ----------
     path
-        A movie file, a folder of numbered images or of such folders, or MetaMorph's .nd file.
+        A microscope's file, TIFF, Zarr, HDF5, .npy or video; a folder of numbered images or of such folders; or
+        the .nd or companion file that describes a set.
     series
         Which one, counted from 0, if the file holds several movies.
     name_pattern
@@ -77,6 +79,7 @@ def _acquisition(data: FileArray) -> Acquisition:
         axis_names=dict(source.axis_names),
         acquired=acquired,
         times_of=data.times_of if source.times_of or acquired is not None else None,
+        pixel_of=data.pixel_of if source.pixel_of else None,
         time_origin=source.time_origin,
         pattern=source.pattern,
         readings=dict(source.readings),
@@ -88,4 +91,5 @@ def movie_name(path: Path) -> str:
     """A file's name without its format's suffixes, or a folder's name."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 (a link keeps its own name)
     name = path.name if path.is_dir() and path.suffix.lower() != ".zarr" else path.stem
-    return (name[:-4] if name.lower().endswith(".ome") else name) or "movie"
+    inner = r"(\.ome)?(\.zarr)?$" if path.suffix.lower() == ".zip" else r"\.ome$"
+    return re.sub(inner, "", name, flags=re.IGNORECASE) or "movie"

@@ -101,6 +101,13 @@ class FileArray:
                 self._times[key] = source.times if own is None else own
             return self._times[key]
 
+    def pixel_of(self, picks: Mapping[int, int]) -> tuple[float, float] | None:
+        """The µm along y and x at these indices of some axes, which go by their number."""
+        source = self.source
+        by_letter = {source.axes[axis]: index for axis, index in picks.items()}
+        with self._lock:
+            return source.pixel_of(by_letter) if source.pixel_of else None
+
     def _one_part_per_axis(self, key: tuple[Any, ...]) -> Key:
         split = next((place for place, part in enumerate(key) if part is Ellipsis), len(key))
         head, tail = key[:split], key[split + 1 :]

@@ -39,6 +39,8 @@ class Source:
         The stamps of a selection, if positions or channels have their own; None from it means `times`. It gets
         the index along each picked axis by letter, such as ``{"P": 1, "C": 0}``; an axis that is not picked is
         left out. It is called on demand, once for each selection, while the file is open and no plane is read.
+    pixel_of
+        The µm along y and x of a selection, which it gets as `times_of` does; None from it means `steps`.
     time_origin
         Where the times or the interval come from, if there is more to say than "the file".
     start_time
@@ -63,6 +65,7 @@ class Source:
     axis_names: Mapping[int, str] = field(default_factory=dict)
     acquired: NDArray[np.bool_] | None = None
     times_of: Callable[[Mapping[str, int]], Sequence[float] | None] | None = None
+    pixel_of: Callable[[Mapping[str, int]], tuple[float, float] | None] | None = None
     time_origin: str = ""
     start_time: float | None = None
     pattern: str = ""

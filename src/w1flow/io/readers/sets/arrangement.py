@@ -15,6 +15,7 @@ from w1flow.io.readers.sets.roles import OPEN, Reading
 
 ABSENT = -1
 _SPARSEST = 50  # places for each file; by hand: an emptier grid is a misreading, and could fill the memory
+_LONGEST_GAP = 3  # times the length of the movie; by hand
 
 
 @dataclass
@@ -58,7 +59,7 @@ def arrange(folder: Path, names: Sequence[str], reading: Reading) -> Arrangement
             notes += _running_notes(time, len(others))
         elif len(time) == 1 and isinstance(time[0].distinct[0], int):
             ticks, skipped = _ticks(time[0].distinct)
-            notes += _skipping_notes(skipped)
+            notes += _skipping_notes(skipped) + _jump_notes(time[0].distinct)
     shape = tuple(int(index.max()) + 1 for index in indices.values())
     if prod(shape) > (2 if reading.alternatives else _SPARSEST) * len(names):
         if reading.alternatives:
@@ -129,6 +130,17 @@ def _skipping_notes(skipped: list[int]) -> list[str]:
     return [
         f"there is no image numbered {skipped[0]} ({len(skipped)} such gaps in all); the times allow for "
         "that if there is a frame interval"
+    ]
+
+
+def _jump_notes(numbers: list[int]) -> list[str]:
+    steps = np.diff(numbers)
+    place = int(steps.argmax())
+    if steps[place] <= _LONGEST_GAP * len(numbers) * np.median(steps):
+        return []
+    return [
+        f"the numbers jump from {numbers[place]} to {numbers[place + 1]}; if these are two recordings, or the "
+        "counter started anew, separate or rename the images"
     ]
 
 

@@ -21,7 +21,10 @@ _DATES = (
     rf"(?P<day>\d\d|\d(?=\D))(?P<dash>[-_.]?)(?P<month>\d\d|\d(?=\D))(?P=dash){_LAST_YEAR}",
     rf"(?P<month>\d\d|\d(?=\D))(?P<dash>[-_.]?)(?P<day>\d\d|\d(?=\D))(?P=dash){_LAST_YEAR}",
 )
-_SHORT_DATE = r"(?P<year>\d\d)[-_.]?(?P<month>\d\d)[-_.]?(?P<day>\d\d)"
+_SHORT_DATES = tuple(
+    "[-_.]?".join(rf"(?P<{key}>\d\d)" for key in order.split())
+    for order in ("year month day", "day month year", "month day year")
+)
 _MINUTES = r"(?P<hour>\d\d|\d(?=[-.:h]))(?P<mark>[-_.:h]?)(?P<minute>\d\d)"
 _SECONDS = rf"{_MINUTES}(?:(?P=mark)|m)(?P<second>\d\d)"
 _TIMES = (rf"{_SECONDS}(?P<point>[-_.,:s]|(?<=\d{{6}}))(?P<fraction>\d{{1,6}})", _SECONDS, _MINUTES)
@@ -33,7 +36,7 @@ _UNITS = {
     "hours": ("h|hrs?|hours?", 3600.0),
     "minutes": ("m|mins?|minutes?", 60.0),
     "seconds": ("s|secs?|seconds?", 1.0),
-    "milliseconds": ("ms|msec", 1e-3),
+    "milliseconds": ("ms|msec|msecabs", 1e-3),
 }
 _DURATION = (
     r"(?=\d)"
@@ -58,10 +61,19 @@ def _durations(found: Sequence[Fields]) -> list[float] | None:
     if found[0]["rest"] and (units[-1] not in ("hours", "minutes") or "hours" not in units):
         return None
     rest = _UNITS[units[-1]][1] / 60  # as in 09h58 and 09h58m30
-    return [
+    seconds = [
         sum(float(fields[unit] or 0) * _UNITS[unit][1] for unit in units) + rest * int(fields["rest"] or 0)
         for fields in found
     ]
+    could_be_of_day = units[0] == "hours" and (len(units) > 1 or found[0]["rest"])
+    return _across_midnight(seconds) if could_be_of_day and _runs_through_midnight(seconds) else seconds
+
+
+def _runs_through_midnight(seconds: list[float]) -> bool:
+    """Whether the last time leads on to the first as the others follow each other, with a long pause elsewhere."""
+    ordered = np.sort(seconds)
+    *steps, pause = np.sort(np.diff(ordered)) if len(seconds) > 2 else (0, 0)
+    return bool(0 < ordered[0] + DAY - ordered[-1] <= 1.25 * max(steps) < pause / 2)
 
 
 def _epoch_times(found: Sequence[Fields]) -> list[float] | None:
@@ -80,6 +92,12 @@ def _moments(found: Sequence[Fields]) -> list[float] | None:
     if "day" not in found[0]:
         seconds = _across_midnight(seconds)
     return seconds if _runs_like_a_clock(found, seconds) else None
+
+
+def _minutes_at_midnight(found: Sequence[Fields]) -> list[float] | None:
+    """Four digits are a time of day only if they run from 23 hours on to 00."""
+    seconds = [3600.0 * int(fields["hour"] or 0) + 60 * int(fields["minute"] or 0) for fields in found]
+    return _moments(found) if _runs_through_midnight(seconds) else None
 
 
 def _moment(fields: Fields) -> float:
@@ -103,13 +121,16 @@ def _runs_like_a_clock(found: Sequence[Fields], seconds: list[float]) -> bool:
     keys = [key for key in ("day", "hour", "minute", "second", "fraction") if key in first]
     values = {key: sorted({int(fields[key] or 0) for fields in found}) for key in keys}
     varying = [key for key in keys if len(values[key]) > 1]
-    if not varying or varying == ["day"] or str(first["mark"]).lower() in ("h", ":"):
+    if not varying or varying == ["day"] or first.get("half") or str(first["mark"]).lower() in ("h", ":"):
         return True
     lowest, has_date = varying[-1], "day" in first
     counts_up = bool(np.median(np.diff(values[lowest])) == 1)
     steps = np.diff(np.sort(seconds))
     is_even = len(steps) > 1 and bool(np.abs(steps / np.median(steps) - 1).max() < 0.25)
-    if len(varying) > 1 and is_even:  # Only a clock carries over like this.
+    # From a fraction to the seconds, the digits of a counter carry over as those of a clock do.
+    sixties = [key for key in varying if key != "fraction" or first["point"]]
+    passes_midnight = not has_date and max(seconds) // DAY > min(seconds) // DAY
+    if (len(sixties) > 1 or passes_midnight) and is_even:  # Only a clock carries over like this.
         return True
     if "fraction" in first and first["point"] not in (".", ",", ""):  # It may be a number of its own.
         return (
@@ -137,13 +158,14 @@ def _runs_like_a_clock(found: Sequence[Fields], seconds: list[float]) -> bool:
 def _forms() -> Iterator[tuple[str, Judge]]:
     """The longest first."""
     for time in _TIMES:
-        for date in (*_DATES, _SHORT_DATE) if "second" in time else _DATES:
-            between = r"[-_ T/]{1,3}" if date == _SHORT_DATE else _BEFORE_TIME
+        for date in (*_DATES, *_SHORT_DATES) if "second" in time else _DATES:
+            between = r"[-_ T/]{1,3}" if date in _SHORT_DATES else _BEFORE_TIME
             yield f"{date}{between}{time}{_HALF_DAY}", _moments
     yield from ((date, _moments) for date in _DATES)
     yield _DURATION, _durations
     yield _EPOCH, _epoch_times
     yield from ((time + _HALF_DAY, _moments) for time in _TIMES[:2])
+    yield _MINUTES, _minutes_at_midnight
 
 
 _FORMS = [(re.compile(rf"(?P<text>{form})(?!\d)", re.IGNORECASE), judge) for form, judge in _forms()]
@@ -163,14 +185,16 @@ def clock_ends(text: str, start: int, *, is_labelled: bool) -> list[int]:
 def clock_seconds(texts: Sequence[str]) -> list[float] | None:
     """The seconds that these texts stand for, from any epoch; None unless all are the same kind of clock."""
     distinct = list(dict.fromkeys(texts))
-    readings = []
+    readings: list[list[float]] = []
     for form, judge in _FORMS:
+        if readings and "day" not in form.groupindex:  # 050324_091000 is a date, not a time with a fraction.
+            break
         if all(map(form.fullmatch, distinct)):
             found = [match.groupdict() for match in map(form.fullmatch, distinct) if match]
             if seconds := judge(found):
                 readings.append(seconds)
     if not readings:
         return None
-    # Of day-month and month-day, the one that keeps the recording together.
+    # Of the orders of day, month and year, the one that keeps the recording together.
     by_text = dict(zip(distinct, min(readings, key=lambda seconds: max(seconds) - min(seconds)), strict=True))
     return [by_text[text] for text in texts]

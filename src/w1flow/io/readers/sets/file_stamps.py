@@ -12,6 +12,15 @@ _JITTER = 0.05  # of a step; by hand: with more, each frame needs its own stamp
 _SLIP = 0.25  # of a step, over a whole block
 
 
+def stamping_notes(count: int) -> list[str]:
+    """What to say of the times that `stamps_along` gives for this many frames."""
+    if count <= _ALWAYS_READ:
+        return []
+    return [
+        f"where the frames follow steadily, their times are interpolated from every {_BLOCK}th file's stamp"
+    ]
+
+
 def stamps_along(count: int, stamp: Callable[[int], float]) -> NDArray[np.float64]:
     """The time of each of `count` frames. Those of a long, steady stretch are interpolated between its ends."""
     times = np.full(count, np.nan)

@@ -1,6 +1,6 @@
 """A folder of numbered images, or of subfolders with such images."""
 
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,6 +10,7 @@ from w1flow.io.readers.sets.arrangement import arrange
 from w1flow.io.readers.sets.image_set import ArrangedImages
 from w1flow.io.readers.sets.listing import (
     IMAGE_SUFFIXES,
+    NUMBER,
     is_tiff,
     join_rows,
     nested_images,
@@ -18,9 +19,10 @@ from w1flow.io.readers.sets.listing import (
 )
 from w1flow.io.readers.sets.matching_names import match_names
 from w1flow.io.readers.sets.metamorph_set import ND_SUFFIX, nd_members, open_nd
+from w1flow.io.readers.sets.packed_counters import is_packed
 from w1flow.io.readers.sets.roles import Reading, infer_reading
 from w1flow.io.readers.source import SeveralSeriesError, Source, choose_series
-from w1flow.io.readers.tiff import open_tiff, spans_files
+from w1flow.io.readers.tiff import open_tiff, tied_files
 
 _DOMINANT = 4  # a set with this many times the images of any other is taken without asking
 
@@ -37,15 +39,21 @@ def open_folder(folder: Path, series: int | None, handles: ExitStack) -> Source:
     names, notes = _choose_set(folder, sets, candidates, series)
     first = folder / names[0]
     with naming_failures(first):
-        if is_tiff(first.name) and spans_files(first):
+        if is_tiff(first.name) and (tied := tied_files(first)):
             _check_one_folder(folder, names)
+            notes += _check_one_acquisition(
+                folder, [name for name in names[1:] if folder / name not in tied], first
+            )
             source = open_tiff(first, series if len(sets) == 1 else None, handles)
             return replace(source, notes=[*notes, *source.notes])
     if series and len(sets) == 1:
         choose_series(folder, series, _choices(sets))
     if len(sets) == 1 and len(images) > 2 * len(names):
         notes.append(f"only {len(names)} of the {len(images)} images are named like {names[0]}, and are read")
+    elif series is None:
+        notes += _stray_notes(names, images, sets)
     reading = infer_reading(names)
+    _check_not_packed(folder, names, reading)
     reading.notes += notes
     return _open_set(folder, names, reading, is_inferred=True)
 
@@ -123,6 +131,49 @@ def _choose_set(
         if described := visible_names(folder, (ND_SUFFIX,)):
             error.args = (f"{error} Or give a .nd file, such as {folder / described[0]}.",)
         raise
+
+
+def _stray_notes(names: list[str], images: list[str], sets: dict[str, list[str]]) -> list[str]:
+    """An image in no set may still be a frame, as a_1h is after a_45min."""
+    start = NUMBER.split(names[0])[0].rstrip("_-.( ")
+    in_sets = {name for group in sets.values() for name in group}
+    strays = [
+        name
+        for name in images
+        if name not in in_sets and name.startswith(start) and is_tiff(name) == is_tiff(names[0])
+        if start or name[0].isdigit()
+    ]
+    more = f" and {len(strays) - 1} more" if len(strays) > 1 else ""
+    return [f"{name}{more}: not read, since the name is unlike {names[0]}" for name in strays[:1]]
+
+
+def _check_not_packed(folder: Path, names: list[str], reading: Reading) -> None:
+    for part in reading.parts:
+        if part.axis == "T" and not part.is_clock and is_packed(part.distinct):
+            raise InputError(
+                f"The numbers from {names[0]} to {names[-1]} in {folder} look like two counters written as one, "
+                "such as a cell and its frame. Move one movie's images to a folder of their own; or, if all are "
+                f'one movie, set name_pattern (--name-pattern) to "{reading.pattern}".',
+                "name_pattern",
+            )
+
+
+def _check_one_acquisition(folder: Path, untied: list[str], first: Path) -> list[str]:
+    """Refuse a second acquisition among the files that `first` is not tied to, and give a note on any others."""
+    if not untied:
+        return []
+    for name in dict.fromkeys((untied[0], untied[-1])):
+        with suppress(InputError), naming_failures(folder / name):
+            if (tied := tied_files(folder / name)) and first not in tied:
+                break
+    else:
+        return [
+            f"{len(untied)} files, such as {untied[0]}, are no part of {first.name}'s set, and are not read"
+        ]
+    raise InputError(
+        f"{folder} holds several acquisitions. Give the first file of one, such as {first} or {folder / name}.",
+        "movie",
+    )
 
 
 def _check_one_folder(folder: Path, names: list[str]) -> None:

@@ -1,7 +1,7 @@
 """Arranged image files as one movie."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ from w1flow.errors import InputError
 from w1flow.io.readers.file_array import naming_failures
 from w1flow.io.readers.pictures import open_picture
 from w1flow.io.readers.sets.arrangement import ABSENT, Arrangement
-from w1flow.io.readers.sets.file_stamps import stamps_along
+from w1flow.io.readers.sets.file_stamps import stamping_notes, stamps_along
 from w1flow.io.readers.sets.listing import is_tiff
 from w1flow.io.readers.source import Source, read_by_planes
 from w1flow.io.readers.tiff import open_tiff_image
@@ -63,6 +63,7 @@ class ArrangedImages:
             acquired=self._acquired(),
             times=None,
             times_of=None,
+            pixel_of=self._pixel_of if {"P", "C"} & set(grid.axes) else None,
             ticks=grid.ticks,
             notes=[*self._notes, *first.notes],
             format=f"{len(grid.names)} {first.format or 'image'} files",
@@ -137,6 +138,17 @@ class ArrangedImages:
         count = self._grid.files.shape[self._grid.axes.index("C")]
         return own if len(set(own)) == count and all(own) else self._grid.labels["C"]
 
+    def _pixel_of(self, picks: Mapping[str, int]) -> tuple[float, float] | None:
+        """Positions may be taken through different objectives, and channels with different binning."""
+        image, axes = self.first, self._grid.axes
+        if own := {letter: picks[letter] for letter in "PC" if letter in picks and letter in axes}:
+            numbers = np.ravel(self._grid.files[tuple(own.get(letter, slice(None)) for letter in axes)])
+            for number in numbers[numbers != ABSENT][:1].tolist():
+                with suppress(InputError):  # It is named once its pixels are needed.
+                    image = self._header(number)
+        y, x = image.steps.get("Y"), image.steps.get("X")
+        return (y or x, x) if x and image.relative == self.first.relative else None
+
     def _add_times(self, source: Source) -> None:
         grid = self._grid
         if "T" not in grid.axes:
@@ -162,6 +174,7 @@ class ArrangedImages:
             if (steps > 0).any() and not (steps == 0).any():
                 source.times_of, source.time_origin = self._stamped_times, "the files' time stamps"
                 source.steps = {**source.steps, "T": stated or float(np.median(steps[steps > 0]))}
+                source.notes = [*source.notes, *stamping_notes(grid.files.shape[grid.axes.index("T")])]
 
     def _longest_movie(self) -> dict[str, int]:
         """The first position and channel that has the most time points."""

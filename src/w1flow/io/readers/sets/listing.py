@@ -19,6 +19,9 @@ IDENTIFIER = "…"  # stands for a random one
 
 _GUID = re.compile(r"[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
 _WELL_ROW = re.compile(r"(?:(?<![a-z#])|(?<=well))[a-p](?=#)")
+_AFTERNOON = re.compile(
+    r"\d(?:[-_ ]{1,3}| at )(?:0?\d|1[0-2])([-_.:])\d\d\1\d\d[ _]?pm(?![a-z])", re.IGNORECASE
+)
 _DEEPEST = 4  # levels of subfolders, as in date/plate/time point/plane
 
 
@@ -60,7 +63,12 @@ def stem(name: str) -> str:
 def template(name: str) -> str:
     """What the names of one set share."""
     suffix = "tif" if is_tiff(name) else name.rpartition(".")[2]
-    return f"{NUMBER.sub('#', stem(name))}.{suffix}".lower()
+    return f"{NUMBER.sub('#', _AFTERNOON.sub(_as_morning, stem(name)))}.{suffix}".lower()
+
+
+def _as_morning(clock: re.Match[str]) -> str:
+    """A recording runs on from AM to PM."""
+    return clock[0][:-2] + "am"
 
 
 def numbered_sets(names: Iterable[str]) -> dict[str, list[str]]:

@@ -16,8 +16,8 @@ from w1flow.io.readers.sets.listing import NUMBER, stem
 _LABELS = {
     "T": "t tp tl tm time timepoint frame sk",
     "Z": "z zs zstep zslice zplane slice plane",
-    "C": "c ch chn chan channel w wave wavelength cam camera",
-    "P": "p s xy pos position point stage well site field fld fov tile scene region roi cell embryo sample "
+    "C": "c ch chn chan channel w wave wavelength lambda cam camera",
+    "P": "p s m xy pos position point stage well site field fld fov tile scene region roi cell embryo sample "
     "series spm plate dish row col column angle view",
 }
 _AXIS_OF_LABEL = {label: axis for axis, labels in _LABELS.items() for label in labels.split()}
@@ -124,7 +124,8 @@ def _clock(rows: list[list[str]], place: int, label: str) -> NamePart | None:
     is_labelled = axis != "T" and rows[0][place - 1][-1:].isalpha()
     for end in clock_ends(whole, start, is_labelled=is_labelled):
         *pieces, unit = NUMBER.split(whole[start:end])
-        texts = ["".join(row[place : place + len(pieces) - 1]) + unit for row in rows]
+        after = place + len(pieces) - 1  # The text there begins with the unit, or with AM or PM.
+        texts = ["".join(row[place:after]) + row[after][: len(unit)] for row in rows]
         if seconds := clock_seconds(texts):
             return NamePart(texts, seconds, is_clock=True)
     return None
@@ -194,8 +195,8 @@ def _read_plate_letters(parts: list[NamePart], name: str) -> None:
         follows_place = is_glued and before is not None and before.axis == "P"
         if part.word == "f" and (has_time or follows_place):
             part.axis, has_field = "P", True
-        elif part.word == "m" and has_time:  # a tile of a mosaic
-            part.axis = "P"
+            if before is not None and before.word == "w" and is_glued:  # a well, and no wavelength
+                before.axis = "P"
         elif part.word == "d" and has_field and is_glued:
             part.axis = "C"
     for part in parts:

@@ -1,5 +1,6 @@
 """Which part of a set's names is time, judged from the labels and from how the parts vary together."""
 
+import re
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
@@ -14,7 +15,7 @@ OPEN = "?"
 
 # These start too many names to overrule the only number there is.
 _WEAK_LABELS = (
-    *("p", "s", "c", "w", "cam", "camera", "plane"),
+    *("p", "s", "m", "c", "w", "cam", "camera", "plane"),
     *("cell", "embryo", "sample", "series", "plate", "dish", "roi", "view"),
 )
 _PERIOD_LABELS = ("day", "hour", "hr", "min", "minute", "part", "batch", "chunk", "block")
@@ -22,6 +23,7 @@ _IMAGE_LABELS = ("", "img", "im", "image", "pic", "f", "n", "stack", "scan", "sn
 _MOST_CHANNELS, _MOST_SITES = 4, 9  # by hand: a lone c1 or s1 that counts further is taken for time
 _LONG_COUNTER = 5  # digits, as ImageJ writes after a name such as Pos0
 _NOUNS = {"T": "time points", "P": "positions", "Z": "planes", "C": "channels"}
+_OTHER_UNIT = re.compile(r" ?(?:[nuµμm][mMW]|deg)(?![a-z])")  # of a wavelength, depth, dose, power or angle
 _MOST_PERMUTED = 4  # open parts; any further ones are offered as positions
 
 
@@ -53,11 +55,14 @@ def infer_reading(names: list[str]) -> Reading:
     every, name = split_names(names), stem(names[0])
     varying = [part for part in every if part.count > 1]
     parts = _without_running_numbers(_without_echoes(varying))
-    reading = Reading(parts)
+    reading, labelled = Reading(parts), [part for part in parts if part.axis == "T" or part.is_clock]
     if len(parts) == 1:
         _decide_lone(reading, parts[0], every, name)
     elif parts:
         _decide_several(reading, every, name)
+    for part in reading.parts:
+        if part.axis == "T" and part not in labelled and _OTHER_UNIT.match(name, part.span[1]):
+            part.axis = OPEN
     clocks = [part for part in varying if part.is_clock]
     reading.clock = min(clocks, key=lambda part: (part.axis != "T", -part.count), default=None)
     reading.pattern = _pattern(name, varying, {part: part.axis for part in reading.parts})
@@ -128,11 +133,12 @@ def _decide_lone(reading: Reading, part: NamePart, every: list[NamePart], name: 
     """The only number that varies is time, unless the names say otherwise."""
     if part.axis in ("", "T"):
         is_period = part.axis or part.is_clock or part.word in _PERIOD_LABELS
-        part.axis = OPEN if _is_in_folder(part, name) and not is_period else "T"
+        is_doubtful = _is_in_folder(part, name) or _is_site(part, every)
+        part.axis = OPEN if is_doubtful and not is_period else "T"
     elif part.is_well:
         is_whole_name = part.span == (0, len(name)) and len({text[0] for text in part.texts}) == 1
         part.axis = OPEN if is_whole_name else part.axis
-    elif part.word in ("z", "slice"):
+    elif part.word in ("z", "slice") or _is_beside_its_time(part, every, name):
         return
     elif _follows_a_name(part, name) or len(part.texts[0]) >= _LONG_COUNTER:
         _take_for_time(reading, part)
@@ -145,6 +151,25 @@ def _decide_lone(reading: Reading, part: NamePart, every: list[NamePart], name: 
             part.axis = OPEN
         else:
             _take_for_time(reading, part)
+
+
+def _is_site(part: NamePart, every: list[NamePart]) -> bool:
+    """Whether a short number stands between a well and the clock or the first count of its only time point."""
+    place, last = every.index(part), every[-1]
+    if (
+        part.label
+        or last is part
+        or len(part.texts[0]) > 2
+        or not any(each.is_well for each in every[:place])
+    ):
+        return False
+    return last.is_clock or (len(last.texts[0]) >= 3 and not last.axis and last.values[0] in (0, 1))
+
+
+def _is_beside_its_time(part: NamePart, every: list[NamePart], name: str) -> bool:
+    """Whether a program has written time in the same style, as in P00002--T00000."""
+    is_alike = (other.axis == "T" and len(other.texts[0]) == len(part.texts[0]) for other in every)
+    return not _follows_a_name(part, name) and any(is_alike)
 
 
 def _take_for_time(reading: Reading, part: NamePart) -> None:

@@ -11,12 +11,12 @@ from w1flow.io.readers.tiff.fluoview import fluoview_stack
 from w1flow.io.readers.tiff.imagej_tiff import imagej_stack
 from w1flow.io.readers.tiff.lsm import lsm_stack
 from w1flow.io.readers.tiff.metamorph_tiff import describe_metaseries, is_metaseries, stk_stack
-from w1flow.io.readers.tiff.ome_tiff import companion_stack, joins_files, ome_stack
+from w1flow.io.readers.tiff.ome_tiff import companion_stack, joined_files, ome_stack
 from w1flow.io.readers.tiff.ome_xml import companion_document, document_of
 from w1flow.io.readers.tiff.page_file import PageFile
 from w1flow.io.readers.tiff.plain_tiff import array_header, plain_stack
 from w1flow.io.readers.tiff.plane_stack import MISSING, PlaneStack, filled_in
-from w1flow.io.readers.tiff.scanimage import is_in_parts, scanimage_stack
+from w1flow.io.readers.tiff.scanimage import recording_files, scanimage_stack
 from w1flow.io.readers.tiff.scanimage_header import ScanHeader
 from w1flow.io.readers.tiff.stack_source import to_source
 
@@ -51,16 +51,21 @@ def open_tiff_image(path: Path, series: int | None, handles: ExitStack) -> Sourc
 
 def spans_files(path: Path) -> bool:
     """Whether the file's own metadata ties it to other files, all of which `open_tiff` then reads."""
-    if path.suffix.lower() in TIFF_SET_SUFFIXES:
-        return True
+    return path.suffix.lower() in TIFF_SET_SUFFIXES or bool(tied_files(path))
+
+
+def tied_files(path: Path) -> set[Path]:
+    """The other files that a TIFF file's own metadata ties it to."""
     with closing(PageFile(path)) as file, closing(FileSet(file)) as files:
         if ndtiff.is_ndtiff(file):
-            return ndtiff.has_index(file)
-        if micromanager.is_stack(file):
-            return len(micromanager.stack_files(file)) > 1
-        if file.first.is_ome:
-            return joins_files(document_of(file, files), file)
-        return bool(ScanHeader(file)) and is_in_parts(file, files)
+            tied = ndtiff.indexed_files(file)
+        elif micromanager.is_stack(file):
+            tied = set(micromanager.stack_files(file))
+        elif file.first.is_ome:
+            tied = joined_files(document_of(file, files), file)
+        else:
+            tied = recording_files(file, files) if ScanHeader(file) else set()
+    return tied - {path}
 
 
 def _open_stack(path: Path, series: int | None, handles: ExitStack, *, may_join: bool) -> PlaneStack:

@@ -36,6 +36,14 @@ def has_index(file: PageFile) -> bool:
     return file.path.with_name(_INDEX).is_file()
 
 
+def indexed_files(file: PageFile) -> set[Path]:
+    """The index of the whole data set and the files that it lists, if it is there."""
+    if not has_index(file):
+        return set()
+    index = file.path.with_name(_INDEX)
+    return {index, *map(index.parent.joinpath, {name for _, name, *_ in tifffile.read_ndtiff_index(index)})}
+
+
 def ndtiff_stack(file: PageFile, files: FileSet, *, may_join: bool) -> PlaneStack:
     """The images of the whole data set, or those of this file if there is no index."""
     images, notes = _indexed_images(file, files) if may_join and has_index(file) else ([], [])

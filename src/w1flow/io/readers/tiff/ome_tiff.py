@@ -81,10 +81,10 @@ def companion_stack(document: OmeDocument, files: FileSet, series: int | None) -
     )
 
 
-def joins_files(document: OmeDocument, given: PageFile) -> bool:
-    """Whether the XML ties the given file to others that are there."""
+def joined_files(document: OmeDocument, given: PageFile) -> set[Path]:
+    """The files that are there and that the XML ties the given one to, with the one that holds the XML."""
     paths = {path for _, runs in _present_images(document, given, True) for path in runs if path.is_file()}
-    return bool(paths) and bool((paths | {document.path}) - {given.path})
+    return paths | {document.path} if paths else set()
 
 
 def _present_images(

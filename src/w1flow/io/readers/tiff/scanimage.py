@@ -76,9 +76,9 @@ def scanimage_stack(file: PageFile, header: ScanHeader, files: FileSet, *, may_j
     return stack
 
 
-def is_in_parts(file: PageFile, files: FileSet) -> bool:
-    """Whether other files beside this one hold more of its acquisition."""
-    return len(_acquisition_files(file, files)) > 1
+def recording_files(file: PageFile, files: FileSet) -> set[Path]:
+    """The files that hold this one's acquisition."""
+    return set(_acquisition_files(file, files).values())
 
 
 def _find(entry: re.Pattern[str], description: str) -> float:
