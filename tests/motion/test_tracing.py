@@ -3,6 +3,7 @@ import pytest
 
 import w1flow
 from tests.benchmarks.ground_truth.scenes import render
+from w1flow.motion.tracing import trace_ends
 
 START = np.array([16.0, 50.0])
 
@@ -29,6 +30,15 @@ def test_a_volume_is_traced_too():
     movie = travelling_spot((6, 0, -8), shape=(26, 20, 30), start=np.array([10, 10, 19]))
     velocity = w1flow.analyse(movie, axes="TZYX", model=("none", "tv:50", "none"))[0].velocity
     np.testing.assert_allclose(velocity[:, 13, 10, 15], (6, 0, -8), atol=0.6)
+
+
+def test_a_path_ends_at_a_wall():
+    frame, edge_flux = np.ones((8, 30), np.float32), np.zeros((2, 8, 30), np.float32)
+    edge_flux[1] = 8
+    mask = np.indices(frame.shape)[1] != 15
+    back, ahead = trace_ends(frame, frame, edge_flux, 0 * frame, mask)
+    np.testing.assert_allclose([back[1, 4, 22], ahead[1, 4, 22]], [-4, 4], atol=0.01)
+    np.testing.assert_allclose([ahead[1, 4, 12], back[1, 4, 17]], [2, -1], atol=0.01)
 
 
 @pytest.mark.parametrize(

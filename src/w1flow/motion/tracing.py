@@ -7,16 +7,26 @@ costs ``density / |flux|`` of the time available, and crossing the dark costs no
 The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
 """
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from w1flow.motion.filters import smooth
-from w1flow.motion.interpolation import interpolate, kernel
 from w1flow.motion.resampling import Array, as_volume
-from w1flow.solver.faces import centred_flux
+from w1flow.solver.kernels.compiling import compiled, inlined
+from w1flow.solver.kernels.lanes import WIDTH, load, store
 
 _SMOOTHING = 1.0  # px; the least flux runs in thin streaks, which would tear an object apart
 _DARKEST = 1e-3  # of the brightest pixel, so that a flux that is only rounding moves nothing
 _SHORT = 0.5  # px; up to here flux over density is the answer
+_BATCH = 64  # pixels whose paths take turns; it changes the speed, never the numbers
+
+_EVERYWHERE = np.zeros((0, 0, 0), bool)  # in place of a mask
+# Backwards or forwards, the time left, the place, and the direction and half the length of the next step.
+_PATH = np.dtype([(name, float) for name in ("sign", "left", "z", "y", "x", "dz", "dy", "dx", "half_step")])
+
+Shape = tuple[int, ...]
 
 
 def trace_displacement(
@@ -46,75 +56,177 @@ def trace_ends(
     before: Array, after: Array, edge_flux: Array, mass_change: Array, mask: Array | None = None
 ) -> tuple[Array, Array]:
     """Where that mass starts and where it ends, relative to the pixel."""
+    mask = None if mask is None or mask.all() else np.ascontiguousarray(mask)
+    fields = [smooth(field, _SMOOTHING, mask) for field in _fields(before, after, edge_flux, mass_change)]
+    # Where nearly all is lost, the rest must not race away on a trace of flux.
+    fields[-1] = np.maximum(0.1 * fields[-1], _DARKEST)
+    *fluxes, leaving, arriving, least = fields
+    twice_the_density = np.maximum(leaving + arriving, 2 * least)
+    ahead = np.empty(edge_flux.shape, np.float32)
+    for component, flux in zip(ahead, fluxes, strict=True):
+        np.divide(flux, twice_the_density, out=component)
+    back = -ahead
+    far = np.flatnonzero((np.abs(ahead) > _SHORT / 2).any(axis=0))
+    if len(far):
+        inside = _EVERYWHERE if mask is None else as_volume(mask, mask.ndim)
+        ends = back.reshape(len(back), -1), ahead.reshape(len(ahead), -1)
+        _trace(_interleaved(tuple(field.ravel() for field in fields)), before.shape, inside, far, *ends)
+    return back, ahead
+
+
+def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array) -> Iterator[Array]:
+    """The flux along each axis, what sets out, what arrives and the mean frame, over the brightest pixel."""
     top = max(float(before.max()), float(after.max())) or 1.0
+    before, after, edge_flux, mass_change = (
+        (field / top).astype(np.float32, copy=False) for field in (before, after, edge_flux, mass_change)
+    )
+    for axis, crossing in enumerate(edge_flux):
+        centred = crossing / 2
+        centred.swapaxes(0, axis)[1:] += crossing.swapaxes(0, axis)[:-1] / 2
+        yield centred
     # What is lost does not set out, and what is gained does not arrive.
     leaving, arriving = before + np.minimum(mass_change, 0), after - np.maximum(mass_change, 0)
     shortfall = np.minimum(np.minimum(leaving, arriving), 0)
-    fields = (*centred_flux(edge_flux), leaving - shortfall, arriving - shortfall, (before + after) / 2)
-    mask = None if mask is None or mask.all() else np.ascontiguousarray(mask)
-    channels = np.stack([smooth((field / top).astype(np.float32), _SMOOTHING, mask) for field in fields])
-    # Where nearly all is lost, the rest must not race away on a trace of flux.
-    channels[-1] = np.maximum(0.1 * channels[-1], _DARKEST)
-    inside = np.ones(before.shape, bool) if mask is None else mask
-    back, ahead = _trace(as_volume(channels, before.ndim), as_volume(inside, before.ndim))
-    return back.reshape(edge_flux.shape), ahead.reshape(edge_flux.shape)
+    yield leaving - shortfall
+    yield arriving - shortfall
+    yield (before + after) / 2
 
 
-@kernel
-def _trace(channels: Array, inside: Array) -> Array:
-    ndim = len(channels) - 3
-    depth, height, width = inside.shape
-    ends = np.zeros((2, ndim, depth, height, width), np.float32)
-    values, position = np.empty(len(channels), np.float32), np.empty(3)
-    for z, y, x in np.ndindex(inside.shape):
-        density = max((channels[-3, z, y, x] + channels[-2, z, y, x]) / 2, channels[-1, z, y, x])
-        largest = 0.0
-        for c in range(ndim):
-            largest = max(largest, abs(channels[c, z, y, x]))
-        if largest <= _SHORT * density:
-            for c in range(ndim):
-                ends[1, c, z, y, x] = channels[c, z, y, x] / density / 2
-                ends[0, c, z, y, x] = -ends[1, c, z, y, x]
-            continue
-        for end in range(2):
-            position[0], position[1], position[2] = z, y, x
-            for c in range(len(channels)):
-                values[c] = channels[c, z, y, x]
-            _follow(channels, inside, 2.0 * end - 1, position, values)
-            ends[end, 0, z, y, x] = position[0] - z
-            ends[end, -2, z, y, x], ends[end, -1, z, y, x] = position[1] - y, position[2] - x
-    return ends
+@compiled
+def _interleaved(fields: tuple[Array, ...]) -> Array:
+    """The fields pixel by pixel, so that one load of lanes reads all of a pixel's."""
+    count, pixels = len(fields), len(fields[0])
+    table = np.empty(count * pixels + WIDTH, np.float32)
+    table[-WIDTH:] = 0
+    for first in range(0, pixels, 1024):  # in pieces that stay in the cache
+        for number, field in enumerate(fields):
+            for pixel in range(first, min(first + 1024, pixels)):
+                table[np.uint64(count * pixel + number)] = field[np.uint64(pixel)]
+    return table
 
 
-@kernel
-def _follow(channels: Array, inside: Array, sign: float, position: Array, values: Array) -> None:
-    """Advance `position`, where the channels have `values`, from time ½ to 0 or 1 by the midpoint rule."""
-    depth, height, width = inside.shape
-    z, y, x = position[0], position[1], position[2]
-    left = 0.5
-    dz = dy = dx = 0.0
-    for step in range(2 * (depth + height + width)):
-        fz, fy, fx = values[0] if len(values) == 6 else 0.0, np.float64(values[-5]), np.float64(values[-4])
-        strength = np.sqrt(fz * fz + fy * fy + fx * fx)
-        if strength < 1e-9 or sign * (fz * dz + fy * dy + fx * dx) < 0:  # a source or a sink
-            break
-        dz, dy, dx = sign * fz / strength, sign * fy / strength, sign * fx / strength
-        time = 0.5 + sign * (0.5 - left)
-        density = values[-3] + (values[-2] - values[-3]) * time
-        duration = min(max(density, values[-1]) / strength, left)
-        density = max(density + (values[-2] - values[-3]) * sign * duration / 2, values[-1])
-        length = min(left * strength / density, 1.0)
-        if step > 0:  # The first round only finds the first midpoint.
-            left -= length * density / strength
-            # One axis at a time, so that a path slides along a wall and never steps into it.
-            ahead = min(max(z + length * dz, 0.0), depth - 1.0)
-            z = ahead if inside[int(ahead + 0.5), int(y + 0.5), int(x + 0.5)] else z
-            ahead = min(max(y + length * dy, 0.0), height - 1.0)
-            y = ahead if inside[int(z + 0.5), int(ahead + 0.5), int(x + 0.5)] else y
-            ahead = min(max(x + length * dx, 0.0), width - 1.0)
-            x = ahead if inside[int(z + 0.5), int(y + 0.5), int(ahead + 0.5)] else x
-            if length < 1.0:
+@compiled
+def _trace(table: Array, shape: Shape, inside: Array, pixels: Array, back: Array, ahead: Array) -> None:
+    """Write the ends of the paths through `pixels`, which are flat indices.
+
+    Each step of a path waits for the last. So the paths of a batch take turns, and the processor overlaps them.
+    """
+    ndim, paths, turns = len(shape), np.zeros(2 * _BATCH, _PATH), np.empty(2 * _BATCH, np.uint32)
+    values = np.empty((2 * _BATCH, WIDTH), np.float32)  # the fields for each turn
+    for first in range(0, len(pixels), _BATCH):
+        count = min(len(pixels) - first, _BATCH)
+        for turn in range(2 * count):
+            path, pixel = paths[turn], pixels[first + turn // 2]
+            path.z, path.y, path.x = _coordinates(pixel, shape)
+            path.sign, path.left = 2.0 * (turn % 2) - 1, 0.5
+            path.dz = path.dy = path.dx = 0.0
+            turns[turn] = turn
+            store(values.ctypes.data, turn * WIDTH, load(np.float32, table.ctypes.data, pixel * (ndim + 3)))
+        running = 2 * count
+        for step in range(2 * sum(shape)):
+            waiting, running = running, 0
+            for turn in range(waiting):
+                turns[np.uint64(running)] = number = turns[turn]
+                running += _advance(paths[number], values, turn, step, shape, inside)
+            if not running:
                 break
-            length = min(left * strength / density, 1.0)
-        interpolate(channels, z + length * dz / 2, y + length * dy / 2, x + length * dx / 2, values)
-    position[0], position[1], position[2] = z, y, x
+            for turn in range(running):
+                store(
+                    values.ctypes.data,
+                    turn * WIDTH,
+                    _fields_ahead(paths[turns[turn]], table.ctypes.data, shape),
+                )
+        for number in range(count):
+            pixel = pixels[first + number]
+            _put_end(back, pixel, paths[2 * number], shape)
+            _put_end(ahead, pixel, paths[2 * number + 1], shape)
+
+
+@inlined
+def _coordinates(pixel: int, shape: Shape) -> tuple[int, int, int]:
+    row, x = divmod(pixel, shape[-1])
+    z, y = divmod(row, shape[-2]) if len(shape) == 3 else (0, row)
+    return z, y, x
+
+
+@inlined
+def _put_end(ends: Array, pixel: int, path: Any, shape: Shape) -> None:
+    z, y, x = _coordinates(pixel, shape)
+    ends[0, pixel] = path.z - z
+    ends[-2, pixel], ends[-1, pixel] = path.y - y, path.x - x
+
+
+@inlined
+def _advance(path: Any, values: Array, turn: int, step: int, shape: Shape, inside: Array) -> bool:
+    """One step from time ½ towards 0 or 1, by the fields at its middle. Returns whether more follow."""
+    ndim, sign = len(shape), path.sign
+    fy, fx = np.float64(values[turn, ndim - 2]), np.float64(values[turn, ndim - 1])
+    fz = np.float64(values[turn, 0]) if ndim == 3 else 0.0
+    leaving, least = values[turn, ndim], values[turn, ndim + 2]
+    growth = values[turn, ndim + 1] - leaving
+    strength = np.sqrt(fz * fz + fy * fy + fx * fx)
+    if strength < 1e-9 or sign * (fz * path.dz + fy * path.dy + fx * path.dx) < 0:  # a source or a sink
+        return False
+    slowness = 1 / strength
+    path.dz, path.dy, path.dx = sign * slowness * fz, sign * slowness * fy, sign * slowness * fx
+    density = leaving + growth * (0.5 + sign * (0.5 - path.left))
+    duration = min(max(density, least) * slowness, path.left)
+    density = max(density + growth * sign * duration / 2, least)
+    speed = strength / density
+    length = min(path.left * speed, 1.0)
+    if step > 0:  # The first round only finds the first midpoint.
+        path.left -= length * density * slowness
+        z = _within(path.z + length * path.dz, shape[0]) if ndim == 3 else 0.0
+        y, x = _within(path.y + length * path.dy, shape[-2]), _within(path.x + length * path.dx, shape[-1])
+        if inside.size:  # One axis at a time, so that a path slides along a wall and never steps into it.
+            z = z if inside[int(z + 0.5), int(path.y + 0.5), int(path.x + 0.5)] else path.z
+            y = y if inside[int(z + 0.5), int(y + 0.5), int(path.x + 0.5)] else path.y
+            x = x if inside[int(z + 0.5), int(y + 0.5), int(x + 0.5)] else path.x
+        path.z, path.y, path.x = z, y, x
+    path.half_step = min(path.left * speed, 1.0) / 2
+    return (step == 0) | (length >= 1.0)
+
+
+@inlined
+def _fields_ahead(path: Any, table: int, shape: Shape) -> Any:
+    """The fields at the middle of the path's next step, by linear interpolation."""
+    per_pixel = len(shape) + 3
+    per_row, per_plane = per_pixel * shape[-1], per_pixel * shape[-1] * shape[-2]
+    left, right, rightwards = _around(path.x + path.half_step * path.dx, shape[-1], per_pixel)
+    top, bottom, downwards = _around(path.y + path.half_step * path.dy, shape[-2], per_row)
+    cell = left, right, rightwards, top, bottom, downwards
+    if len(shape) == 2:
+        return _in_plane(table, 0, cell)
+    lower, upper, upwards = _around(path.z + path.half_step * path.dz, shape[0], per_plane)
+    return _between(_in_plane(table, lower, cell), _in_plane(table, upper, cell), upwards)
+
+
+@inlined
+def _in_plane(table: int, plane: int, cell: Any) -> Any:
+    left, right, rightwards, top, bottom, downwards = cell
+    top, bottom = plane + top, plane + bottom
+    above = _between(load(np.float32, table, top + left), load(np.float32, table, top + right), rightwards)
+    below = _between(
+        load(np.float32, table, bottom + left), load(np.float32, table, bottom + right), rightwards
+    )
+    return _between(above, below, downwards)
+
+
+@inlined
+def _around(position: float, size: int, stride: int) -> tuple[int, int, float]:
+    """The offsets of the samples on either side of a position, and the second one's share."""
+    position = _within(position, size)
+    low = int(position)
+    return low * stride, min(low + 1, size - 1) * stride, position - low
+
+
+@inlined
+def _within(position: float, size: int) -> float:
+    """The nearest position on an axis. NaN becomes 0, so that nothing is read beyond the table."""
+    position = position if position > 0.0 else 0.0
+    return position if position < size - 1.0 else size - 1.0
+
+
+@inlined
+def _between(first: Any, second: Any, share: float) -> Any:
+    return first + (second - first) * share
