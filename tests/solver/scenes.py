@@ -14,11 +14,14 @@ REAL_PAIRS = {
 }
 
 
-def real_pair(folder, name):
+def recorded_pair(folder, name):
     files = sorted((folder / name).glob("*.tif"))
     first = REAL_PAIRS[name][0]
-    pair = tifffile.imread(files if len(files) > 1 else files[0])[first : first + 2]
-    pair = ndimage.gaussian_filter(pair.astype(float), (0, 1, 1))
+    return tifffile.imread(files if len(files) > 1 else files[0])[first : first + 2]
+
+
+def real_pair(folder, name):
+    pair = ndimage.gaussian_filter(recorded_pair(folder, name).astype(float), (0, 1, 1))
     pair = np.clip(pair - np.percentile(pair, 5), 0, None)
     return pair / np.percentile(pair, 99.9)
 
@@ -75,6 +78,13 @@ def flux_error(flux, converged):
     """The relative L1 distance after a Gaussian of 2 px, by which the default accuracy is defined."""
     error, whole = (ndimage.gaussian_filter(field, (0, 2, 2)) for field in (flux - converged, converged))
     return np.hypot(*error).sum() / np.hypot(*whole).sum()
+
+
+def mirror_change(flux_of, pair, axis):
+    """How much the flux differs, in relative L1 norm, if the pair is mirrored along an axis before and it after."""
+    flux, mirrored = flux_of(pair), np.flip(flux_of(np.flip(pair, 1 + axis)), 1 + axis).copy()
+    mirrored[axis] *= -1
+    return np.hypot(*(mirrored - flux)).sum() / np.hypot(*flux).sum()
 
 
 def direction_bias(solve, stencil, sigma=2.0, distance=6.0, directions=32):

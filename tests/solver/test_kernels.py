@@ -115,7 +115,7 @@ def test_the_projection_on_b_is_the_nearest_feasible_point(form):
     ("family", "variant"),
     [
         (transport.gather, (np.float32, np.float32, 2)),
-        (transport.shrink, (np.float32, 2)),
+        (transport.shrink, (np.float32, 2, 2)),
         (local.ascend, (np.float32, 2, type(parse_discrepancy("hellinger:1")).marginals)),
         (local.descend_outer, (np.float32, type(parse_discrepancy("entropy:1,2")).marginals)),
     ],

@@ -11,6 +11,7 @@ from tests.solver.scenes import (
     REAL_PAIRS,
     direction_bias,
     flux_error,
+    mirror_change,
     moved_disks,
     noisy_texture,
     point_moved,
@@ -86,6 +87,23 @@ def test_default_accuracy_from_cold_and_warm_starts(pair, warm):
     assert quick.converged
     assert quick.value == pytest.approx(exact.value, rel=5e-3)
     assert flux_error(quick.flux, exact.flux) <= 0.05
+
+
+@pytest.mark.parametrize("pair", [noisy_texture((120, 150), 3), sparse_spots(160, 3)])
+def test_the_mixed_stencil_reaches_the_default_accuracy_as_soon_as_forward(pair):
+    quick, exact = solve(*pair, stencil="mixed"), solve(*pair, stencil="mixed", tol=5e-4)
+    assert quick.converged and quick.iterations <= solve(*pair, stencil="forward").iterations
+    assert quick.value == pytest.approx(exact.value, rel=5e-3)
+    assert flux_error(quick.flux, exact.flux) <= 0.05
+
+
+def test_the_mixed_stencil_treats_left_and_right_alike():
+    def change(stencil):
+        return mirror_change(
+            lambda pair: solve(*pair, stencil=stencil).flux, noisy_texture((96, 128)), axis=1
+        )
+
+    assert change("mixed") < 0.01 < 0.1 < change("forward")
 
 
 def test_the_papers_iteration_reaches_the_same_answer():

@@ -57,7 +57,8 @@ def test_every_triple_passes():
 @pytest.mark.parametrize("entry", ENTRIES)
 def test_a_wrong_answer_names_numba_and_the_cure(monkeypatch, entry):
     sound = transport.shrink
-    monkeypatch.setattr(transport, "shrink", lambda real, size: sound(real, 1))  # forgets the flux along x
+    # It forgets the flux along x.
+    monkeypatch.setattr(transport, "shrink", lambda real, groups, size: sound(real, groups, 1))
     with pytest.raises(KernelError, match=f"numba {numba.__version__}: a test problem gives .*pip install"):
         ENTRIES[entry]()
 

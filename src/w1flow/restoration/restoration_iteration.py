@@ -12,7 +12,7 @@ from w1flow.restoration.variables import ARRIVED, CHANGE, FLUX, LAST_PAIR, POTEN
 from w1flow.solver.kernels import local
 from w1flow.solver.kernels.arguments import Pace, Stage
 from w1flow.solver.kernels.sweeps import Sweep
-from w1flow.solver.stages import shrink_stages
+from w1flow.solver.stages import shrink_stage
 from w1flow.solver.steps import Plane
 
 Summand = tuple[float, Plane, int]  # a coefficient, a plane, and the offset at which it is read
@@ -112,7 +112,7 @@ class RestorationIteration:
         potentials, stages = variables.ahead[POTENTIALS], []
         if variables.transport:
             for leg, potential in enumerate(potentials):
-                stages += shrink_stages(self._grid, variables.fluxes(leg), potential, paces[FLUX])
+                stages.append(shrink_stage(self._grid, variables.fluxes(leg), potential, paces[FLUX]))
         if variables.change is not None:
             kernel = local.descend_outer(real, variables.before.marginals)
             cost = variables.before.for_kernels(real, variables.ratios[0])

@@ -8,7 +8,7 @@ from w1flow.solver.kernels import local, step_sizes
 from w1flow.solver.kernels.arguments import Pace, Real, Stage
 from w1flow.solver.kernels.sweeps import Sweep
 from w1flow.solver.problem import Problem
-from w1flow.solver.stages import gather_stage, shrink_stages
+from w1flow.solver.stages import gather_stage, shrink_stage
 from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Plane
 
@@ -45,7 +45,7 @@ class TransportIteration:
         contrast = problem.difference / (problem.mean_mass * max(grid.pixels_inside, 1))
         softness = sum(1 / weight for weight in problem.smooth_weights)
         self._per_mass = _PER_MASS * min(max(5 * contrast, 10 * softness, 1e-9), 1.0)
-        self._usual_sweep = self._sweep(state, RELAXATION, [])  # kept, since it is slow to build
+        self._usual_phases = self._phases(state, RELAXATION)  # kept, since they are slow to build
 
     def fit_steps(self, balance: float = 1.0) -> None:
         """Set the step sizes from the frames and the state's flux; `balance` multiplies the flux's."""
@@ -71,16 +71,15 @@ class TransportIteration:
         grid.sweep(*phases, [rule]).run()
 
     def run(self, state: WarmStart, iterations: int, ramp: float = 1.0, settle: bool = True) -> None:
-        """Advance `state`, the own one or a branch of it, while the steps' ratio grows steadily by the factor `ramp`.
+        """Advance `state`, the own one or a branch of it, while the steps' ratio changes steadily by the factor `ramp`.
 
         To `settle`, the last step is not over-relaxed, so that it ends within the local constraints.
         """
-        trade = [] if ramp == 1 else [self._trade(ramp ** (1 / iterations))]
-        is_usual = state is self._state and not trade
-        relaxed = self._usual_sweep if is_usual else self._sweep(state, RELAXATION, trade)
-        relaxed.run(iterations - 1 if settle else iterations)
+        trade = ramp ** (1 / iterations)
+        relaxed = self._usual_phases if state is self._state else self._phases(state, RELAXATION)
+        self._sweep(*relaxed, trade).run(iterations - 1 if settle else iterations)
         if settle:
-            self._sweep(state, 1.0, trade).run()
+            self._sweep(*self._phases(state, 1.0), trade).run()
 
     def imbalance(self, earlier: WarmStart, later: WarmStart) -> float:
         """A factor on the flux's step that evens out how far flux and potentials travel in their own metrics."""
@@ -97,10 +96,16 @@ class TransportIteration:
         """Change the ratio of the step sizes at once."""
         self.problem.grid.sweep([self._trade(factor)]).run()
 
-    def _sweep(self, state: WarmStart, relaxation: float, trade: list[Stage]) -> Sweep:
-        # Trading first keeps the product of any two successive steps within the stable limit.
-        ascent = trade + self._ascent(state, relaxation)
-        return self.problem.grid.sweep(ascent, self._descent(state, relaxation))
+    def _phases(self, state: WarmStart, relaxation: float) -> tuple[list[Stage], list[Stage]]:
+        return self._ascent(state, relaxation), self._descent(state, relaxation)
+
+    def _sweep(self, ascent: list[Stage], descent: list[Stage], trade: float) -> Sweep:
+        # The side whose step shrinks comes first, so the product of two successive steps stays within the limit.
+        if trade > 1:
+            ascent = [self._trade(trade), *ascent]
+        elif trade < 1:
+            descent = [self._trade(trade), *descent]
+        return self.problem.grid.sweep(ascent, descent)
 
     def _trade(self, factor: float) -> Stage:
         return Stage(step_sizes.trade(self._real), longer=self._sigma, shorter=self._tau, factor=factor)
@@ -126,7 +131,7 @@ class TransportIteration:
     def _descent(self, state: WarmStart, relaxation: float) -> list[Stage]:
         problem, stages = self.problem, []
         for fluxes, ahead in zip(state.fluxes, self._ahead, strict=True):
-            stages += shrink_stages(problem.grid, fluxes, ahead, Pace(self._sigma, 1.0, relaxation))
+            stages.append(shrink_stage(problem.grid, fluxes, ahead, Pace(self._sigma, 1.0, relaxation)))
         pace = Pace(self._sigma, self._outer_factor, relaxation)
         for side, step in enumerate(problem.outer):
             if not step.is_fixed:

@@ -47,15 +47,15 @@ class Problem:
         grid = PaddedGrid(rho0.shape, [step / length_unit for step in spacing], stencil, mask, threads)
         frames = grid.planes(2, np.float64)
         inside = True if mask is None else mask
-
-        def fill(side: int) -> float:
-            np.copyto(grid.image(frames[side]), (rho0, rho1)[side], where=inside)
-            return float(frames[side].max())
-
         # A power of two scales without rounding.
-        _, exponent = math.frexp(max(map_in_threads(fill, (0, 1), grid.threads)))
+        _, exponent = math.frexp(max(float(rho.max(where=inside, initial=0)) for rho in (rho0, rho1)))
         mass_unit = math.ldexp(1.0, max(exponent - 1, -1000))
-        grid.copy(frames, frames, 1 / mass_unit)
+
+        def fill(side: int) -> None:
+            image = grid.image(frames[side])
+            np.multiply((rho0, rho1)[side], 1 / mass_unit, out=image, where=inside, dtype=np.float64)
+
+        map_in_threads(fill, (0, 1), grid.threads)
         weights = None
         if weight_map is not None:
             weights = grid.plane(np.float64, 1, padding=1)

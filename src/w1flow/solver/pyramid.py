@@ -18,6 +18,7 @@ from w1flow.solver.steps import Plane
 from w1flow.solver.threads import map_in_threads
 
 _COARSEST = 32  # pixels a side; chosen by hand: on smaller grids the calls outweigh the arithmetic
+_MARGIN = 2  # coarse pixels that a fine one may lie beyond the edge
 
 
 def coarser(problem: Problem) -> Problem | None:
@@ -88,11 +89,8 @@ def _place(pixel: int, step: int, fine: int, coarse: int) -> float:
 def _interpolate(out: Plane, coarse: Plane, factor: float, step_z: int, step_y: int, step_x: int) -> None:
     """Linear interpolation between two volumes."""
     depth, height, width = out.shape
-    row = np.zeros(coarse.shape[2] + 1, out.dtype)
-    lefts, shares = np.zeros(width, np.uint32), np.zeros(width, out.dtype)
-    for x in range(width):
-        place_x = _place(x, step_x, width, coarse.shape[2])
-        lefts[x], shares[x] = int(place_x), place_x - int(place_x)
+    padded = np.zeros(coarse.shape[2] + 2 * _MARGIN, out.dtype)
+    row = padded[_MARGIN:-_MARGIN]
     for z in range(depth):
         place_z = _place(z, step_z, depth, coarse.shape[0])
         for y in range(height):
@@ -100,12 +98,29 @@ def _interpolate(out: Plane, coarse: Plane, factor: float, step_z: int, step_y: 
             row.fill(0)
             for corner in range(4):
                 plane, line = int(place_z) + corner // 2, int(place_y) + corner % 2
-                weight = (1 - abs(place_z - plane)) * (1 - abs(place_y - line)) * factor
+                weight = out.dtype.type((1 - abs(place_z - plane)) * (1 - abs(place_y - line)) * factor)
                 if weight > 0:
                     source = coarse[plane, line]
                     for x in range(len(source)):
                         row[x] += weight * source[x]
-            target = out[z, y]
-            for x in range(width):
-                left = row[lefts[x]]
-                target[x] = left + shares[x] * (row[lefts[x] + np.uint32(1)] - left)
+            if width == len(row):
+                for x in range(width):
+                    out[z, y, x] = row[x]
+            else:
+                for x in range(_MARGIN):
+                    padded[x], padded[-1 - x] = row[0], row[-1]
+                _stretch(out[z, y], padded, step_x)
+
+
+@inlined
+def _stretch(out: Plane, padded: Plane, step: int) -> None:
+    """Interpolate a row to twice its length. Even pixels all have the same shares, and so have odd ones."""
+    even, odd = _MARGIN - (0.5 + step / 2) / 2, _MARGIN + (0.5 - step / 2) / 2
+    for_even, for_odd = padded[int(even) :], padded[int(odd) :]
+    even_share, odd_share = out.dtype.type(even % 1), out.dtype.type(odd % 1)
+    for x in range(len(out) // 2):
+        out[2 * x] = for_even[x] + even_share * (for_even[x + 1] - for_even[x])
+        out[2 * x + 1] = for_odd[x] + odd_share * (for_odd[x + 1] - for_odd[x])
+    if len(out) % 2:
+        x = len(out) // 2
+        out[-1] = for_even[x] + even_share * (for_even[x + 1] - for_even[x])

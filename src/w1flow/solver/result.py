@@ -1,6 +1,6 @@
 """What a solve returns. Arrays are worked out when first asked for."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
@@ -123,28 +123,31 @@ class Result:
         """The plan's cost in each pixel, scaled to add up to `value`."""
         return self._grid.image(self._plan.cost * self._cost_unit)
 
-    def _faces(self, legs: Iterable[int]) -> Array:
+    def _faces(self, legs: Sequence[int]) -> Array:
         """The mass that `legs` carry across each face."""
         grid, links = self._grid, self._grid.image(self._problem.tree.links)
         faces = np.zeros((grid.ndim, *grid.shape))
-        for leg in legs:
-            unit = self._problem.mass_unit * (-1 if leg else 1)
-            fluxes = grid.image(self.state.fluxes[leg])
-            for step, length, flux in zip(grid.steps, grid.lengths, fluxes, strict=True):
-                ways = routes(step)
-                if len(ways) == 1:
-                    _carry(faces, ways[0], np.multiply(flux, unit / length, dtype=np.float64))
-                else:
-                    opened = np.array([grid.route_is_open(way) for way in ways])
-                    share = flux * (unit / length / np.maximum(opened.sum(axis=0), 1))
-                    for way, is_open in zip(ways, opened, strict=True):
-                        _carry(faces, way, share * is_open)
-            for bit in range(grid.ndim if grid.mask is None else 2 * grid.ndim):
-                way = routes(unit_step(grid.ndim, bit % grid.ndim, -1 if bit < grid.ndim else 1))[0]
-                sent = grid.image(self._plan.sent[leg]) * unit
-                sent *= links == 1 << bit
-                _carry(faces, way, sent)
-                del sent
+
+        def net(planes: Array, unit: float) -> Array:
+            """The second leg runs backwards."""
+            first, second = (grid.image(planes[leg]) if leg in legs else 0.0 for leg in (0, 1))
+            mass: Array = np.subtract(first, second, out=np.empty(grid.shape), dtype=np.float64)
+            mass *= unit
+            return mass
+
+        for number, (step, length) in enumerate(zip(grid.steps, grid.lengths, strict=True)):
+            ways, mass = routes(step), net(self.state.fluxes[:, number], self._problem.mass_unit / length)
+            if len(ways) == 1:
+                _carry(faces, ways[0], mass)
+            else:
+                opened = np.array([grid.route_is_open(way) for way in ways])
+                mass /= np.maximum(opened.sum(axis=0), 1)
+                for way, is_open in zip(ways, opened, strict=True):
+                    _carry(faces, way, mass * is_open)
+        sent = net(self._plan.sent, self._problem.mass_unit)
+        for bit in range(grid.ndim if grid.mask is None else 2 * grid.ndim):
+            way = routes(unit_step(grid.ndim, bit % grid.ndim, -1 if bit < grid.ndim else 1))[0]
+            _carry(faces, way, np.multiply(sent, links == 1 << bit, out=mass))
         return faces
 
 

@@ -1,4 +1,4 @@
-"""Rounds of iterations: plain ones, restarted ones for hard problems, and the cooling for the lower bound."""
+"""Rounds of iterations: plain, tapered, restarted for hard problems, and cooled for the lower bound."""
 
 import math
 from collections.abc import Callable
@@ -16,6 +16,10 @@ from w1flow.solver.transport_plan import feasible_plan
 _WORK_BETWEEN_POLLS = 1 << 24  # pixels × iterations
 _SAMPLES_IN_MEAN = 24
 _SAMPLED_ABOVE = 1 << 15  # pixels; of a larger image, every seventh shows how the flux drifts
+
+# Fitted to converged solutions of real and synthetic pairs, where two tapered iterations did the work of three.
+_TAPER_FROM, _TAPER_TO = 3.0, 0.7  # times the usual step; the first for each group
+_TAPER_END = 0.2  # of the round
 
 
 class Rounds:
@@ -51,6 +55,20 @@ class Rounds:
         halfway = self._flux_sample()
         self._advance(self.state, length - length // 2)
         return self._drift(halfway)
+
+    def tapered(self, length: int) -> float:
+        """Like `plain`, but the flux's step starts long and shrinks, and the drift is that of the round's end.
+
+        Long steps let the flux find its routes sooner, but leave it restless; short ones then calm it.
+        """
+        longest = _TAPER_FROM * len(self.problem.grid.groups)
+        shrinking = (_TAPER_TO / longest) ** (1 / max(length, 1))
+        last = math.ceil(length * _TAPER_END)
+        self._iteration.fit_steps(longest)
+        self._advance(self.state, length - last, shrinking ** (length - last), settle=False)
+        earlier = self._flux_sample()
+        self._advance(self.state, last, shrinking**last)
+        return self._drift(earlier)
 
     def restarted(self, length: int) -> float:
         """Like `plain`, but go on from the round's mean if that is cheaper, and adapt the ratio of the steps.

@@ -97,7 +97,9 @@ class Search:
             flatten_lopsided_parts(problem, state, beyond=_LOPSIDED)
         rounds = self._counted_rounds(state)
         length = _FIRST_ROUND * math.sqrt(effort) * (2 if problem.model.conserves_mass else 1)
-        return self._finish(rounds, self._round(rounds, round(length)))
+        # The flux is slow to choose among overlapping groups. Elsewhere a taper gains little, and widens the gap.
+        is_tapered = problem.grid.stencil == "mixed" and bool(problem.smooth_weights)
+        return self._finish(rounds, self._round(rounds, round(length), is_tapered))
 
     def _from_coarse_grids(self, problem: Problem, level: int, scale: float) -> tuple[WarmStart, float]:
         """A start for `problem`, and a factor on the iterations that grows with the distances moved."""
@@ -122,9 +124,10 @@ class Search:
         distance = flux / self._problem.difference
         return refined(coarse, state, problem), min(max(distance / 4, 1.0), 6.0)
 
-    def _round(self, rounds: Rounds, length: int) -> float:
+    def _round(self, rounds: Rounds, length: int, is_tapered: bool = False) -> float:
         allowed = min(length, self._limit - self._iterations)
-        drift = rounds.restarted(allowed) if allowed >= _RESTARTED_ROUND else rounds.plain(allowed)
+        short_round = rounds.tapered if is_tapered else rounds.plain
+        drift = rounds.restarted(allowed) if allowed >= _RESTARTED_ROUND else short_round(allowed)
         return drift if allowed == length and not self._cancelled else math.inf
 
     def _finish(self, rounds: Rounds, drift: float, is_warm: bool = False) -> Result:

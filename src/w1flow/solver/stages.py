@@ -12,11 +12,7 @@ def gather_stage(grid: PaddedGrid, out: Plane, mass: Plane, fluxes: Plane, *chan
     return Stage(kernel, out=out, mass=mass, changes=changes, fluxes=fluxes, steps=grid.kernel_steps)
 
 
-def shrink_stages(grid: PaddedGrid, fluxes: Plane, potential: Plane, pace: Pace) -> list[Stage]:
-    """The proximal step of the transport cost, for each group of the stencil."""
-    kernel = transport.shrink(fluxes.dtype.type, grid.group_size)
-    size, steps = grid.group_size, grid.kernel_steps
-    return [
-        Stage(kernel, fluxes=fluxes[at : at + size], first=at, potential=potential, steps=steps, pace=pace)
-        for at in range(0, len(fluxes), size)
-    ]
+def shrink_stage(grid: PaddedGrid, fluxes: Plane, potential: Plane, pace: Pace) -> Stage:
+    """The proximal step of the transport cost."""
+    kernel = transport.shrink(fluxes.dtype.type, len(grid.groups), grid.group_size)
+    return Stage(kernel, fluxes=fluxes, potential=potential, steps=grid.kernel_steps, pace=pace)

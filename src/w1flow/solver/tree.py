@@ -72,7 +72,8 @@ class SpanningTree:
             elif np.isinf(limit):
                 continue
             limits = np.array(limit, np.float64, ndmin=1, copy=None)
-            _cover(mass, limits, sign, sent, self.links, self.to_parent, self.order, self.pixels_inside)
+            tree = self.links, self.to_parent, self.order, self.pixels_inside
+            _cover(mass, limits, sign, sent, np.zeros(len(mass)), *tree)
 
 
 def spanning_tree(grid: PaddedGrid) -> SpanningTree:
@@ -108,18 +109,22 @@ def _cover(
     limits: Plane,
     sign: float,
     sent: Plane,
+    spare: Plane,
     links: Plane,
     to_parent: NDArray[np.int64],
     order: NDArray[np.int32],
     count: int,
 ) -> None:
-    """Fill each shortfall of ``sign × (mass − limit)`` from the smallest subtree that has enough to spare."""
-    stride = 1 if len(limits) > 1 else 0  # One limit may stand for all pixels.
-    spare = np.zeros(len(mass))  # of a pixel's descendants; on the way down, the share of it that they give
+    """Fill each shortfall of ``sign × (mass − limit)`` from the smallest subtree that has enough to spare.
+
+    `spare` starts at 0. It gathers what a pixel's descendants can spare, and then the share of it that they give.
+    """
+    # Unsigned indices spare numba its test for negative ones.
+    stride = np.uint64(len(limits) > 1)  # One limit may stand for all pixels.
     for position in range(count - 1, -1, -1):
-        pixel = np.int64(order[position]) if len(order) else position
+        pixel = np.uint64(order[position] if len(order) else position)
         if links[pixel]:
-            parent = pixel + to_parent[links[pixel]]
+            parent = pixel + np.uint64(to_parent[links[pixel]])
             total = sign * (mass[pixel] - limits[pixel * stride]) + spare[pixel]
             if total >= 0:
                 spare[parent] += total
@@ -128,10 +133,10 @@ def _cover(
                 mass[pixel] -= sign * total
                 sent[pixel] += sign * total
     for position in range(count):
-        pixel = np.int64(order[position]) if len(order) else position
+        pixel = np.uint64(order[position] if len(order) else position)
         own = sign * (mass[pixel] - limits[pixel * stride])
         if links[pixel]:
-            parent = pixel + to_parent[links[pixel]]
+            parent = pixel + np.uint64(to_parent[links[pixel]])
             if spare[parent] > 0:
                 given = spare[parent] * max(own + spare[pixel], 0.0)
                 own -= given

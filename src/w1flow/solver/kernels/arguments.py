@@ -6,6 +6,7 @@ arguments travel in a record, whose layout follows from the kernel's own signatu
 
 import functools
 import inspect
+import operator
 import struct
 from array import array
 from collections.abc import Callable, Iterable, Sequence
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numba
 import numpy as np
 from numba import types
+from numba.extending import lower_builtin, models, register_model
 from numpy.typing import NDArray
 
 from w1flow.solver.kernels.compiling import inlined, kernel_family
@@ -60,12 +62,31 @@ class Steps(NamedTuple):
     inverse_lengths: Sequence[float]
 
 
+class _FixedList(types.CPointer):
+    """A list that no kernel changes, so that LLVM may read its items once, ahead of the loop."""
+
+    def __init__(self, dtype: types.Type) -> None:
+        super().__init__(dtype)
+        self.name = f"FixedList({dtype})"
+
+
+register_model(_FixedList)(models.PointerModel)
+
+
+@lower_builtin(operator.getitem, _FixedList, types.Integer)
+def _read_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    element = context.get_data_type(signature.return_type)
+    item = builder.load(builder.gep(values[0], values[1:], source_etype=element), typ=element)
+    item.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return item
+
+
 # A kernel's arguments are of these types, or named tuples of them. Each takes 8 bytes of the record.
 _NUMBA_TYPES: dict[object, types.Type] = {
     **dict.fromkeys((Address, int), types.int64),
-    **dict.fromkeys((Addresses, Sequence[int]), types.CPointer(types.int64)),
+    **dict.fromkeys((Addresses, Sequence[int]), _FixedList(types.int64)),
     float: types.float64,
-    Sequence[float]: types.CPointer(types.float64),
+    Sequence[float]: _FixedList(types.float64),
 }
 
 

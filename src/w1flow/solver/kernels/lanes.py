@@ -153,7 +153,7 @@ def has_bit(typing: Any, address: Any, index: Any, bit: Any) -> Any:
         wide = ir.IntType(32)
         bits = builder.zext(_load(context, builder, types.uint16, *values[:2]), ir.VectorType(wide, WIDTH))
         wanted = _splat(builder, builder.shl(wide(1), builder.trunc(values[2], wide)))
-        return builder.icmp_unsigned("==", builder.and_(bits, wanted), wanted)
+        return builder.icmp_unsigned("!=", builder.and_(bits, wanted), ir.Constant(bits.type, None))
 
     return _TRUTHS(types.int64, types.int64, types.int64), emit
 

@@ -107,20 +107,22 @@ def ascend(real: Real, legs: int, marginals: Marginals | None) -> Loop:
                 growth, loss = price(cost.creation, scale), price(cost.removal, scale)
                 new_alpha, new_beta = project_linear(alpha, beta, growth, loss)
             else:
-                weight = where(scale < np.inf, cost.weight * scale, 0.0)
-                turned = load(real, cost.ratios, pixel)
+                weight, turned = convert(real, cost.weight), load(real, cost.ratios, pixel)
+                if cost.weight_map:
+                    weight = where(scale < np.inf, weight * scale, 0.0)
                 for _step in range(_NEWTON_STEPS):
                     ratio = turned
                     by_x, by_y, curvature = marginals(ratio, cost.shape)
                     beyond_x, beyond_y = alpha - weight * by_x, beta - weight * by_y
-                    turned = towards_nearest(beyond_x, beyond_y, weight * curvature * ratio, ratio, cost)
+                    stiffness = weight * curvature
+                    turned = towards_nearest(beyond_x, beyond_y, stiffness * ratio, ratio, cost)
                     turn = turned - ratio
-                    moving = weight * abs(turn) > _CLOSE_ENOUGH * weight * ratio
+                    moving = (abs(turn) > _CLOSE_ENOUGH * ratio) & (weight > 0)
                     if not anywhere(moving):
                         break
                 # Project on the tangent at the new ratio. Unlike the border point, that is stable for a poor ratio.
                 small_turn = where(abs(turn) < 0.5 * ratio, turn, 0.0)
-                beyond = beyond_x + turned * beyond_y - 0.5 * weight * curvature * small_turn * small_turn
+                beyond = beyond_x + turned * beyond_y - 0.5 * stiffness * small_turn * small_turn
                 excess = np.maximum(beyond, 0.0) / (1 + turned * turned)
                 new_alpha, new_beta = alpha - excess, beta - excess * turned
                 if cost.weight_map:

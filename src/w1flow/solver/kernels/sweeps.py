@@ -22,7 +22,7 @@ from w1flow.solver.kernels.lanes import intrinsic
 from w1flow.solver.threads import run_together, split
 
 # Both chosen by hand from the sizes of common caches. They change the speed, never the numbers.
-_CHUNK = 512  # pixels that pass through all stages of a phase while in the first-level cache
+_CHUNK = 2048  # pixels that pass through all stages of a phase while they are in the cache
 _PIXELS_IN_FLIGHT = 1 << 16
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from w1flow.solver.kernels.arguments import Address, Addresses, Loop, Pace, Real, Steps, vectorised
 from w1flow.solver.kernels.compiling import inlined
 from w1flow.solver.kernels.lanes import convert, has_bit, load, store, where
-from w1flow.solver.kernels.local import step_at, store_relaxed
+from w1flow.solver.kernels.local import clip, store_relaxed
 
 
 @vectorised
@@ -40,41 +40,46 @@ def gather(real: Real, result: Real, count: int) -> Loop:
 
 
 @inlined
-def _fall(real: Real, potential: Address, pixel: int, opened: Address, step: int, offset: int) -> Any:
-    """How far the potential falls along a step; 0 where that is closed."""
-    fall = load(real, potential, pixel) - load(real, potential, pixel + offset)
-    return where(has_bit(opened, pixel, step), fall, 0.0)
+def _fall(real: Real, potential: Address, here: Any, pixel: int, steps: Steps, step: int) -> Any:
+    """How far the potential falls along a step from its value `here`; 0 where the step is closed."""
+    fall = here - load(real, potential, pixel + steps.offsets[step])
+    return where(has_bit(steps.opened, pixel, step), fall, 0.0)
+
+
+@inlined
+def _moved(real: Real, fluxes: Addresses, sigma: Any, pace: Pace, at: Any, step: int) -> tuple[Any, Any]:
+    """A step's flux, before and after it moves down the potential."""
+    potential, here, pixel, steps = at
+    # The pace's factor joins the constants, which saves a multiplication in every pixel.
+    old, rate = load(real, fluxes[step], pixel), pace.factor * steps.inverse_lengths[step]
+    return old, old + sigma * rate * _fall(real, potential, here, pixel, steps, step)
 
 
 @vectorised
-def shrink(real: Real, size: int) -> Loop:
-    """Move the group of `size` fluxes that starts at step `first` down the potential, then shorten it."""
+def shrink(real: Real, groups: int, size: int) -> Loop:
+    """Move each group of `size` fluxes down the potential, then shorten it."""
 
-    def kernel(
-        pixels: range, fluxes: Addresses, first: int, potential: Address, steps: Steps, pace: Pace
-    ) -> None:
-        opened, offsets, inverses = steps.opened, steps.offsets, steps.inverse_lengths
-        flux0, offset0, inverse0 = fluxes[0], offsets[first], inverses[first]
-        flux1, offset1, inverse1 = fluxes[1], offsets[first + 1], inverses[first + 1]
-        flux2, offset2, inverse2 = fluxes[2], offsets[first + 2], inverses[first + 2]
+    def kernel(pixels: range, fluxes: Addresses, potential: Address, steps: Steps, pace: Pace) -> None:
         for pixel in pixels:
-            sigma, old0 = step_at(real, pace, pixel), load(real, flux0, pixel)
-            new0 = old0 + sigma * inverse0 * _fall(real, potential, pixel, opened, first, offset0)
-            if size == 1:
-                store_relaxed(flux0, pixel, old0, new0 - np.maximum(np.minimum(new0, sigma), -sigma), pace)
-                continue
-            old1 = load(real, flux1, pixel)
-            new1 = old1 + sigma * inverse1 * _fall(real, potential, pixel, opened, first + 1, offset1)
-            square = new0 * new0 + new1 * new1
-            if size == 3:
-                old2 = load(real, flux2, pixel)
-                new2 = old2 + sigma * inverse2 * _fall(real, potential, pixel, opened, first + 2, offset2)
-                square += new2 * new2
-            kept = np.maximum(1 - sigma / np.sqrt(square), 0.0)
-            store_relaxed(flux0, pixel, old0, kept * new0, pace)
-            store_relaxed(flux1, pixel, old1, kept * new1, pace)
-            if size == 3:
-                store_relaxed(flux2, pixel, old2, kept * new2, pace)
+            sigma, here = load(real, pace.sizes, pixel), load(real, potential, pixel)
+            at = (potential, here, pixel, steps)
+            for group in range(groups):
+                first = group * size
+                old0, new0 = _moved(real, fluxes, sigma, pace, at, first)
+                if size == 1:
+                    most = pace.factor * sigma
+                    store_relaxed(fluxes[first], pixel, old0, new0 - clip(new0, -most, most), pace)
+                    continue
+                old1, new1 = _moved(real, fluxes, sigma, pace, at, first + 1)
+                square = new0 * new0 + new1 * new1
+                if size == 3:
+                    old2, new2 = _moved(real, fluxes, sigma, pace, at, first + 2)
+                    square += new2 * new2
+                kept = np.maximum(1 - pace.factor * (sigma / np.sqrt(square)), 0.0)
+                store_relaxed(fluxes[first], pixel, old0, kept * new0, pace)
+                store_relaxed(fluxes[first + 1], pixel, old1, kept * new1, pace)
+                if size == 3:
+                    store_relaxed(fluxes[first + 2], pixel, old2, kept * new2, pace)
 
     return kernel
 
@@ -85,11 +90,11 @@ def steepest(real: Real, groups: int, size: int) -> Loop:
 
     def kernel(pixels: range, out: Address, potential: Address, steps: Steps) -> None:
         for pixel in pixels:
-            largest = load(real, out, pixel)
+            largest, here = load(real, out, pixel), load(real, potential, pixel)
             for group in range(groups):
                 square = convert(real, 0.0)
                 for step in range(group * size, (group + 1) * size):
-                    slope = _fall(real, potential, pixel, steps.opened, step, steps.offsets[step])
+                    slope = _fall(real, potential, here, pixel, steps, step)
                     slope *= steps.inverse_lengths[step]
                     square += slope * slope
                 largest = np.maximum(largest, square)
