@@ -1,12 +1,14 @@
 """How much each stencil favours some directions."""
 
+import os
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from tests.benchmarks.timing import best_times
 from tests.solver import scenes
-from w1flow import solve
+from w1flow import analyse, solve
 from w1flow.solver import STENCILS
 
 
@@ -23,16 +25,34 @@ def histogram_spread(stencil):
     return np.abs(counts / counts.mean() - 1).max()
 
 
+def mirrored_nuclei(stencil):
+    """The change of a real pair's flux when it is mirrored left to right, and upside down; and at binning 2."""
+    if not (folder := os.environ.get("W1FLOW_DATA")):
+        return ["", ""]
+    pair = scenes.recorded_pair(Path(folder), "cancer-nuclei")
+
+    def change(axis, binning):
+        settings = {"stencil": stencil, "binning": binning, "tol": 5e-4}
+        return scenes.mirror_change(lambda movie: analyse(movie, **settings)[0].flux, pair, axis)
+
+    return [f"{change(axis, 1):.1%}; {change(axis, 2):.1%}" for axis in (1, 0)]
+
+
 def bias():
-    yield ["stencil", "σ", "value", "flux length", "angle", "mirrored", "histogram", "time"]
+    spots = ["σ", "value", "flux length", "angle", "mirrored", "histogram"]
+    yield ["stencil", *spots, "nuclei, left to right", "nuclei, upside down", "time"]
     pair = scenes.noisy_texture((512, 512))
     times = best_times(*(partial(solve, *pair, stencil=stencil) for stencil in STENCILS), repeats=3)
     for stencil, seconds in zip(STENCILS, times, strict=True):
         for sigma in (2, 1):
             value, length, angle, mirrored = scenes.direction_bias(solve, stencil, sigma)
-            extras = (
-                [f"{histogram_spread(stencil):.0%}", f"{seconds / times[0]:.1f}×"] if sigma == 2 else ["", ""]
-            )
+            extras = [""] * 4
+            if sigma == 2:
+                extras = [
+                    f"{histogram_spread(stencil):.0%}",
+                    *mirrored_nuclei(stencil),
+                    f"{seconds / times[0]:.1f}×",
+                ]
             yield [
                 f"`{stencil}`",
                 f"{sigma} px",
