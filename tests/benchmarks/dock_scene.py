@@ -9,7 +9,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 
 from w1flow.analysis.samples import cell_junctions
 from w1flow.plugin.launch import open_dock
-from w1flow.plugin.modes import TRANSPORT
+from w1flow.plugin.modes import transport_mode
 
 
 def long_movie(frames, size):
@@ -27,7 +27,7 @@ def open_window(movie):
     viewer.window.resize(1366, 730)
     viewer.add_image(movie, contrast_limits=(100, 350))
     session = open_dock(viewer)
-    session.update(**TRANSPORT)
+    session.update(**transport_mode(2))
     session.go_to(0)
     session.run_current()
     settle(session)

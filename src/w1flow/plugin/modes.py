@@ -4,7 +4,12 @@ from typing import Any
 
 from w1flow.analysis import Settings
 
-SPEED: dict[str, Any] = {"follow_motion": True, "time_window": "auto", "arrows": "velocity"}
+SPEED: dict[str, Any] = {
+    "follow_motion": True,
+    "time_window": "auto",
+    "arrows": "velocity",
+    "stencil": "forward",
+}
 TRANSPORT: dict[str, Any] = {"follow_motion": False, "arrows": "flux"}
 #: Their names, by the setting ``follow_motion``.
 MODE_NAMES = {True: "Speed and turnover", False: "Transport between frames"}
@@ -12,6 +17,15 @@ MODE_NAMES = {True: "Speed and turnover", False: "Transport between frames"}
 FIRST_SETTINGS = Settings(time_unit="auto", **SPEED)
 #: The key of ``layer.metadata`` under which a sample says which of the two it starts in.
 MODE_KEY = "w1flow_mode"
+
+
+def transport_mode(ndim: int) -> dict[str, Any]:
+    """The settings that choosing transport makes for frames of `ndim` axes.
+
+    Its flux is the answer, so it takes the stencil that treats left and right alike. In a volume that has four
+    groups of steps for two, and takes too much time and memory.
+    """
+    return TRANSPORT | {"stencil": "mixed" if ndim == 2 else "forward"}
 
 
 def in_dock_words(error: Exception) -> str:

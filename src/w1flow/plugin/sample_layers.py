@@ -4,7 +4,7 @@ from typing import Any
 
 from w1flow.analysis import Movie, samples
 from w1flow.plugin.layers.convert import LayerData, movie_layer
-from w1flow.plugin.modes import MODE_KEY, SPEED, TRANSPORT
+from w1flow.plugin.modes import MODE_KEY, SPEED, transport_mode
 
 
 def _layers(movie: Movie, mode: dict[str, Any], **look: Any) -> list[LayerData]:
@@ -16,7 +16,7 @@ def _layers(movie: Movie, mode: dict[str, Any], **look: Any) -> list[LayerData]:
 def two_disks() -> list[LayerData]:
     """Two disks that move and change size."""
     return _layers(
-        samples.two_disks(), TRANSPORT, contrast_limits=(0, 3)
+        samples.two_disks(), transport_mode(2), contrast_limits=(0, 3)
     )  # grey, so that the arrows stand out
 
 

@@ -40,8 +40,11 @@ EDITS = [
     (MODEL + "If matched", ("type", 0.5), {"matched_weight": 0.5}),
     (VELOCITY + "Time window", ("choose", "5 pairs"), {"time_window": 5}),
     (VELOCITY + "Ignore still structures", ("click",), {"ignore_still": True}),
-    ("Analyse", ("choose", "Transport between frames"), {"follow_motion": False, "arrows": "flux"}),
-    ("Settings > Solver > Stencil", ("choose", "mixed"), {"stencil": "mixed"}),
+    (
+        "Analyse",
+        ("choose", "Transport between frames"),
+        {"follow_motion": False, "arrows": "flux", "stencil": "mixed"},
+    ),
     ("Settings > Solver > Stencil", ("choose", "forward"), {"stencil": "forward"}),
     ("Settings > Solver > Tolerance", ("type", "2e-3"), {"tol": 0.002}),
     ("Draw > Cost of gain and loss > Open image edges", ("click",), {"open_edges": True}),
@@ -65,6 +68,17 @@ def test_each_control_edits_its_setting_and_the_run_uses_them_all(viewer, open_d
     assert result(viewer).pairs == [1, 2] and "no pixel size" not in user.reads()
     scripted = w1flow.analyse(spot, expected)
     np.testing.assert_allclose(result(viewer).table["discrepancy"], scripted.table["discrepancy"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("axes", "stencil"), [("TYX", "mixed"), ("TZYX", "forward")])
+def test_transport_takes_the_mixed_stencil_for_images_and_speed_gives_it_up(
+    viewer, open_dock, spot, axes, stencil
+):
+    viewer.add_image(spot if axes == "TYX" else np.stack([spot] * 5, axis=1))
+    user = open_dock()
+    for mode, expected in (("Speed and turnover", "forward"), ("Transport between frames", stencil)) * 2:
+        user.choose("Analyse", mode)
+        assert settings(viewer).stencil == expected
 
 
 @pytest.mark.covers(FLOW, PREPARATION + "Dark objects")

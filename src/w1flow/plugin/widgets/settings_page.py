@@ -2,7 +2,7 @@
 
 from qtpy.QtWidgets import QWidget
 
-from w1flow.plugin.modes import MODE_NAMES, SPEED, TRANSPORT
+from w1flow.plugin.modes import MODE_NAMES, SPEED, transport_mode
 from w1flow.plugin.session import Session
 from w1flow.plugin.widgets import movie_controls
 from w1flow.plugin.widgets.basics import Fold, choice_box, column
@@ -45,7 +45,8 @@ def mode_control(session: Session) -> Control:
 
     def submit(_index: int) -> None:
         if not control.is_refreshing:
-            session.update(**(SPEED if box.currentData() else TRANSPORT))
+            ndim = 2 if session.analysis is None else session.analysis.grid.ndim
+            session.update(**(SPEED if box.currentData() else transport_mode(ndim)))
 
     control = Control(session, "follow_motion", "Analyse", box, display)
     box.currentIndexChanged.connect(submit)
