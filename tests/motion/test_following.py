@@ -5,8 +5,11 @@ from hypothesis import strategies as st
 
 import w1flow
 from tests.benchmarks.ground_truth import peers, scenes
+from tests.benchmarks.ground_truth.scenes import render
 from tests.benchmarks.ground_truth.scores import run_ours, score
+from tests.benchmarks.whole_movie import peak_bytes, texture_movie
 from w1flow.motion import follow_motion
+from w1flow.pipeline.opening import open_analysis
 from w1flow.solver import divergence
 
 MODEL = ("none", "hellinger:40", "none")
@@ -159,3 +162,27 @@ def test_a_perfectly_followed_move_converges_at_once():
     assert result.converged
     assert result.iterations <= 300
     assert result.upper < 0.01 * result.carried_cost
+
+
+def lone_spots_in_a_volume():
+    """They go their own ways, so the flux is traced, which takes the most memory."""
+    rng, shape = np.random.default_rng(0), (24, 64, 64)
+    centres = rng.uniform(6, np.array(shape) - 6, (20, 3))
+    moved = centres + rng.normal(0, 3, centres.shape)
+    return rng.poisson([2 + render(shape, places, [100] * 20, 1.5) for places in (centres, moved)]).astype(
+        np.uint16
+    )
+
+
+@pytest.mark.parametrize(
+    ("make", "settings"),
+    [
+        (lone_spots_in_a_volume, {}),
+        (lambda: texture_movie((192, 192), 9), {"time_window": 9, "ignore_still": True}),
+    ],
+)
+def test_a_pair_takes_no_more_memory_than_is_set_aside(make, settings):
+    movie = make()
+    analysis = open_analysis(movie, w1flow.Settings(follow_motion=True, **settings))
+    w1flow.analyse(movie[:2], follow_motion=True)  # Compiling takes memory too.
+    assert peak_bytes(movie, **settings, follow_motion=True) <= analysis.bytes_per_pixel

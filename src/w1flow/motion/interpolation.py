@@ -44,9 +44,8 @@ def gather(channels: Array, shift: Array, factor: float = 1.0, step: int = 1) ->
 
 
 @kernel
-def _scatter(flow: Array, weight: Array, factor: float) -> Array:
+def _scatter(flow: Array, weight: Array, factor: float, out: Array) -> None:
     ndim, depth, height, width = flow.shape
-    out = np.zeros((ndim + 1, depth, height, width), np.float32)
     for z in range(depth):
         for y in range(height):
             for x in range(width):
@@ -64,7 +63,6 @@ def _scatter(flow: Array, weight: Array, factor: float) -> Array:
                         out[c, k, top, second] += upper * right
                         out[c, k, bottom, first] += lower * (1 - right)
                         out[c, k, bottom, second] += lower * right
-    return out
 
 
 def retime(flow: Array, weight: Array, factor: float) -> Array:
@@ -74,5 +72,6 @@ def retime(flow: Array, weight: Array, factor: float) -> Array:
     """
     ndim = len(flow)
     weight = weight.astype(np.float32) / max(float(weight.max()), 1e-30) + np.float32(1e-9)
-    sums = _scatter(as_volume(flow, ndim), as_volume(weight, ndim), float(factor)).reshape(-1, *weight.shape)
+    sums = np.zeros((ndim + 1, *weight.shape), np.float32)
+    _scatter(as_volume(flow, ndim), as_volume(weight, ndim), float(factor), as_volume(sums, ndim))
     return (sums[:-1] + 1e-12 * flow) / (sums[-1] + 1e-12)

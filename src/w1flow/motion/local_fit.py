@@ -48,10 +48,12 @@ _AREA_OF_SIGNAL = 0.8  # and where it is coherent
 def local_equations(pair: WarpedPair) -> tuple[Equations, WarpedPair]:
     """The equations, in pixels, for what has to be added to the flow that `pair` was warped by; and `pair` halved."""
     halved = pair.halved()
-    return _blend_of_scales(pair, halved, 0)[0], halved
+    return _blend_of_scales(pair, 0, halved)[0], halved
 
 
-def _blend_of_scales(pair: WarpedPair, halved: WarpedPair, scale: int) -> tuple[Equations, Array]:
+def _blend_of_scales(
+    pair: WarpedPair, scale: int, halved: WarpedPair | None = None
+) -> tuple[Equations, Array]:
     """The equations of this and all coarser scales, and the sum of their weights."""
     equations = _fit_windows(pair, scale)
     shape = equations.right.shape[1:]
@@ -59,7 +61,7 @@ def _blend_of_scales(pair: WarpedPair, halved: WarpedPair, scale: int) -> tuple[
     weight = np.square(wide_blur(trace(equations.matrix), _REGION) + np.float32(1e-12))
     if scale + 1 == _SCALES or max(shape) < 6:
         return equations, weight
-    coarse, coarse_weight = _blend_of_scales(halved, halved.halved(), scale + 1)
+    coarse, coarse_weight = _blend_of_scales(halved or pair.halved(), scale + 1)
     total = weight + double(coarse_weight, shape)
     share = weight / total
     for own, other in ((equations.matrix, coarse.matrix), (equations.right, coarse.right)):

@@ -12,6 +12,8 @@ from w1flow.solver.kernels.lanes import WIDTH, convert, load, store
 
 Array = NDArray[Any]
 
+_MARGIN = np.zeros(WIDTH, np.float32)
+
 
 class AxisFilter(NamedTuple):
     """What is done along one axis.
@@ -43,9 +45,16 @@ def filtered(
     sizes, volume = channels.shape[-ndim:], (1,) * (3 - ndim)
     if out is None:
         out = np.empty(channels.shape[:-ndim] + shape, np.float32)
+    source, times = (
+        np.ascontiguousarray(part, np.float32).ravel()
+        for part in (channels, () if factor is None else factor)
+    )
+    if sizes[-1] < WIDTH:  # A whole vector is read from the last row too.
+        source, times = (np.append(part, _MARGIN) if len(part) else part for part in (source, times))
     _filter(
-        np.ascontiguousarray(channels, np.float32).reshape(-1, *volume, *sizes),
-        np.ascontiguousarray(() if factor is None else factor, np.float32).ravel(),
+        source,
+        times,
+        (*volume, *sizes),
         *_tables(tuple(filters), sizes, shape),
         out.reshape(-1, *volume, *shape),
     )
@@ -68,7 +77,14 @@ def _tables(
             (results // len(taps) * along.step)[:, None] + np.arange(taps.shape[1])
         ]
         tables += [np.maximum(sources, 0) * stride, taps[results % len(taps)] * (sources >= 0)]
-    return *tables, _extended(filters[2], sizes[2]), np.array(filters[2].taps, np.float32), filters[2].step
+    taps = np.array(filters[2].taps, np.float32)
+    return (
+        *tables,
+        _extended(filters[2], sizes[2]),
+        np.indices(taps.shape, np.int64)[1],
+        taps,
+        filters[2].step,
+    )
 
 
 def _extended(along: AxisFilter, size: int) -> Array:
@@ -118,37 +134,28 @@ def _weighted_sum(
 def _filter(
     channels: Array,
     factor: Array,
+    sizes: tuple[int, int, int],
     planes: Array,
     z_taps: Array,
     rows: Array,
     y_taps: Array,
     columns: Array,
+    shifts: Array,
     x_taps: Array,
     step: int,
     out: Array,
 ) -> None:
-    count, depth, height, width = channels.shape
+    """Along z, y and x in turn. `channels` and `factor` are flat, and addresses count 4 bytes for each value."""
+    depth, height, width = sizes
     phases, reach, area = len(x_taps), x_taps.shape[1] // 2, height * width
-    plane, line = np.empty(area + WIDTH, np.float32), np.zeros(len(columns) + WIDTH, np.float32)
-    done, shifts = np.empty((phases, width + WIDTH), np.float32), np.empty(x_taps.shape, np.int64)
-    for phase in range(phases):
-        for k in range(2 * reach + 1):
-            shifts[phase, k] = k
-    for c in range(count):
+    plane, line = np.empty(area + WIDTH, np.float32), np.empty(len(columns) + WIDTH, np.float32)
+    done = np.empty((phases, width + WIDTH), np.float32)
+    for c in range(len(out)):
         for z in range(out.shape[1]):
             source = np.int64(channels.ctypes.data) + 4 * c * depth * area
             times = np.int64(factor.ctypes.data) if len(factor) else np.int64(0)
-            if width < WIDTH:  # Whole vectors would be read beyond the arrays' ends, but the plane has room.
-                for y in range(height):
-                    for x in range(width):
-                        total = np.float32(0)
-                        for k in range(z_taps.shape[1]):
-                            value = z_taps[z, k] * channels[c, planes[z, k] // area, y, x]
-                            total += value * factor[planes[z, k] + y * width + x] if times else value
-                        plane[y * width + x] = total
-            elif z_taps.shape[1] > 1:
+            if z_taps.shape[1] > 1:
                 _weighted_sum(source, times, planes, z_taps, z, area, np.int64(plane.ctypes.data))
-            if width < WIDTH or z_taps.shape[1] > 1:
                 source, times = np.int64(plane.ctypes.data), np.int64(0)
             else:
                 source, times = source + 4 * planes[z, 0], times + 4 * planes[z, 0] if times else times
