@@ -21,7 +21,7 @@ from w1flow.motion.windows import window_sums
 # Of Gauss–Newton. One leaves bright scenes up to a fifth worse, particles need three, and a fourth gains little.
 _FEWEST_STEPS, _MOST_STEPS = 2, 3
 _SETTLED_WINDOW = 3.0  # σ in cells
-_SMALL_STEP, _FEW = 0.15, 0.05  # px, and the share of the information that may ask for a longer one
+_SMALL_STEP, _FEW = 0.15, 0.02  # px, and the share of the information that may ask for a longer one
 _SMALLEST_CORE = 200  # pixels
 _OTHER_FLOW = 1.5  # squared errors; disks that move as a whole seldom give more
 
