@@ -1,8 +1,9 @@
-"""How quickly the dock answers on a 512² movie. It needs a display.
+"""How quickly the dock answers on a 512² movie. It needs a display, and exits with 1 if it stalls for too long.
 
 python -m tests.benchmarks.dock_live
 """
 
+import sys
 import time
 from statistics import median
 
@@ -13,6 +14,7 @@ from skimage.registration import optical_flow_tvl1
 from tests.benchmarks.dock_scene import Stalls, long_movie, open_window, settle, wait_until
 
 REPEATS = 5
+LONGEST_STALL = 100  # ms, painting aside
 
 
 def edit_to_layers(session, edit):
@@ -49,7 +51,7 @@ def main():
     edits = {
         "change the weight": lambda n: dock.presets.weight.setValue(32 - 4 * n),
         "change the smoothing": lambda n: dock.control("smoothing").editor.setValue(1.1 + 0.1 * n),
-        "jump to a new frame": lambda n: session.go_to(6 * (n + 1)),
+        "jump to a new frame": lambda n: session.go_to(round(6 * (n + 1))),
         "draw a wall": lambda n: walls.add_paths(np.array([[100, 60 + 80 * n], [300, 90 + 80 * n]])),
     }
     session.set_live(True)
@@ -59,8 +61,18 @@ def main():
             seconds = median(edit_to_layers(session, lambda n=n, edit=edit: edit(n)) for n in range(REPEATS))
         ratio = seconds / min(peer)
         print(f"{name:22}{1000 * seconds:5.0f} ms = {ratio:.2f} of TV-L1; {stalls}", flush=True)
+
+    dock.window().setUpdatesEnabled(False)
+    longest = 0
+    for name, edit in edits.items():
+        with Stalls() as stalls:
+            for n in range(REPEATS):
+                edit_to_layers(session, lambda n=n, edit=edit: edit(n + 0.5))  # other values than before
+        print(f"{name:22}without painting: {stalls}", flush=True)
+        longest = max(longest, stalls.longest)
     session.viewer.close()
+    return longest <= LONGEST_STALL
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(not main())

@@ -65,5 +65,10 @@ class Stalls:
         self._timer.stop()
         self._stalls = 1000 * np.diff([*self._ticks, time.perf_counter()])
 
+    @property
+    def longest(self):
+        """In milliseconds."""
+        return self._stalls.max()
+
     def __str__(self):
-        return f"longest stall {self._stalls.max():.0f} ms, {(self._stalls > 100).sum()} over 100 ms"
+        return f"longest stall {self.longest:.0f} ms, {(self._stalls > 100).sum()} over 100 ms"
