@@ -39,7 +39,8 @@ def test_only_the_method_passes_to_the_next_movie(viewer, dock, session, spot, i
     else:
         session.set_source(viewer.add_image(spot[:, ::-1]))
     idle()
-    assert session.settings == Settings(smoothing=2) and session.problem is None
+    stencil = "mixed" if way == "open a sample" else "forward"  # The sample brings its mode.
+    assert session.settings == Settings(smoothing=2, stencil=stencil) and session.problem is None
     assert not dock.annotations.layers.links
 
 
