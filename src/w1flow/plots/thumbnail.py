@@ -4,7 +4,6 @@ from io import BytesIO
 
 import numpy as np
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
@@ -28,7 +27,6 @@ def thumbnail(frame: Values, grid: Grid, arrows: pd.DataFrame, top: float) -> by
     side = max(right - left, bottom - upper)
     size = np.maximum(np.array([right - left, bottom - upper]) / side, 0.2) * _PIXELS / _DPI
     figure = Figure(tuple(size), _DPI, facecolor="black")
-    FigureCanvasAgg(figure)
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
     finite = frame[np.isfinite(frame)].astype(float)
@@ -65,4 +63,5 @@ def thumbnail(frame: Values, grid: Grid, arrows: pd.DataFrame, top: float) -> by
     axes.set(xlim=(left, right), ylim=(bottom, upper))
     content = BytesIO()
     figure.savefig(content, format="jpeg", pil_kwargs={"quality": 80})
+    figure.clear()  # Its parts refer to each other, so hundreds would wait for the garbage collector.
     return content.getvalue()
