@@ -19,6 +19,7 @@ from w1flow.io.readers import movie_name
 from w1flow.io.readers.sets import file_stamps, image_set
 from w1flow.io.readers.sets.file_stamps import stamps_along
 from w1flow.io.readers.source import SeveralSeriesError
+from w1flow.pipeline.opening import open_analysis
 
 
 def write(folder, names, shape=(4, 5), **options):
@@ -437,3 +438,11 @@ def test_real_sets_of_one_time_point(formats, path, axes, sizes):
     )
     with pytest.raises(InputError, match="only one time point"):
         movie.select(Settings(position=0, channel=0))
+
+
+def test_series_0_of_an_opened_folder_is_not_its_largest_set(tmp_path):
+    for name, count in (("a", 2), ("b", 9)):
+        for t in range(count):
+            tifffile.imwrite(tmp_path / f"{name}_{t}.tif", np.full((8, 9), t + 1, np.uint8))
+    movie = w1flow.open_movie(tmp_path)
+    assert [len(open_analysis(movie, w1flow.Settings(series=n)).frames) for n in (None, 0)] == [9, 2]

@@ -103,8 +103,8 @@ def reproducing_settings(movie: Movie, settings: Settings, path: PathLike | None
         axes = movie.resolve_axes(settings)
         settings = settings if "?" in axes else settings.replace(axes=axes)
     used, stated = movie.select(settings).calibration, plain.calibration
-    if plain.acquisition.times_of is not None and plain.data.shape == movie.data.shape:
-        with suppress(InputError):  # A position may have its own interval.
+    if (plain.acquisition.times_of or plain.acquisition.pixel_of) and plain.data.shape == movie.data.shape:
+        with suppress(InputError):  # A position may have its own interval and pixel size.
             stated = plain.select(settings).stated
     spacing = (stated.spacing or ())[-len(used.spacing or ()) :]
     is_stated = len(spacing) == len(used.spacing or ()) and np.allclose(spacing, used.spacing or (), 1e-9, 0)

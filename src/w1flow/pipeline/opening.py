@@ -14,7 +14,7 @@ def open_analysis(movie: Any, settings: Settings) -> Analysis:
     file = movie.data if isinstance(movie, Movie) else None
     series, pattern = settings.series, settings.name_pattern
     if isinstance(file, FileArray) and (
-        series not in (None, file.series or 0) or pattern not in (None, file.name_pattern)
+        series not in (None, _series_of(file)) or pattern not in (None, file.name_pattern)
     ):
         movie, series = file.path, file.series if series is None else series
         pattern = pattern or file.name_pattern
@@ -24,3 +24,8 @@ def open_analysis(movie: Any, settings: Settings) -> Analysis:
     tile_size(analysis)  # It refuses what does not fit.
     analysis.frames.checksums = {}
     return analysis
+
+
+def _series_of(file: FileArray) -> int | None:
+    """Without a choice, a file gives its first series, but a folder its largest set or all positions."""
+    return file.series if file.path.is_dir() else file.series or 0
