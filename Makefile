@@ -5,7 +5,8 @@ BIN := .venv/bin
 UV := .tools/bin/uv
 READY := .venv/ready
 HEADLESS := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24")
-PYTEST := $(HEADLESS) $(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
+# Each of the two processes has a core, so further threads of libraries would only spin.
+PYTEST := OPENBLAS_NUM_THREADS=1 LP_NUM_THREADS=0 $(HEADLESS) $(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
 
 .PHONY: demo test coverage lint docs reference wheel oldest platforms benchmark lock system
 
@@ -55,6 +56,6 @@ $(UV):
 
 $(READY): pyproject.toml requirements.lock | $(UV)
 	$(UV) venv --quiet --allow-existing --python $(PYTHON) .venv
-	$(UV) pip install --quiet --compile-bytecode --python $(BIN)/python --constraints requirements.lock \
+	$(UV) pip install --quiet --python $(BIN)/python --constraints requirements.lock \
 		--editable ".[all]" --group dev
 	touch $@

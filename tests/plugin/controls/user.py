@@ -25,6 +25,7 @@ class User:
         self.dock, self._is_idle, self._qtbot = dock, is_idle, qtbot
         #: The names of the controls that events have reached.
         self.used = set()
+        self._controls = {}  # They hold until the dock has had time to change.
 
     def __getitem__(self, name):
         """A control's widget, to look at."""
@@ -68,6 +69,7 @@ class User:
 
     def wait_until(self, condition):
         self._qtbot.waitUntil(lambda: bool(condition()), timeout=_PATIENCE_MS)
+        self._controls = {}
 
     def click(self, name, *, wait=True):
         """Click a button, a checkbox, a tab or a fold's heading."""
@@ -170,9 +172,10 @@ class User:
                 self.click(outer)
 
     def _find(self, name):
-        controls = controls_of(self.dock)
-        assert name in controls, f"There is no “{name}” among {list(controls)}"
-        return controls[name]
+        if name not in self._controls:
+            self._controls = controls_of(self.dock)
+        assert name in self._controls, f"There is no “{name}” among {list(self._controls)}"
+        return self._controls[name]
 
     def _reach(self, name):
         self.reveal(name)
@@ -202,6 +205,7 @@ class User:
 
     def _finish(self, name, wait=True):
         self.used.add(name)
+        self._controls = {}
         if wait:
             self.wait()
 
