@@ -49,7 +49,7 @@ from w1flow.solver.memory import bytes_per_pixel, check_room
 
 _THRESHOLDS_KEPT = 4  # by hand: going back to an earlier channel or level then reads nothing
 BYTES_AROUND_A_SOLVE = 150  # a pixel, counted: the frames as read and prepared, and the result while stored
-_FOLLOWING_BYTES = 250  # a pixel, beside the solve's: peaks of 370 in 2D and 450 in 3D were measured
+_FOLLOWING_BYTES = 250  # a pixel, beside the solve's: a usual pair takes 100, a traced volume this
 
 
 class Analysis:

@@ -10,7 +10,7 @@ from w1flow.analysis.domain import Domain
 from w1flow.analysis.grid import Grid
 from w1flow.analysis.notes import Remark
 from w1flow.analysis.pair_result import PairResult, PairRow
-from w1flow.analysis.precision import trimmed
+from w1flow.analysis.precision import trim
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
 from w1flow.motion import above_noise
@@ -47,7 +47,8 @@ def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: G
         "after": on_grid(pair.after, domain),
     }
     if isinstance(solution, FollowedResult):
-        arrays = trimmed(arrays | _motion_arrays(solution, domain))
+        arrays |= _motion_arrays(solution, domain)
+        trim(arrays)
     row = _row(pair, solution, settings, grid)
     return PairResult(grid, row, inside=domain.inside, above_noise=above, state=solution.state, **arrays)
 

@@ -5,8 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from w1flow.solver import divergence
-
 Image = NDArray[np.float32]
 
 _MANTISSA = 23
@@ -19,20 +17,31 @@ KEPT_BITS = {
 }
 
 
-def with_bits(values: Image, bits: int) -> Image:
+def with_bits(values: Image, bits: int, out: Image | None = None) -> Image:
     """Round finite values to a relative precision of ``2 ** -(bits + 1)``. Zeros and the order of values stay."""
     dropped = _MANTISSA - bits
-    words = values.view(np.uint32) + np.uint32(1 << (dropped - 1))
+    words = (np.empty_like(values) if out is None else out).view(np.uint32)
+    np.add(values.view(np.uint32), np.uint32(1 << (dropped - 1)), out=words)
     words &= np.uint32(2**32 - (1 << dropped))
     return words.view(np.float32)
 
 
-def trimmed(arrays: dict[str, Any]) -> dict[str, Any]:
-    """A pair's arrays, by their names in `PairResult`, each with its own precision. The budget still closes."""
-    rounded = {name: with_bits(arrays[name], KEPT_BITS[name]) for name in arrays if name in KEPT_BITS}
+def trim(arrays: dict[str, Any]) -> None:
+    """Round a pair's arrays in place, each to the precision of its name in `PairResult`. The budget still closes."""
+
+    def round_off(name: str, values: Image) -> Image:
+        """Returns what that has added."""
+        rounded = with_bits(values, KEPT_BITS[name])
+        added = rounded - values
+        values[...] = rounded
+        return added
+
     # Over a long move the flux is many times the mass, and so is what rounding takes from it.
-    change = arrays["mass_change"]
-    added = {name: rounded[name] - arrays[name] for name in ("before", "after", "edge_flux")}
-    excess = added["after"] - added["before"] + divergence(added["edge_flux"]).astype(np.float32)
-    closing = np.where(change != 0, change + excess, change)
-    return arrays | rounded | {"mass_change": with_bits(closing, KEPT_BITS["mass_change"])}
+    excess = round_off("after", arrays["after"]) - round_off("before", arrays["before"])
+    for axis, crossing in enumerate(arrays["edge_flux"]):
+        added = round_off("edge_flux", crossing)
+        excess += added
+        excess.swapaxes(0, axis)[1:] -= added.swapaxes(0, axis)[:-1]
+    arrays["mass_change"] += excess * (arrays["mass_change"] != 0)
+    for name in arrays.keys() & KEPT_BITS.keys() - {"before", "after", "edge_flux"}:
+        with_bits(arrays[name], KEPT_BITS[name], out=arrays[name])

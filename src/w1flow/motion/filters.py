@@ -20,10 +20,12 @@ _PADDING_PER_BATCH = 2**21  # Bounds the memory for a ragged mask under a wide f
 
 def smooth(image: Image, sigma: float | ArrayLike, inside: NDArray[np.bool_] | None = None) -> Image:
     """Apply a Gaussian, of `sigma` pixels along each axis, that conserves mass. Outside becomes 0."""
-    for axis, width in enumerate(np.broadcast_to(np.asarray(sigma, float), image.ndim)):
-        radius = int(4 * width + 0.5)
-        if radius:
-            kernel = cv2.getGaussianKernel(2 * radius + 1, width)
+    widths = np.broadcast_to(np.asarray(sigma, float), image.ndim)
+    kernels = [cv2.getGaussianKernel(2 * int(4 * width + 0.5) + 1, width) for width in widths]
+    if inside is None and image.ndim == 2:  # One pass, without transposing.
+        return cv2.sepFilter2D(image, -1, kernels[1], kernels[0], borderType=cv2.BORDER_REFLECT)  # type: ignore[return-value]
+    for axis, kernel in enumerate(kernels):
+        if radius := len(kernel) // 2:
             image = _along(image, axis, radius, partial(_convolve, kernel=kernel), inside)
     return image if inside is None else np.where(inside, image, 0)
 

@@ -21,23 +21,6 @@ def neighbours(position: float, size: int) -> tuple[int, int, float]:
     return low, min(low + 1, size - 1), position - low
 
 
-@inlined
-def interpolate(channels: Array, z: float, y: float, x: float, out: Array) -> None:
-    """Interpolate every channel linearly at one position; the edge's values continue outside."""
-    count, depth, height, width = channels.shape
-    z0, z1, up = neighbours(z, depth)
-    y0, y1, down = neighbours(y, height)
-    x0, x1, right = neighbours(x, width)
-    for c in range(count):
-        top = channels[c, z0, y0, x0] * (1 - right) + channels[c, z0, y0, x1] * right
-        bottom = channels[c, z0, y1, x0] * (1 - right) + channels[c, z0, y1, x1] * right
-        out[c] = top + (bottom - top) * down
-        if up > 0:
-            top = channels[c, z1, y0, x0] * (1 - right) + channels[c, z1, y0, x1] * right
-            bottom = channels[c, z1, y1, x0] * (1 - right) + channels[c, z1, y1, x1] * right
-            out[c] += (top + (bottom - top) * down - out[c]) * up
-
-
 def gather(channels: Array, shift: Array, factor: float = 1.0, step: int = 1) -> Array:
     """Read `channels` at the position of each pixel, or with a `step` of 2 each even one, plus ``factor * shift``."""
     return sampled(channels, shift, factor, is_cubic=False, step=step)
