@@ -19,7 +19,7 @@ GB = 2**30
 def machine(tmp_path, monkeypatch):
     """A machine with 64 GB free and no limits, on which this process holds 1 GB. Returns a way to add files."""
     monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=64 * GB))
-    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB))
+    monkeypatch.setattr(psutil.Process, "memory_info", lambda _: SimpleNamespace(rss=GB, vms=2 * GB))
     monkeypatch.setattr(memory, "_OWN_GROUPS", tmp_path / "own")
     monkeypatch.setattr(memory, "_GROUPS_FOLDER", tmp_path)
     for name in ("SLURM_MEM_PER_NODE", "SLURM_MEM_PER_CPU"):
@@ -49,6 +49,12 @@ def test_limits_of_containers_and_jobs_hold(machine, monkeypatch, files, variabl
     for name, value in variables.items():
         monkeypatch.setenv(name, value)
     assert memory.available_memory() == free * GB
+
+
+@pytest.mark.skipif(not hasattr(psutil, "RLIMIT_AS"), reason="needs a limit on the address space")
+def test_the_limit_of_a_shell_holds(machine, monkeypatch):
+    monkeypatch.setattr(psutil.Process, "rlimit", lambda *_: (5 * GB, -1))
+    assert memory.available_memory() == 3 * GB
 
 
 def test_following_motion_is_refused_where_only_transport_fits(machine):

@@ -10,8 +10,9 @@ Image = NDArray[np.float32]
 _MANTISSA = 23
 #: The bits that each array keeps after its first.
 KEPT_BITS = {
-    **dict.fromkeys(("edge_flux", "mass_change", "before", "after", "still"), 15),
-    "displacement": 13,
+    "mass_change": 17,  # It takes up the rounding of the others, so budgets close to its precision.
+    **dict.fromkeys(("edge_flux", "before", "after", "still"), 15),
+    "displacement": 12,
     "cost": 11,
     "displacement_error": 6,
 }

@@ -2,6 +2,7 @@
 
 import math
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
@@ -28,12 +29,19 @@ def bytes_per_pixel(ndim: int, stencil: str, model: Model = DEFAULT_MODEL) -> in
 
 
 def available_memory() -> int:
-    """The bytes that this process can still get, within the limits of its container or SLURM job."""
-    free = psutil.virtual_memory().available
+    """The bytes that this process can still get, within the limits of its container, SLURM job or shell."""
+    free = min(psutil.virtual_memory().available, _address_space_left())
     limits = [*_control_group_limits(), *_slurm_limits()]
     if not limits:
         return free
     return max(0, min(free, min(limits) - psutil.Process().memory_info().rss))
+
+
+def _address_space_left() -> int:
+    """Under ``ulimit -v``, which only Linux and BSD enforce."""
+    process = psutil.Process()
+    limit = process.rlimit(psutil.RLIMIT_AS)[0] if hasattr(psutil, "RLIMIT_AS") else -1
+    return max(0, limit - process.memory_info().vms) if limit >= 0 else sys.maxsize
 
 
 def _control_group_limits() -> Iterator[int]:
