@@ -13,6 +13,7 @@ from w1flow.analysis.pair_result import PairResult, PairRow
 from w1flow.analysis.precision import trim
 from w1flow.analysis.preparation import PreparedPair
 from w1flow.analysis.settings import Settings
+from w1flow.model import Model
 from w1flow.motion import above_noise
 from w1flow.motion.following import FollowedResult
 from w1flow.solver import Result
@@ -48,9 +49,17 @@ def assemble(pair: PreparedPair, solution: Solution, settings: Settings, grid: G
     }
     if isinstance(solution, FollowedResult):
         arrays |= _motion_arrays(solution, domain)
-        trim(arrays)
+        trim(arrays, _may_change(domain, settings))
     row = _row(pair, solution, settings, grid)
     return PairResult(grid, row, inside=domain.inside, above_noise=above, state=solution.state, **arrays)
+
+
+def _may_change(domain: Domain, settings: Settings) -> NDArray[np.bool_]:
+    if Model.parse(settings.model).conserves_mass:
+        return np.zeros_like(domain.inside)
+    if domain.weight_map is None:
+        return domain.inside
+    return domain.inside & on_grid(np.isfinite(domain.weight_map), domain, bool)
 
 
 def _motion_arrays(solution: FollowedResult, domain: Domain) -> dict[str, Any]:

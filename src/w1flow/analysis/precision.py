@@ -27,8 +27,11 @@ def with_bits(values: Image, bits: int, out: Image | None = None) -> Image:
     return words.view(np.float32)
 
 
-def trim(arrays: dict[str, Any]) -> None:
-    """Round a pair's arrays in place, each to the precision of its name in `PairResult`. The budget still closes."""
+def trim(arrays: dict[str, Any], may_change: NDArray[np.bool_]) -> None:
+    """Round a pair's arrays in place, each to the precision of its name in `PairResult`.
+
+    Where the mass `may_change`, what that takes from the budget is booked as its change.
+    """
 
     def round_off(name: str, values: Image) -> Image:
         """Returns what that has added."""
@@ -43,6 +46,6 @@ def trim(arrays: dict[str, Any]) -> None:
         added = round_off("edge_flux", crossing)
         excess += added
         excess.swapaxes(0, axis)[1:] -= added.swapaxes(0, axis)[:-1]
-    arrays["mass_change"] += excess * (arrays["mass_change"] != 0)
+    arrays["mass_change"] += excess * may_change
     for name in arrays.keys() & KEPT_BITS.keys() - {"before", "after", "edge_flux"}:
         with_bits(arrays[name], KEPT_BITS[name], out=arrays[name])
