@@ -116,7 +116,7 @@ def pair_notes(rows: Iterable[PairRow], settings: Settings) -> list[str]:
     if tiled := [row["frame"] for row in rows if "tile_size" in row]:
         notes.append(
             f"{listing('pair', tiled)} solved in overlapping tiles: the discrepancy has no proven bounds, and "
-            "transport over more than 20 binned pixels can be missed where tiles meet"
+            "moves of more than about 10 binned pixels can be missed"
         )
     if unconverged:
         notes.append(
