@@ -105,7 +105,11 @@ def test_one_time_point_is_no_movie(tmp_path, names):
     [
         (grid("A1_00d{}h00m", ("00", "02", "12")), [0, 7200, 43200]),
         (grid("a_{}min", (0, 5, 30)), [0, 300, 1800]),
-        (grid("a_{}h", ("0.5", "1", "2"))[1:], [0, 3600]),
+        (grid("a_{}h", ("0.5", "1", "2")), [0, 1800, 5400]),
+        (grid("a_{}", ("30s", "1min", "1h30min")), [0, 30, 5370]),
+        (grid("a_{}ms", (0, 20, 50)), [0, 0.02, 0.05]),
+        (["31Jan2024_2300", "01Feb2024_0100", "01Feb2024_0300"], [0, 7200, 14400]),
+        (["Dec30", "Dec31", "Jan2"], [0, 86400, 259200]),
         (["20231231_235930", "20240101_000000", "20240101_000100"], [0, 30, 90]),
         (["23-59-30", "00-00-00", "00-00-30"], [0, 30, 60]),
         (["2024-01-31 12.59.00 PM", "2024-01-31 1.00.30 PM"], [0, 90]),
@@ -131,6 +135,10 @@ def test_one_time_point_is_no_movie(tmp_path, names):
         (grid("a_01_01_0{}", THREE), None),
         (grid("1000{}0", THREE), None),
         (grid("t{}s1", THREE), None),
+        (grid("may_{}", THREE), None),
+        (grid("img{n}_{}ms", (31, 17, 24)), None),
+        (grid("t{n}_exposure{}ms", (10, 20, 50)), None),
+        (grid("time_point_{}", THREE), None),
     ],
 )
 def test_clocks_in_names(tmp_path, names, times):
@@ -176,11 +184,63 @@ def test_doubtful_numbers_are_not_made_time(tmp_path, names):
         grid("a_m{}_ORG", THREE),
         grid("plate_A1_{}_00d00h00m", THREE),
         grid("A1_02_1_{}_GFP_001", THREE),
+        grid("a_{}ms_ch{}", (10, 20, 50), TWO),
+        grid("a_{}", ("10ms", "100ms", "1s")),
+        grid("a_exposure{}s", THREE),
+        grid("s_C001L00{}", THREE),
+        grid("a_{}", (405, 488, 561)),
+        grid("a_{}C", (25, 30, 37)),
+        grid("a_{}mgml", (0, 0.1, 1)),
+        grid("a_gain{}", THREE),
+        grid("a_laser{}", (5, 10, 20)),
+        grid("img{n}_{}mW", (10, 20, 30)),
+        grid("x_A{}", THREE),
     ],
 )
-def test_a_lone_wavelength_dose_tile_or_site_is_asked_about(tmp_path, names):
+def test_a_lone_setting_tile_or_site_is_asked_about(tmp_path, names):
     with pytest.raises(OpenNamesError):
         select(write(tmp_path, names))
+
+
+@pytest.mark.parametrize(
+    ("names", "note"),
+    [
+        (grid("org_D{}", THREE), "after “D”"),
+        (grid("a_{}ms", (10, 20, 30)), "an exposure"),
+        (grid("a_{}s", (1, 2, 5)), "an exposure"),
+        (grid("a_speed{}", (10, 20, 30)), "a setting"),
+        (grid("phase_00{}", THREE), "an angle"),
+        (grid("worm{}", THREE), "the specimen"),
+        (grid("a_{n:03}_{}", ("0357", "0357", "0358", "0358")), "runs on"),
+        (grid("run{}_{n:03}", (1, 2, 2, 2)), "runs on"),
+        (["0357_45", "0357_52", "0358_01", "0358_09", "0359_01"], "form no grid"),
+    ],
+)
+def test_what_may_well_be_time_opens_as_released_with_a_note(tmp_path, names, note):
+    assert levels(write(tmp_path, names)) == list(range(len(names)))
+    assert note in open_movie(tmp_path).notes[0]
+
+
+def test_axes_may_give_a_letter_to_each_number_as_released(tmp_path):
+    write(tmp_path, grid("s{}_p{}_t{}", TWO, THREE, TWO))
+    assert open_movie(tmp_path).axes == "PTYX"
+    assert levels(tmp_path, axes="PZTYX", position=1, z=2) == [10, 11]
+    assert levels(tmp_path, axes="PTCYX", position=0, channel=1) == [1, 3, 5]
+    with pytest.raises(InputError, match="does not fit"):
+        select(tmp_path, axes="PZTCYX")
+
+
+def test_one_recording_may_spell_its_times_in_several_ways(tmp_path):
+    write(tmp_path, grid("a_{}_ch{}", ("30min", "45min", "1h", "2h"), TWO))
+    assert levels(tmp_path, channel=1) == levels(tmp_path, name_pattern="a_{time}_ch2") == [1, 3, 5, 7]
+    assert levels(tmp_path, series=0, channel=1) == [5, 7]  # as released
+    assert "only 4 of the 8 images of series 2" in open_movie(tmp_path, series=0).notes[0]
+
+
+@pytest.mark.parametrize("movies", [("30Jan2024_t", "01Feb2024_t"), ("jan_", "feb_"), ("10ms_t", "1s_t")])
+def test_movies_that_differ_in_a_month_or_a_unit_stay_apart(tmp_path, movies):
+    with pytest.raises(SeveralSeriesError):
+        open_movie(write(tmp_path, grid("{}{}", movies, THREE)))
 
 
 def test_two_counters_in_one_number_are_not_one_movie(tmp_path):
@@ -194,7 +254,7 @@ def test_two_counters_in_one_number_are_not_one_movie(tmp_path):
     ("names", "note"),
     [
         (["a_9998", "a_9999", "a_0001", "a_0002"], "jump from 2 to 9998"),
-        (["a_15min", "a_30min", "a_45min", "a_1h", "overview"], "a_1h.tif: not read"),
+        (["a_15min", "a_30min", "a_45min", "a_end", "overview"], "a_end.tif: not read"),
         (["a", "a (2)", "a (3)"], "a.tif: not read"),
     ],
 )

@@ -14,7 +14,7 @@ from w1flow.analysis import Movie, Settings
 from w1flow.analysis.movie import Frames
 from w1flow.analysis.movie_flow import frames_used
 from w1flow.errors import InputError
-from w1flow.io.readers import open_movie
+from w1flow.io.readers import fitted_to_axes, open_movie
 from w1flow.io.writing import PathLike, Report, report_nothing
 
 _SAMPLED_FRAMES = 5  # part of the stored format, like the next
@@ -49,7 +49,7 @@ def describe_source(
         "relative_path": relative,
         **_opened_with(movie, settings),
         "axes": movie.resolve_axes(settings),
-        "shape": [int(size) for size in movie.data.shape],
+        "shape": [int(size) for size in frames.data.shape],
         "frames": len(frames),
         "interval": frames.calibration.interval,
         "times": frames.calibration.times and list(frames.calibration.times),
@@ -87,7 +87,7 @@ def locate(source: dict[str, Any], settings: Settings, result: Path) -> Movie | 
         with suppress(InputError):
             movie = open_movie(place, series=source["series"], name_pattern=source.get("name_pattern"))
             if matches(source, movie, settings):
-                return movie
+                return fitted_to_axes(movie, settings)
     return None
 
 

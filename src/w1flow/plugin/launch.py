@@ -56,6 +56,7 @@ def view(
     from w1flow.analysis import Settings
     from w1flow.analysis.acquisition import OpenNamesError
     from w1flow.analysis.samples import cell_junctions
+    from w1flow.io.readers import fitted_to_axes
 
     # Read first, so that a bad file is reported before a window opens.
     run, movie = None, None
@@ -68,7 +69,7 @@ def view(
         given = settings or Settings()
         series = given.series if series is None else series
         try:
-            movie = io.open_movie(path, series=series, name_pattern=given.name_pattern)
+            movie = fitted_to_axes(io.open_movie(path, series=series, name_pattern=given.name_pattern), given)
             readings = {} if given.axes else movie.acquisition.readings
         except OpenNamesError as error:
             readings = error.readings

@@ -3,16 +3,21 @@
 import logging
 import os
 import re
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from w1flow.analysis import Calibration, Movie, Settings
 from w1flow.analysis.acquisition import Acquisition
+from w1flow.analysis.frames import Frames
 from w1flow.errors import InputError
 from w1flow.io.readers.file_array import FileArray, naming_failures
 from w1flow.io.readers.finding import find_reader, point_to_set
 from w1flow.io.readers.known_formats import FORMATS
+from w1flow.io.readers.sets.folder import open_folder
 
 _log = logging.getLogger(__name__)
 
@@ -40,11 +45,44 @@ def open_movie(
     given = Path(path).expanduser()
     name_pattern = Settings(name_pattern=name_pattern).name_pattern
     with naming_failures(given):
-        data = FileArray(*find_reader(given, name_pattern), series, name_pattern)
+        reader, found = find_reader(given, name_pattern)
+        data = FileArray(reader, found, series, name_pattern)
+    movie = _as_movie(data, given)
+    for note in movie.notes:  # for a script that only opens the movie
+        _log.warning("%s: %s", given, note)
+    return FolderMovie(**vars(movie)) if reader is open_folder else movie
+
+
+class FolderMovie(Movie):
+    """A folder's movie. Numbers of one kind, such as well and site, share an axis, unless `axes` has a letter each."""
+
+    def resolve_axes(self, settings: Settings) -> str:
+        return Movie.resolve_axes(fitted_to_axes(self, settings), settings)
+
+    def select(self, settings: Settings) -> Frames:
+        return Movie.select(fitted_to_axes(self, settings), settings)
+
+    def describe(self, settings: Settings) -> str:
+        return Movie.describe(fitted_to_axes(self, settings), settings)
+
+
+def fitted_to_axes(movie: Movie, settings: Settings) -> Movie:
+    """The same folder with an axis for each number of its names, if that is what the settings' `axes` count."""
+    data, count = movie.data, len(settings.axes or "")
+    if not (isinstance(movie, FolderMovie) and isinstance(data, FileArray) and count > data.ndim):
+        return movie
+    with suppress(InputError):  # The numbers form no grid.
+        apart = FileArray(partial(open_folder, an_axis_each=True), data.path, data.series)
+        if apart.ndim == count:
+            return replace(_as_movie(apart, data.path), name=movie.name)
+    return movie
+
+
+def _as_movie(data: FileArray, given: Path) -> Movie:
     source = data.source
     if not data.path.is_dir():
         point_to_set(data.path, source)
-        if name_pattern:
+        if data.name_pattern:
             source.notes = [
                 *source.notes,
                 "the name pattern is for folders of images, and has no effect here",
@@ -58,8 +96,6 @@ def open_movie(
     if interval and source.ticks and not len(times):
         times = [tick * interval for tick in source.ticks]
     calibration = Calibration(spacing, interval, tuple(times), source.relative, source.ticks)
-    for note in source.notes:  # for a script that only opens the movie
-        _log.warning("%s: %s", given, note)
     names = tuple(source.channel_names) if all(source.channel_names) else ()
     positions = tuple(source.position_names) if all(source.position_names) else ()
     notes = tuple(source.notes)

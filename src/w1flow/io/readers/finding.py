@@ -8,7 +8,7 @@ from w1flow.errors import InputError
 from w1flow.io.readers.arrays import is_zarr, open_zarr
 from w1flow.io.readers.file_array import Reader
 from w1flow.io.readers.known_formats import FORMATS, READERS, SECONDARY_READERS, reader_for
-from w1flow.io.readers.sets.folder import open_by_pattern, open_folder
+from w1flow.io.readers.sets.folder import image_sets, open_by_pattern, open_folder
 from w1flow.io.readers.sets.listing import (
     IMAGE_SUFFIXES,
     PICTURE_SUFFIXES,
@@ -40,12 +40,12 @@ def find_reader(path: Path, name_pattern: str | None) -> tuple[Reader, Path]:
         return partial(open_by_pattern, name_pattern), path
     if leading := _leading_file(path, images):
         return open_tiff, leading
-    if numbered_sets(images):
+    if image_sets(images):
         return open_folder, path
     files = visible_names(path, tuple(READERS))
     if len(files) != 1:
         files = visible_names(path, (ND_SUFFIX,)) or files
-    if not files and not numbered_sets(nested_images(path)):
+    if not files and not image_sets(nested_images(path)):
         files = visible_names(path, tuple(SECONDARY_READERS))
     if len(files) == 1:
         return find_reader(path / files[0], name_pattern)
@@ -90,7 +90,7 @@ def _find_in_subfolders(folder: Path, name_pattern: str | None) -> tuple[Reader,
         return find_reader(inner[0], name_pattern)
     if name_pattern and len(images) > 1:
         return partial(open_by_pattern, name_pattern), folder
-    if numbered_sets(images):
+    if image_sets(images):
         return open_folder, folder
     movies = [each for each in inner if is_zarr(each) or visible_names(each, (*READERS, ND_SUFFIX))]
     if movies:

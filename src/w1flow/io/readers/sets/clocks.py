@@ -38,7 +38,7 @@ _UNITS = {
     "seconds": ("s|secs?|seconds?", 1.0),
     "milliseconds": ("ms|msec|msecabs", 1e-3),
 }
-_DURATION = (
+DURATION = (
     r"(?=\d)"
     + "".join(
         rf"(?:[-_ ]?(?P<{unit}>\d+(?:\.\d+)?) ?(?:{spellings})(?![a-z]))?"
@@ -53,18 +53,21 @@ Fields = Mapping[str, str | None]
 Judge = Callable[[Sequence[Fields]], list[float] | None]
 
 
-def _durations(found: Sequence[Fields]) -> list[float] | None:
-    units = [unit for unit in _UNITS if found[0][unit]]
-    # On their own, these letters more often stand for dimensions and metres.
-    if not units or re.fullmatch(r"[\d.]+ ?[dm]", str(found[0]["text"]), re.IGNORECASE):
-        return None
-    if found[0]["rest"] and (units[-1] not in ("hours", "minutes") or "hours" not in units):
+def duration_seconds(fields: Fields) -> float | None:
+    """What a match of `DURATION` amounts to; None if it is no duration."""
+    units = [unit for unit in _UNITS if fields[unit]]
+    if not units or (fields["rest"] and (units[-1] not in ("hours", "minutes") or "hours" not in units)):
         return None
     rest = _UNITS[units[-1]][1] / 60  # as in 09h58 and 09h58m30
-    seconds = [
-        sum(float(fields[unit] or 0) * _UNITS[unit][1] for unit in units) + rest * int(fields["rest"] or 0)
-        for fields in found
-    ]
+    return sum(float(fields[unit] or 0) * _UNITS[unit][1] for unit in units) + rest * int(fields["rest"] or 0)
+
+
+def _durations(found: Sequence[Fields]) -> list[float] | None:
+    units = [unit for unit in _UNITS if found[0][unit]]
+    seconds = [each for each in map(duration_seconds, found) if each is not None]
+    # On their own, these letters more often stand for dimensions and metres.
+    if len(seconds) < len(found) or re.fullmatch(r"[\d.]+ ?[dm]", str(found[0]["text"]), re.IGNORECASE):
+        return None
     could_be_of_day = units[0] == "hours" and (len(units) > 1 or found[0]["rest"])
     return _across_midnight(seconds) if could_be_of_day and _runs_through_midnight(seconds) else seconds
 
@@ -162,7 +165,7 @@ def _forms() -> Iterator[tuple[str, Judge]]:
             between = r"[-_ T/]{1,3}" if date in _SHORT_DATES else _BEFORE_TIME
             yield f"{date}{between}{time}{_HALF_DAY}", _moments
     yield from ((date, _moments) for date in _DATES)
-    yield _DURATION, _durations
+    yield DURATION, _durations
     yield _EPOCH, _epoch_times
     yield from ((time + _HALF_DAY, _moments) for time in _TIMES[:2])
     yield _MINUTES, _minutes_at_midnight

@@ -15,23 +15,29 @@ from w1flow.io.readers.sets.listing import (
     join_rows,
     nested_images,
     numbered_sets,
+    template,
     visible_names,
 )
 from w1flow.io.readers.sets.matching_names import match_names
 from w1flow.io.readers.sets.metamorph_set import ND_SUFFIX, nd_members, open_nd
+from w1flow.io.readers.sets.name_parts import NamePart, combinations
 from w1flow.io.readers.sets.packed_counters import is_packed
-from w1flow.io.readers.sets.roles import Reading, infer_reading
+from w1flow.io.readers.sets.roles import OPEN, Reading, infer_reading, reading_with_an_axis_each
+from w1flow.io.readers.sets.spellings import respelled, spelled_sets
 from w1flow.io.readers.source import SeveralSeriesError, Source, choose_series
 from w1flow.io.readers.tiff import open_tiff, tied_files
 
+_ANY_SPELLING = " in any spelling"
 _DOMINANT = 4  # a set with this many times the images of any other is taken without asking
 
 
-def open_folder(folder: Path, series: int | None, handles: ExitStack) -> Source:
+def open_folder(
+    folder: Path, series: int | None, handles: ExitStack, *, an_axis_each: bool = False
+) -> Source:
     """Open numbered images as one movie. The numbers in their names give its first axes."""
     images = visible_names(folder, IMAGE_SUFFIXES)
-    if not (sets := numbered_sets(images)):
-        sets = numbered_sets(images := nested_images(folder))
+    if not (sets := image_sets(images)):
+        sets = image_sets(images := nested_images(folder))
     candidates = _candidates(sets)
     # A series counts the sets of names, with or without a .nd file.
     if series is None and not _dominant(candidates) and (described := _describing_file(folder, candidates)):
@@ -52,7 +58,12 @@ def open_folder(folder: Path, series: int | None, handles: ExitStack) -> Source:
         notes.append(f"only {len(names)} of the {len(images)} images are named like {names[0]}, and are read")
     elif series is None:
         notes += _stray_notes(names, images, sets)
-    reading = infer_reading(names)
+    notes += [
+        f"these are only {len(names)} of the {len(whole)} images of series {number}"
+        for number, (shared, whole) in enumerate(sets.items())
+        if shared.endswith(_ANY_SPELLING) and _is_part_of(names, whole)
+    ]
+    reading = (reading_with_an_axis_each if an_axis_each else infer_reading)(respelled(names))
     _check_not_packed(folder, names, reading)
     reading.notes += notes
     return _open_set(folder, names, reading, is_inferred=True)
@@ -63,7 +74,7 @@ def open_by_pattern(pattern: str, folder: Path, series: int | None, handles: Exi
     images = visible_names(folder, IMAGE_SUFFIXES)
     if "/" in pattern.replace("\\", "/") or len(images) < 2:
         images = nested_images(folder)
-    if series is not None and len(sets := numbered_sets(images)) > 1:
+    if series is not None and len(sets := image_sets(images)) > 1:
         images = list(sets.values())[choose_series(folder, series, _choices(sets))]
     names, reading = match_names(pattern, images)
     if len(names) < 2:
@@ -76,6 +87,29 @@ def open_by_pattern(pattern: str, folder: Path, series: int | None, handles: Exi
     if len(names) < len(images):
         reading.notes.append(f"{len(names)} of the {len(images)} images fit the name pattern, and are read")
     return _open_set(folder, names, reading, is_inferred=False)
+
+
+def image_sets(images: list[str]) -> dict[str, list[str]]:
+    """The sets among these images. Those that join several spellings come last, so the others keep their numbers."""
+    sets = numbered_sets(images)
+    if sum(map(len, sets.values())) == len(images) and len(sets) == 1:
+        return sets
+    has_tiffs = any(map(is_tiff, sets))
+    spelled = spelled_sets([name for name in images if is_tiff(name) or not has_tiffs])
+    return sets | {
+        shared + _ANY_SPELLING: names for shared, names in spelled.items() if _is_one_recording(names)
+    }
+
+
+def _is_one_recording(names: list[str]) -> bool:
+    """Not so if each spelling has the same time points, as the movies of two days do."""
+    parts = infer_reading(respelled(names)).parts
+    spelling = NamePart(names, list(map(template, names)))
+    return any(part.axis in ("T", "Z", OPEN) and combinations(part, spelling) == part.count for part in parts)
+
+
+def _is_part_of(names: list[str], whole: list[str]) -> bool:
+    return len(names) < len(whole) and names[0] in whole
 
 
 def _open_set(folder: Path, names: list[str], reading: Reading, *, is_inferred: bool) -> Source:
@@ -98,6 +132,12 @@ def _open_set(folder: Path, names: list[str], reading: Reading, *, is_inferred: 
 
 def _candidates(sets: dict[str, list[str]]) -> dict[str, list[str]]:
     """The sets that could be meant if no series is given."""
+    joined = [names for shared, names in sets.items() if shared.endswith(_ANY_SPELLING)]
+    sets = {
+        shared: names
+        for shared, names in sets.items()
+        if not any(_is_part_of(names, each) for each in joined)
+    }
     return join_rows({shared: names for shared, names in sets.items() if "_thumb" not in shared} or sets)
 
 
@@ -134,7 +174,7 @@ def _choose_set(
 
 
 def _stray_notes(names: list[str], images: list[str], sets: dict[str, list[str]]) -> list[str]:
-    """An image in no set may still be a frame, as a_1h is after a_45min."""
+    """An image in no set may still be a frame, as a_end is after a_45min."""
     start = NUMBER.split(names[0])[0].rstrip("_-.( ")
     in_sets = {name for group in sets.values() for name in group}
     strays = [

@@ -8,13 +8,17 @@ from w1flow.io.readers.sets.clocks import clock_seconds
 from w1flow.io.readers.sets.listing import IDENTIFIER, NUMBER, is_tiff, stem
 from w1flow.io.readers.sets.name_parts import NamePart
 from w1flow.io.readers.sets.roles import Reading
+from w1flow.io.readers.sets.spellings import SPELLED_DATE, spelled_alike
 
 _DECIMAL = r"\d+(?:\.\d+)?"
-_DATE = r"(?:19|20)\d\d[-_.y]?\d\d[-_.m]?\d\d|\d\d[-_.]?\d\d[-_.]?(?:19|20)\d\d|\d{6}(?=[-_ T]\d{6})"
+_DATE = (
+    SPELLED_DATE
+    + r"|(?:19|20)\d\d[-_.y]?\d\d[-_.m]?\d\d|\d\d[-_.]?\d\d[-_.]?(?:19|20)\d\d|\d{6}(?=[-_ T]\d{6})"
+)
 _TIME_OF_DAY = r"\d\d?[-_.:h]?\d\d(?:[-_.:m]?\d\d(?:[-_.,:s]?\d+)??)?(?:[ _]?[ap]m|[ms])?"
 _DURATION = rf"(?:[-_ ]?{_DECIMAL} ?[dhms][a-z]{{0,6}})+(?:\d\d)?(?![a-z\d])"
 _MOMENT = rf"(?:{_DATE})d?(?:(?:[-_ T/]{{0,3}}| at ){_TIME_OF_DAY})?|\d\d[-.:]\d\d[-.:]\d\d(?:\.\d+)?"
-_TIME = rf"(?=\d)(?:{_MOMENT}|{_DURATION}|{_DECIMAL})"
+_TIME = rf"{_MOMENT}|(?=\d)(?:{_DURATION}|{_DECIMAL})"
 # A field never begins or ends inside a number.
 _EDGE = r"(?:(?<!\d)|(?!\d))"
 _FIELD_FORMS = {"T": f"({_TIME})", "Z": f"(-?{_DECIMAL})", "P": "(.+?)", "C": "([^/]+?)", IGNORED: ".*?"}
@@ -45,7 +49,7 @@ def match_names(pattern: str, names: Sequence[str]) -> tuple[list[str], Reading]
 
 def _part(texts: Sequence[str], before: str, axis: str) -> NamePart:
     label = re.split(r"[^A-Za-z]", before)[-1]
-    if axis == "T" and (seconds := clock_seconds(texts)):
+    if axis == "T" and (seconds := clock_seconds(spelled_alike(texts))):
         return NamePart(texts, seconds, axis, is_clock=True)
     if all(text.isascii() and text.isdigit() for text in texts):
         return NamePart(texts, list(map(int, texts)), axis, label)

@@ -111,6 +111,8 @@ def _label(before: str) -> str:
     """The last word; or its end, where that is a label that was glued on, as in ``cellsT`` and ``cellsxy``."""
     if re.search(r"(bright|dark|wide|light)[-_ ]?field[-_ ]?$", before, re.IGNORECASE):
         return ""
+    if re.search(r"time[-_ ]?(point|step|slice)[-_ ]?$", before, re.IGNORECASE):
+        return "timepoint"
     word = re.split(r"[^A-Za-z]", before.rstrip("_-= "))[-1]
     if word.lower() in _AXIS_OF_LABEL:
         return word

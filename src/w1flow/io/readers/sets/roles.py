@@ -1,6 +1,5 @@
 """Which part of a set's names is time, judged from the labels and from how the parts vary together."""
 
-import re
 from dataclasses import dataclass, field
 from itertools import product
 from math import prod
@@ -8,22 +7,36 @@ from math import prod
 import numpy as np
 
 from w1flow.analysis.name_pattern import FIELDS, IGNORED
+from w1flow.io.readers.sets import sequences
 from w1flow.io.readers.sets.listing import IDENTIFIER, stem
 from w1flow.io.readers.sets.name_parts import NamePart, combinations, split_names
+from w1flow.io.readers.sets.quantities import (
+    LONGEST_SWEEP,
+    Doubt,
+    doubt_about,
+    is_exposure_label,
+    measured_quantity,
+)
 
 OPEN = "?"
 
 # These start too many names to overrule the only number there is.
 _WEAK_LABELS = (
     *("p", "s", "m", "c", "w", "cam", "camera", "plane"),
-    *("cell", "embryo", "sample", "series", "plate", "dish", "roi", "view"),
+    *("cell", "embryo", "sample", "series", "plate", "dish", "roi", "view", "stage", "wave"),
 )
-_PERIOD_LABELS = ("day", "hour", "hr", "min", "minute", "part", "batch", "chunk", "block")
+_ORDINARY_WORDS = ("field", "scene", "region", "point")  # weak too, before a long count
+_PERIOD_LABELS = (
+    *("day", "hour", "hr", "min", "minute"),
+    *("part", "batch", "chunk", "block", "segment", "cycle", "loop", "burst"),
+)
+_RUN_LABELS = ("", "run", "set", "seq", "file")  # of one recording's sections, or of several recordings
 _IMAGE_LABELS = ("", "img", "im", "image", "pic", "f", "n", "stack", "scan", "snap", "seq")
 _MOST_CHANNELS, _MOST_SITES = 4, 9  # by hand: a lone c1 or s1 that counts further is taken for time
 _LONG_COUNTER = 5  # digits, as ImageJ writes after a name such as Pos0
 _NOUNS = {"T": "time points", "P": "positions", "Z": "planes", "C": "channels"}
-_OTHER_UNIT = re.compile(r" ?(?:[nuµμm][mMW]|deg)(?![a-z])")  # of a wavelength, depth, dose, power or angle
+_USUAL_COLUMNS = 12  # of a plate
+_LONG_COUNT = 50  # images; by hand
 _MOST_PERMUTED = 4  # open parts; any further ones are offered as positions
 
 
@@ -54,21 +67,51 @@ def infer_reading(names: list[str]) -> Reading:
     """Decide what can be decided about names that share a template, and leave the rest open."""
     every, name = split_names(names), stem(names[0])
     varying = [part for part in every if part.count > 1]
-    parts = _without_running_numbers(_without_echoes(varying))
-    reading, labelled = Reading(parts), [part for part in parts if part.axis == "T" or part.is_clock]
+    telling = [part for part in varying if not _is_false_clock(part, varying)]
+    parts = _without_running_numbers(_without_echoes(telling))
+    reading, labelled = Reading(parts), [part for part in parts if part.axis == "T"]
     if len(parts) == 1:
         _decide_lone(reading, parts[0], every, name)
     elif parts:
         _decide_several(reading, every, name)
-    for part in reading.parts:
-        if part.axis == "T" and part not in labelled and _OTHER_UNIT.match(name, part.span[1]):
-            part.axis = OPEN
-    clocks = [part for part in varying if part.is_clock]
+    times = [part for part in reading.parts if part.axis == "T"]
+    if len(times) == 1 and times[0] not in labelled:
+        _question_time(reading, times[0], [part for part in telling if part not in parts], name)
+    clocks = [part for part in telling if part.is_clock and not is_exposure_label(part)]
     reading.clock = min(clocks, key=lambda part: (part.axis != "T", -part.count), default=None)
     reading.pattern = _pattern(name, varying, {part: part.axis for part in reading.parts})
     if any(part.axis == OPEN for part in reading.parts):
         reading.alternatives = _alternatives(name, varying, reading.parts)
     return reading
+
+
+def reading_with_an_axis_each(names: list[str]) -> Reading:
+    """Every part that varies as an axis of its own, for a user who gives each a letter."""
+    name, parts = stem(names[0]), [part for part in split_names(names) if part.count > 1]
+    time = next((part for part in parts if part.axis == "T" and not part.is_clock), None)
+    for part in parts:
+        part.axis = "T" if part is time else OPEN
+    return Reading(parts, pattern=_pattern(name, parts, {}))
+
+
+def _is_false_clock(part: NamePart, varying: list[NamePart]) -> bool:
+    return len(varying) == 2 and any(sequences.contradicts(part, other) for other in varying)
+
+
+def _question_time(reading: Reading, time: NamePart, echoes: list[NamePart], name: str) -> None:
+    """A number that is time only because no other is may measure something else, or count the steps of a sweep."""
+    doubts = [doubt] if (doubt := doubt_about(time, name)) else []
+    for echo in echoes:
+        quantity = "" if time.is_clock or echo.count < time.count else measured_quantity(echo, name)
+        if quantity == "a wavelength" or (
+            quantity and sequences.is_steady(sequences.ranks_along(echo, time))
+        ):
+            doubts.append(Doubt(quantity, time.count <= LONGEST_SWEEP))
+    if any(doubt.is_likely for doubt in doubts):
+        time.axis, reading.notes = OPEN, []
+    elif doubts and not reading.notes:
+        risk = f"if {doubts[0].quantity} is what changes, these images are no movie"
+        reading.notes.append(f"the number in the names is taken for time ({risk})")
 
 
 def _determines(part: NamePart, other: NamePart) -> bool:
@@ -136,21 +179,45 @@ def _decide_lone(reading: Reading, part: NamePart, every: list[NamePart], name: 
         is_doubtful = _is_in_folder(part, name) or _is_site(part, every)
         part.axis = OPEN if is_doubtful and not is_period else "T"
     elif part.is_well:
-        is_whole_name = part.span == (0, len(name)) and len({text[0] for text in part.texts}) == 1
-        part.axis = OPEN if is_whole_name else part.axis
+        if _could_be_a_count(part, every, name):
+            _take_for_time(reading, part)
+        elif _is_one_row(part) and not _is_on_a_plate(part, every, name):
+            part.axis = OPEN
     elif part.word in ("z", "slice") or _is_beside_its_time(part, every, name):
         return
     elif _follows_a_name(part, name) or len(part.texts[0]) >= _LONG_COUNTER:
         _take_for_time(reading, part)
     elif any(other.axis == "T" for other in every):
         return
+    elif part.word in _ORDINARY_WORDS and part.count >= _LONG_COUNT:
+        _take_for_time(reading, part)
     elif part.word in _WEAK_LABELS or (part.axis == "C" and part.count > 2 * _MOST_CHANNELS):
         most = _MOST_CHANNELS if part.axis == "C" else _MOST_SITES
-        is_suffix = len(part.label) == 1 and part.span[0] > 1 and len(part.texts[0]) <= 2
+        is_suffix = (
+            len(part.label) == 1 and len(name[: part.span[0]].strip("_-= ")) > 1 and len(part.texts[0]) <= 2
+        )
         if is_suffix and part.count <= most:
             part.axis = OPEN
         else:
             _take_for_time(reading, part)
+
+
+def _is_one_row(well: NamePart) -> bool:
+    return len({text[0] for text in well.texts}) == 1
+
+
+def _is_on_a_plate(well: NamePart, every: list[NamePart], name: str) -> bool:
+    """Whether the name says so, or goes on as a plate reader's does: with a time, or B02 with a site or channel."""
+    later = every[every.index(well) + 1 :]
+    is_padded = any(text[1] == "0" for text in well.texts)
+    is_followed = any(part.axis == "T" or part.is_clock or (is_padded and part.axis) for part in later)
+    return is_followed or any(word in name.lower() for word in ("plate", "well"))
+
+
+def _could_be_a_count(well: NamePart, every: list[NamePart], name: str) -> bool:
+    """Whether the wells of one row could as well be days or hours, or are more than the usual plate has."""
+    is_like_time = well.texts[0][0] in "DH" or well.count > _USUAL_COLUMNS
+    return is_like_time and _is_one_row(well) and not _is_on_a_plate(well, every, name)
 
 
 def _is_site(part: NamePart, every: list[NamePart]) -> bool:
@@ -174,30 +241,34 @@ def _is_beside_its_time(part: NamePart, every: list[NamePart], name: str) -> boo
 
 def _take_for_time(reading: Reading, part: NamePart) -> None:
     doubt = f" (if it counts {_NOUNS[part.axis]}, these images are no movie)" if part.axis else ""
-    reading.notes.append(f"the number after “{part.label}” is taken for time, since no other can be{doubt}")
+    label = part.texts[0][0] if part.is_well else part.label
+    reading.notes.append(f"the number after “{label}” is taken for time, since no other can be{doubt}")
     part.axis = "T"
 
 
 def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
-    if _is_short_clock(reading.parts):
+    if sequences.is_short_clock(reading.parts):
         for part in reading.parts:
             part.axis = "T"
         return
     if all(part.axis not in ("", "T") for part in reading.parts) and not any(
         part.axis == "T" for part in every
     ):
-        counters = [
-            part for part in reading.parts if part.word in _WEAK_LABELS and _follows_a_name(part, name)
-        ]
+        counters = [part for part in reading.parts if _could_count_frames(part, every, name)]
         if len(counters) == 1:
             _take_for_time(reading, counters[0])
     time = _time_part(reading.parts, name)
+    if time is None and sequences.is_one_long_number(reading.parts):
+        for part in reading.parts:
+            part.axis = "T"
+        reading.notes.append("the numbers form no grid, so together they are taken for time, like a clock's")
+        return
     is_labelled = time is not None and time.axis == "T"
     for part in list(reading.parts):
         if part is time:
             part.axis = "T"
         elif time is not None and _determines(time, part):
-            _decide_within_time(reading, part, time, is_labelled)
+            _decide_within_time(reading, part, time, every, is_labelled)
         elif part.axis in ("", "T"):
             is_site = _follows_well(part, every) and time is not None and (is_labelled or time.is_clock)
             is_dated_run = is_labelled and part.is_clock
@@ -215,15 +286,11 @@ def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
         _take_for_time(reading, time)
 
 
-def _is_short_clock(parts: list[NamePart]) -> bool:
-    """Whether two numbers carry over at 60, as 09_59 and 10_00 do. Their unit stays unknown."""
-    if len(parts) != 2 or parts[1].span != (parts[0].span[1] + 1, parts[0].span[1] + 3):
-        return False
-    high, low = parts
-    if high.axis or low.axis or not all(isinstance(part.distinct[0], int) for part in parts):
-        return False
-    steps = np.diff(np.sort(60 * np.array(high.values, float) + low.values))
-    return bool(low.distinct[-1] < 60 and np.ptp(steps) == 0 and len(low.values) < high.count * low.count)
+def _could_count_frames(part: NamePart, every: list[NamePart], name: str) -> bool:
+    if part.is_well:
+        return _could_be_a_count(part, every, name)
+    is_long = len(part.label) > 1 and len(part.texts[0]) >= 3 and part.count > _MOST_CHANNELS
+    return part.word in _WEAK_LABELS and (is_long or _follows_a_name(part, name))
 
 
 def _time_part(parts: list[NamePart], name: str) -> NamePart | None:
@@ -237,20 +304,26 @@ def _time_part(parts: list[NamePart], name: str) -> NamePart | None:
     return clocks[0] if len(clocks) == 1 and not labelled else None
 
 
-def _decide_within_time(reading: Reading, part: NamePart, time: NamePart, is_labelled: bool) -> None:
+def _decide_within_time(
+    reading: Reading, part: NamePart, time: NamePart, every: list[NamePart], is_labelled: bool
+) -> None:
     """The time runs on while this part changes: it tells movies apart, or sections of one, or nothing."""
-    in_order = part.ranks[np.argsort(time.ranks, kind="stable")]
-    is_in_blocks = np.count_nonzero(np.diff(in_order)) == part.count - 1
-    if part.axis in ("P", "C") or (part.axis == "Z" and in_order[0] != in_order[1]):
+    ranks = sequences.ranks_along(part, time)
+    is_in_blocks = sequences.is_in_blocks(ranks)
+    wanders = not (is_in_blocks or sequences.takes_turns(ranks))
+    is_place = part.axis in ("P", "C") and not (wanders and part.word in ("x", "y"))
+    if is_place or (part.axis == "Z" and ranks[0] != ranks[1]):
         return
     is_period = part.is_clock or part.axis == "T" or part.word in _PERIOD_LABELS
+    is_section = is_in_blocks and part.word in _RUN_LABELS and not sequences.is_in_equal_blocks(ranks)
+    is_aside = (
+        wanders or is_section or sequences.is_clock_field(part, [each for each in every if each is not time])
+    )
     if part.count > time.count / 2 or part.axis == "Z":  # a measured value, such as the focus
         reading.parts.remove(part)
-    elif is_in_blocks and (is_period or is_labelled):
+    elif is_aside or (is_in_blocks and (is_period or is_labelled)):
         reading.parts.remove(part)
-        first, last = (
-            part.label + part.texts[int(np.argmax(part.ranks == rank))] for rank in in_order[[0, -1]]
-        )
+        first, last = (part.label + part.texts[int(np.argmax(part.ranks == rank))] for rank in ranks[[0, -1]])
         reading.notes.append(
             f"the numbering runs on from {first} to {last}, so these are one movie (if not, set the name pattern)"
         )

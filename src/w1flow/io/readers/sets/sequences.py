@@ -1,0 +1,89 @@
+"""How the other parts of the names run while a number counts the images: as a clock, a grid or a measurement."""
+
+from itertools import pairwise
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from w1flow.io.readers.sets.clocks import DAY
+from w1flow.io.readers.sets.name_parts import NamePart, joint_ranks
+
+_JITTER = 0.7  # of a step; by hand
+_SPARSE = 0.8  # of a grid's places; by hand: dates and times of day fill fewer
+
+
+def ranks_along(part: NamePart, counter: NamePart) -> NDArray[np.intp]:
+    """The part's ranks, with the files in the counter's order."""
+    return part.ranks[np.argsort(counter.ranks, kind="stable")]
+
+
+def is_steady(ranks: NDArray[np.intp]) -> bool:
+    """Whether they only rise, or only fall."""
+    return bool((np.diff(ranks) >= 0).all() or (np.diff(ranks) <= 0).all())
+
+
+def is_in_blocks(ranks: NDArray[np.intp]) -> bool:
+    """Whether no value comes back once it is left."""
+    return bool(np.count_nonzero(np.diff(ranks)) == ranks.max())
+
+
+def is_in_equal_blocks(ranks: NDArray[np.intp]) -> bool:
+    """Whether the values last equally long, as movies of one protocol do. The last may have been stopped."""
+    *lengths, last = np.diff([0, *np.flatnonzero(np.diff(ranks)) + 1, len(ranks)])
+    return len(set(lengths)) == 1 and last <= lengths[0]
+
+
+def takes_turns(ranks: NDArray[np.intp]) -> bool:
+    """Whether the values mostly follow each other in one order, as positions and channels do."""
+    changes = ranks[np.flatnonzero(np.diff(ranks, prepend=-1))].tolist()
+    return len(set(pairwise(changes))) <= ranks.max() + 1 + len(changes) // 8
+
+
+def contradicts(clock: NamePart, counter: NamePart) -> bool:
+    """Whether a clock without a date goes back while the images count on: it wraps, or is an exposure."""
+    is_counter = counter.count == len(counter.values) and not (counter.is_clock or counter.is_well)
+    is_counter = is_counter and counter.distinct[-1] - counter.distinct[0] == counter.count - 1
+    is_dateless = clock.is_clock and clock.distinct[-1] < 2 * DAY
+    return is_counter and is_dateless and bool((np.diff(ranks_along(clock, counter)) < 0).any())
+
+
+def is_clock_field(part: NamePart, every: list[NamePart]) -> bool:
+    """Whether it could be the minutes of 03_58, or all of 0358."""
+    if part.axis or not isinstance(part.distinct[0], int) or part.distinct[-1] <= part.count:
+        return False
+    if len(part.texts[0]) == 4:
+        return part.distinct[0] >= 100 and all(value < 2400 and value % 100 < 60 for value in part.distinct)
+    has_neighbour = any(
+        (len(other.texts[0]) == 2 or (len(other.texts[0]) == 4 and is_clock_field(other, every)))
+        and 1 in (part.span[0] - other.span[1], other.span[0] - part.span[1])
+        for other in every
+    )
+    return len(part.texts[0]) == 2 and part.distinct[-1] < 60 and has_neighbour
+
+
+def is_short_clock(parts: list[NamePart]) -> bool:
+    """Whether two numbers carry over at 60, as 09_59 and 10_00 do. Their unit stays unknown."""
+    if len(parts) != 2 or parts[1].span != (parts[0].span[1] + 1, parts[0].span[1] + 3):
+        return False
+    high, low = parts
+    if high.axis or low.axis or not all(isinstance(part.distinct[0], int) for part in parts):
+        return False
+    steps = np.diff(np.sort(60 * np.array(high.values, float) + low.values))
+    is_even = np.ptp(steps) <= _JITTER * np.median(steps)
+    return bool(low.distinct[-1] < 60 and is_even and len(low.values) < high.count * low.count)
+
+
+def is_one_long_number(parts: list[NamePart]) -> bool:
+    """Whether unlabelled numbers form no grid, and the last is no counter that starts anew: a clock of some kind."""
+    *leading, last = parts
+    files = len(last.values)
+    if any(part.axis or not isinstance(part.distinct[0], int) for part in parts):
+        return False
+    if files >= _SPARSE * prod(part.count for part in parts):
+        return False
+    groups = joint_ranks(leading, files)
+    order = np.lexsort((last.ranks, groups))
+    values, is_first = np.array(last.values, float)[order], np.diff(groups[order], prepend=-1) > 0
+    steps = np.diff(values)[~is_first[1:]]
+    return len(set(values[is_first])) > 1 and not (len(steps) and np.median(steps) == 1)
