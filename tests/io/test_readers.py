@@ -193,14 +193,6 @@ def test_a_cut_tiff_is_named_or_gives_its_whole_frames_with_a_note(tmp_path, opt
     assert refused > 10
 
 
-@pytest.mark.parametrize("name", ["nd2-ecoli/example-timelapse.nd2", "czi-celldivision-3dt/*.czi"])
-def test_cut_vendor_files(real_data, tmp_path, name):
-    (source,) = real_data.glob(name)
-    (path := tmp_path / source.name).write_bytes(source.read_bytes()[: source.stat().st_size // 2])
-    with pytest.raises(InputError, match=f"{source.name} is truncated"):
-        np.asarray(open_movie(path).data)
-
-
 @pytest.mark.parametrize("suffix", [".tif", ".TIFF", ".png"])
 def test_folder_in_numeric_order_without_strays(tmp_path, suffix):
     movie = pixels(12, 8, 9)
@@ -371,9 +363,6 @@ def test_lif(tmp_path):
     np.testing.assert_array_equal(frames_of(tmp_path / "a.lif", channel=1), movie[:, 1])
     calibration = open_movie(tmp_path / "a.lif").calibration
     assert (calibration.spacing, calibration.times) == ((0.5, 0.5), (0, 10, 30))
-    (tmp_path / "b.lif").write_bytes(content[:-50])
-    with pytest.raises(InputError, match=r"b\.lif is truncated"):
-        open_movie(tmp_path / "b.lif")
 
 
 def test_what_is_no_movie(tmp_path, monkeypatch):

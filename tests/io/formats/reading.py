@@ -20,3 +20,9 @@ def stacked(frames):
 
 def elapsed(frames):
     return [frames.calibration.time(t) for t in range(len(frames))]
+
+
+def cut(path, end, folder):
+    """A copy of a file that breaks off at this byte."""
+    (copy := folder / f"cut{path.suffix}").write_bytes(path.read_bytes()[:end])
+    return copy

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import numpy as np
 import pytest
 
-from tests.io.formats.reading import chosen, elapsed, noise, stacked
+from tests.io.formats.reading import chosen, cut, elapsed, noise, stacked
 from w1flow import InputError, open_movie
 
 pytest.importorskip("liffile")
@@ -101,3 +101,14 @@ def test_frames_with_pixels_are_kept_though_they_lack_stamps(tmp_path):
 def test_each_tile_has_its_own_times(tmp_path):
     path = write_lif(tmp_path / "a.lif", "TMYX", noise(3, 2, 5, 6, dtype="uint8"), [0, 1, 10, 14, 20, 22])
     assert elapsed(chosen(path, position=1)) == [0, 13, 21]
+
+
+def test_a_file_that_breaks_off_gives_its_whole_frames(tmp_path):
+    pixels = noise(4, 5, 6, dtype="uint8")
+    path = write_lif(tmp_path / "a.lif", "TYX", pixels, [0, 2, 5, 9])
+    frames = chosen(cut(path, -10, tmp_path))
+    np.testing.assert_array_equal(stacked(frames), pixels[:3])
+    assert elapsed(frames) == [0, 2, 5] and "first 3 of 4" in frames.notes[0]
+    for end, message in ((-70, "before a second frame"), (-125, "before the pixels of scan")):
+        with pytest.raises(InputError, match=f"truncated.*{message}"):
+            open_movie(cut(path, end, tmp_path))

@@ -5,8 +5,8 @@ import struct
 import numpy as np
 import pytest
 
-from tests.io.formats.reading import chosen, elapsed, noise, stacked
-from w1flow import open_movie
+from tests.io.formats.reading import chosen, cut, elapsed, noise, stacked
+from w1flow import InputError, open_movie
 
 pytest.importorskip("nd2")
 
@@ -77,3 +77,19 @@ def test_a_skipped_frame_is_missing_and_the_period_stands_in_for_stamps(tmp_path
     frames = chosen(write_nd2(tmp_path / "a.nd2", [0, 1, 3, 4, 5, 6, 7], None), position=0, channel=0)
     assert np.isnan(frames[1]).all() and elapsed(frames) == [0, 10, 20, 30]
     np.testing.assert_array_equal(frames[2], PIXELS[2, 0, ..., 0])
+
+
+def test_a_file_that_breaks_off_gives_its_whole_frames(tmp_path):
+    path = write_nd2(tmp_path / "a.nd2", range(8), STAMPS)
+    short = cut(path, path.read_bytes().index(PIXELS[3, 0].tobytes()) + 9, tmp_path)
+    np.testing.assert_array_equal(stacked(chosen(short, position=0, channel=1)), PIXELS[:3, 0, ..., 1])
+    assert "breaks off" in open_movie(short).notes[0]
+
+
+def test_a_real_file_opens_as_long_as_its_frame_size_is_there(real_data, tmp_path):
+    path = real_data / "nd2-ecoli/example-timelapse.nd2"
+    whole, short = chosen(path), chosen(cut(path, -5000, tmp_path))
+    np.testing.assert_array_equal(stacked(short), stacked(whole))
+    assert short.calibration == whole.calibration
+    with pytest.raises(InputError, match="truncated: it holds 27 whole frames, but"):
+        open_movie(cut(path, 403_000, tmp_path))

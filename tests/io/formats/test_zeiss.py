@@ -5,7 +5,7 @@ import struct
 import numpy as np
 import pytest
 
-from tests.io.formats.reading import chosen, elapsed, noise, stacked
+from tests.io.formats.reading import chosen, cut, elapsed, noise, stacked
 from w1flow import InputError, open_movie
 
 czi = pytest.importorskip("pylibCZIrw.czi")
@@ -119,3 +119,39 @@ def test_phases_are_not_time(tmp_path):
 def test_real_time_stamps(real_formats, name, series, count, first_step):
     times = elapsed(chosen(real_formats / f"czi/{name}.czi", series, channel="DAPI"))
     assert len(times) == count and round(times[1], 3) == first_step
+
+
+def test_a_scene_that_keeps_another_pace_has_its_own_times(real_formats, tmp_path):
+    content = (real_formats / "czi/3T-4C-3Z-2pos.czi").read_bytes()
+    (path := tmp_path / "a.czi").write_bytes(content.replace(b"T15:49:03.25", b"T15:49:13.25"))
+    first, second = (elapsed(chosen(path, series, channel=0)) for series in range(2))
+    assert (first, second) == (
+        pytest.approx([0, 7.178, 14.495], abs=1e-3),
+        pytest.approx([0, 7.261, 24.588], abs=1e-3),
+    )
+
+
+def test_a_channel_of_one_plane_needs_no_choice(tmp_path):
+    tiles = [(0, {"T": t, "C": c, "Z": z}, 0) for t in range(2) for c, z in ((0, 0), (0, 1), (0, 2), (1, 1))]
+    path = write_czi(tmp_path / "a.czi", tiles)
+    for z in ("volume", "max", 1):
+        np.testing.assert_array_equal(stacked(chosen(path, channel=1, z=z)), PIXELS[:2])
+
+
+def test_a_file_that_breaks_off_gives_its_whole_frames(tmp_path):
+    tiles = [(scene, {"T": t}, x) for t in range(4) for scene in range(2) for x in (0, 7)]
+    path = write_czi(tmp_path / "a.czi", tiles)
+    short = cut(path, path.read_bytes().rindex(PIXELS[3].tobytes()) + 9, tmp_path)
+    for scene, count in enumerate((4, 3)):
+        np.testing.assert_array_equal(stacked(chosen(short, scene)), np.tile(PIXELS[:count], 2))
+    assert "breaks off, and its calibration is lost" in open_movie(short, series=0).notes[0]
+    with pytest.raises(InputError, match=r"truncated.*none of its planes"):
+        open_movie(cut(path, 700, tmp_path))
+
+
+def test_a_real_file_that_breaks_off_keeps_its_calibration(real_formats, tmp_path):
+    path = real_formats / "czi/10T-4C-0Z.czi"
+    whole, short = (chosen(file, channel="DAPI") for file in (path, cut(path, 1_380_000, tmp_path)))
+    np.testing.assert_array_equal(stacked(short), stacked(whole)[:5])
+    assert short.calibration.spacing == whole.calibration.spacing
+    assert elapsed(short) == pytest.approx(elapsed(whole)[:5], rel=0.05)

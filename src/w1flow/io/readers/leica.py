@@ -25,9 +25,8 @@ def open_lif(path: Path, series: int | None, handles: ExitStack) -> Source:
     file = handles.enter_context(library("liffile", path).LifFile(path))
     images = [image for image in file.images if not image.is_flim]
     image = images[choose_series(path, series, [(image.name, image.shape) for image in images])]
-    block = image.memory_block
-    if block.offset + min(block.size, image.nbytes) > path.stat().st_size:
-        raise damaged(path, "the last frames are missing")
+    block = _memory_block(path, image)
+    held = min(block.size, path.stat().st_size - block.offset)  # bytes; fewer if the file breaks off
     shape, names = tuple(image.shape), list(image.dims)
     renamed = {"M": "P"} | _section(path, image.name, names)
     axes = axis_letters(renamed.get(name, name) for name in names)
@@ -36,7 +35,9 @@ def open_lif(path: Path, series: int | None, handles: ExitStack) -> Source:
 
     # Frames are stored one after the other, so a series that was stopped has the first so many.
     numbers = np.arange(prod(counts)).reshape(counts)
-    stored = min(numbers.size, block.size // (image.nbytes // numbers.size))
+    stored = min(numbers.size, held // (image.nbytes // numbers.size))
+    if held < block.size and stored < min(2, numbers.size):
+        raise damaged(path, "it breaks off before a second frame is complete")
 
     def read_frame(index: tuple[int, ...]) -> NDArray[Any]:
         if numbers[index] >= stored:
@@ -73,6 +74,15 @@ def open_lif(path: Path, series: int | None, handles: ExitStack) -> Source:
         source.times = times_of({})
         source.times_of = times_of if "P" in axes else None
     return with_image_last(source) if "Z" in renamed else source
+
+
+def _memory_block(path: Path, image: Any) -> Any:
+    try:
+        return image.memory_block
+    except KeyError:
+        raise damaged(
+            path, f"it breaks off before the pixels of {image.name}; earlier series may open"
+        ) from None
 
 
 def _section(path: Path, title: str, names: list[str]) -> dict[str, str]:

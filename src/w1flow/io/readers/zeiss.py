@@ -1,11 +1,12 @@
 """Zeiss's CZI, through pylibCZIrw."""
 
-import struct
 from collections import Counter, defaultdict
+from collections.abc import Sequence
 from contextlib import ExitStack
 from math import nan, prod
 from pathlib import Path
-from typing import Any, BinaryIO
+from tempfile import TemporaryDirectory
+from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,24 +14,24 @@ from numpy.typing import NDArray
 
 from w1flow.analysis.time_stamps import mended_times
 from w1flow.analysis.units import to_micrometres, to_seconds
+from w1flow.io.readers.czi_segments import CziSegments, Subblock
 from w1flow.io.readers.plane_grid import Place, PlaneGrid, axis_letters, named_axes
 from w1flow.io.readers.source import Source, choose_series, damaged, read_by_planes
 from w1flow.io.readers.vendors import library
 
 _MEANINGS = {"R": "rotation", "I": "illumination", "H": "phase or detector", "V": "view"}
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
-
-# From the specification of the format, ZISRAW. The library does not read attachments.
-_SEGMENT_HEADER = 32  # bytes
-_PART_HEADER = 256  # bytes, after the segment's header
-_ATTACHMENTS_POINTER = _SEGMENT_HEADER + 72
-_ATTACHMENT_ENTRY = struct.Struct("<12xq20x8s80x")  # its position, and the type of its content
+_SAME_STEP = 0.05  # by hand: within this share, the times that ZEN shows are kept
 
 
 def open_czi(path: Path, series: int | None, handles: ExitStack) -> Source:
     """Open a Zeiss file. Each scene is a series, with its tiles joined."""
-    file = handles.enter_context(library("pylibCZIrw.czi", path).open_czi(str(path)))
-    xml = ElementTree.fromstring(file.raw_metadata)
+    czi, segments = library("pylibCZIrw.czi", path), CziSegments(handles.enter_context(path.open("rb")))
+    if segments.is_cut and not segments.subblocks:
+        raise damaged(path, "none of its planes is complete")
+    cut = _CutFile(czi, segments, handles) if segments.is_cut else None
+    file = handles.enter_context(cut.outline() if cut else czi.open_czi(str(path)))
+    xml = ElementTree.fromstring(segments.metadata() or "<lost/>")
     names = [*(name for name in file.total_bounding_box_no_pyramid if name not in "TCZYXS"), *"TCZ"]
     pixel_counts = _pixel_counts(file, names)
     if not pixel_counts:
@@ -46,7 +47,7 @@ def open_czi(path: Path, series: int | None, handles: ExitStack) -> Source:
 
     def read_place(place: Place) -> NDArray[Any]:
         plane = dict(zip(names, place, strict=True))
-        return file.read(roi=area, plane=plane, scene=scene)[..., ::-1]  # colours are stored as BGR
+        return (cut or file).read(roi=area, plane=plane, scene=scene)[..., ::-1]  # colours are stored as BGR
 
     # Channels may differ in depth.
     first = grid.place([0] * len(grid.shape))
@@ -67,9 +68,55 @@ def open_czi(path: Path, series: int | None, handles: ExitStack) -> Source:
     ]
     if "T" in grid.names:
         listed = [float(at) for at in xml.findtext(f"{_DIMENSIONS}/T/Positions/List/Offsets", "").split()]
-        with path.open("rb") as raw:
-            _add_times(source, grid, listed, _attached_stamps(raw))
+        _add_times(source, grid, listed, segments.attached_stamps())
+        if scene != scenes[0][0] or not source.times:  # The file's one list of times is its first scene's.
+            _add_own_times(source, _plane_stamps(segments, scene, grid.spans["T"]))
+    if cut:
+        source.notes = [*source.notes, _cut_note(xml, len(grid.spans["Z"]))]
     return source
+
+
+def _cut_note(xml: ElementTree.Element, depth: int) -> str:
+    if not len(xml):
+        return "the file breaks off, and its calibration is lost; its complete frames are read"
+    planned = int(xml.findtext("Metadata/Information/Image/SizeZ", "1"))
+    planes = f", with {depth} of {planned} planes" if depth < planned else ""
+    return f"the file breaks off; its complete frames are read{planes}"
+
+
+class _CutFile:
+    """The library refuses a file that breaks off, so it is shown small whole files made of the parts."""
+
+    def __init__(self, czi: Any, segments: CziSegments, handles: ExitStack) -> None:
+        self._czi, self._segments = czi, segments
+        self._folder = Path(handles.enter_context(TemporaryDirectory(prefix="w1flow-")))
+        self._by_plane: dict[tuple[int, ...], list[Subblock]] = defaultdict(list)
+        for subblock in segments.subblocks:
+            self._by_plane[self._key(subblock.coordinates)].append(subblock)
+
+    def outline(self) -> Any:
+        """A reader that knows every complete subblock, and has no pixels."""
+        return self._opened("outline.czi", self._segments.subblocks, with_pixels=False)
+
+    def read(self, *, roi: Any, plane: dict[str, int], scene: int | None) -> NDArray[Any]:
+        """As the library's `read`."""
+        own = self._by_plane.get(self._key({**plane, "S": scene or 0}))
+        subblocks = (
+            own or self._segments.subblocks[:1]
+        )  # Any one tells the type of a plane that is not there.
+        at = subblocks[0].coordinates
+        with self._opened("plane.czi", subblocks, with_pixels=True) as file:
+            kind = file.get_channel_pixel_type(at.get("C", 0))
+            pixels = file.read(roi=roi, plane={name: at.get(name, 0) for name in plane}, pixel_type=kind)
+        return pixels if own else np.zeros_like(pixels)
+
+    def _key(self, coordinates: dict[str, int]) -> tuple[int, ...]:
+        return tuple(coordinates.get(name, 0) for name in (*"STCZB", *_MEANINGS))
+
+    def _opened(self, name: str, subblocks: Sequence[Subblock], *, with_pixels: bool) -> Any:
+        with (self._folder / name).open("wb") as excerpt:
+            self._segments.write_excerpt(excerpt, subblocks, with_pixels=with_pixels)
+        return self._czi.open_czi(str(self._folder / name))
 
 
 def _pixel_counts(file: Any, names: list[str]) -> dict[int | None, Counter[Place]]:
@@ -103,27 +150,25 @@ def _complete_planes(pixel_counts: Counter[Place]) -> list[Place]:
     return [place for place, count in pixel_counts.items() if count == most[place[-2]]]
 
 
-def _attached_stamps(file: BinaryIO) -> list[float]:
-    """The seconds in the attachment TimeStamps, if it is there and whole."""
+def _plane_stamps(segments: CziSegments, scene: int | None, span: range) -> list[float]:
+    """When the first subblock of each of a scene's time points was taken."""
+    firsts: dict[int, Subblock] = {}
+    for subblock in sorted(segments.subblocks, key=lambda subblock: subblock.position):
+        if (at := subblock.coordinates).get("S") == scene:
+            firsts.setdefault(at.get("T", 0), subblock)
+    return [segments.stamp(firsts[t]) if t in firsts else nan for t in span]
 
-    def numbers(position: int, layout: str) -> tuple[Any, ...]:
-        file.seek(position)
-        return struct.unpack(layout, file.read(struct.calcsize(layout)))
 
-    try:
-        (directory,) = numbers(_ATTACHMENTS_POINTER, "<q")
-        kind, count = numbers(directory, "<12s20xi")
-        if kind != b"ZISRAWATTDIR":
-            return []
-        file.seek(directory + _SEGMENT_HEADER + _PART_HEADER)
-        for position, content in _ATTACHMENT_ENTRY.iter_unpack(file.read(count * _ATTACHMENT_ENTRY.size)):
-            if content.startswith(b"CZTIMS"):
-                start = position + _SEGMENT_HEADER + _PART_HEADER
-                _size, count = numbers(start, "<ii")
-                return list(numbers(start + 8, f"<{count}d"))
-    except struct.error:  # The file ends early, but the library has found its pixels.
-        pass
-    return []
+def _add_own_times(source: Source, stamps: list[float]) -> None:
+    """The planes' own stamps, where they tell another story than the file's list or interval."""
+    steps = np.diff(stamps)
+    is_known = ~np.isnan(steps)
+    has_list = source.times is not None and len(source.times) == len(stamps)
+    stated = np.diff(source.times or ()) if has_list else np.full(len(steps), source.steps.get("T") or nan)
+    are_alike = np.allclose(steps[is_known], stated[is_known], rtol=_SAME_STEP, atol=0)
+    if (steps[is_known] > 0).all() and not are_alike:
+        source.times = (np.subtract(stamps, np.nanmin(stamps)) + 1).tolist()  # 0 would mean "not filled in"
+        source.steps = {**source.steps, "T": None}
 
 
 def _add_times(source: Source, grid: PlaneGrid, listed: list[float], attached: list[float]) -> None:
