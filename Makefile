@@ -6,7 +6,9 @@ UV := .tools/bin/uv
 READY := .venv/ready
 HEADLESS := $(if $(filter Linux,$(shell uname)),xvfb-run -a -s "-screen 0 1366x768x24")
 # Each of the two processes has a core, so further threads of libraries would only spin.
-PYTEST := OPENBLAS_NUM_THREADS=1 LP_NUM_THREADS=0 $(HEADLESS) $(BIN)/pytest -q -n 2 --dist loadfile $(TESTS)
+PYTEST := OPENBLAS_NUM_THREADS=1 LP_NUM_THREADS=0 $(HEADLESS) $(BIN)/pytest -q -n 2 --dist worksteal $(TESTS)
+# Without kept bytecode, each process would compile every library that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test coverage lint docs reference wheel oldest platforms benchmark lock system
 

@@ -17,6 +17,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=25, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+os.environ["NAPARI_CONFIG"] = ""  # Tests reset napari's settings, so they must not be the user's.
 gc.set_threshold(50_000)  # With all these libraries loaded, frequent collections take much of the time.
 
 

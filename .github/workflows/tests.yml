@@ -37,4 +37,4 @@ jobs:
         uses: pyvista/setup-headless-display-action@v4
       - run: python -m pip install uv
       - run: uv pip install --system --constraints requirements.lock --editable ".[all]" --group dev
-      - run: python -m pytest -q -n 2 --dist loadfile
+      - run: python -m pytest -q -n 2 --dist worksteal

@@ -4,6 +4,7 @@ import gc
 
 import numpy as np
 import pytest
+from npe2 import PluginManifest
 
 from w1flow import Settings
 
@@ -21,10 +22,31 @@ def spot():
     return moving_spot()
 
 
+@pytest.fixture(scope="session")
+def manifests():
+    """The installed plugins, which napari would look for again for each viewer."""
+    return list(PluginManifest.discover())
+
+
 @pytest.fixture
-def viewer(make_napari_viewer, qtbot, tmp_path, monkeypatch):
+def whole_window():
+    """Gives `viewer` napari's menus, layer list and layer controls, which react to the plugin's layers."""
+
+
+@pytest.fixture
+def viewer(make_napari_viewer, manifests, qtbot, request, tmp_path, monkeypatch):
+    from napari.settings import get_settings
+
+    from tests.plugin.plain_window import leave_out_panels
     from w1flow.plugin.session import Session
 
+    if "whole_window" not in request.fixturenames:
+        leave_out_panels(monkeypatch)
+    monkeypatch.setattr(PluginManifest, "discover", lambda *_, **__: manifests)
+    settings = get_settings()
+    settings.application.first_time = settings.application.save_window_geometry = False  # They undo `resize`.
+    settings.advanced.multisampling = False
+    settings.experimental.triangulation_backend = "pure_python"  # numba's takes 15 s to compile.
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     gc.freeze()  # napari collects garbage for each removed layer, which is slow among all imported modules
     viewer = make_napari_viewer()

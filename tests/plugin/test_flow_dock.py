@@ -124,6 +124,7 @@ def test_the_plot_splits_the_discrepancy_and_leads_to_a_frame(viewer, dock, idle
 
 
 @pytest.mark.parametrize(("theme", "follow_motion"), [("light", False), ("dark", False), ("dark", True)])
+@pytest.mark.usefixtures("whole_window")
 def test_the_dock_fits_a_small_screen_in_both_themes(viewer, session, dock, idle, theme, follow_motion):
     viewer.theme = theme
     session.update(follow_motion=follow_motion)
@@ -155,6 +156,7 @@ def test_a_reopened_dock_goes_on_where_it_stopped(viewer, session, idle):
     assert dock.run_bar.status.text() == "5 of 5 pairs · in pixels and frames"
 
 
+@pytest.mark.usefixtures("whole_window")
 def test_removing_several_layers_from_a_painted_window_does_not_crash(viewer, dock, idle):
     viewer.window._qt_window.show()
     dock.run_bar.this_pair.click()
@@ -168,6 +170,7 @@ def test_removing_several_layers_from_a_painted_window_does_not_crash(viewer, do
 
 
 @pytest.mark.parametrize("magnification", [1, 3])
+@pytest.mark.usefixtures("whole_window")
 def test_the_dock_refits_the_movie_unless_the_user_has_zoomed(viewer, session, qtbot, idle, magnification):
     window, camera = viewer.window._qt_window, getattr(viewer, "scene", viewer).camera
     window.resize(1200, 700)

@@ -68,6 +68,7 @@ class Monkey:
 
 
 @pytest.mark.parametrize("seed", range(2))
+@pytest.mark.usefixtures("whole_window")
 def test_random_actions_end_in_a_fresh_computation(viewer, session, spot, idle, qtbot, seed):
     threads = set(threading.enumerate())
     monkey = Monkey(viewer, spot, seed)

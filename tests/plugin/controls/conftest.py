@@ -33,7 +33,9 @@ def open_dock(viewer, qtbot, request):
     def open_dock(title=plugin.FLOW):
         dock = plugin.DOCKS[title](viewer)
         viewer.window.add_dock_widget(dock, name=title)
-        viewer.window.resize(850, 620)  # Painting without a graphics card costs by the pixel.
+        viewer.window.resize(
+            850 if "whole_window" in request.fixturenames else 600, 700
+        )  # Painting without a graphics card costs by the pixel.
         with qtbot.waitExposed(dock.window(), timeout=60_000):
             viewer.window.show()
         users[title] = User(dock, lambda: plugin.is_idle(viewer, title, dock), qtbot)

@@ -33,6 +33,7 @@ def user(new_dock, viewer, open_dock):
 
 
 @pytest.mark.covers(FLOW, TOPIC, "Results > Save plot…", "Save > Copy methods")
+@pytest.mark.usefixtures("whole_window")
 def test_a_new_dock_answers_with_a_speed_its_curve_and_its_figure(viewer, user, answer):
     assert user.shown("Analyse") == "Speed and turnover" and settings(viewer).time_window == "auto"
     speed, error = map(float, re.search(r"Speed (\d\.\d\d) ± (\S+) µm/min", user.reads()).groups())
@@ -145,6 +146,7 @@ def test_two_movies_stand_side_by_side_and_name_their_modes(viewer, user):
     assert captions[1].startswith("drug: Transport between frames")
 
 
+@pytest.mark.usefixtures("whole_window")
 def test_regions_have_the_colour_of_their_curve_and_names_on_dark_plates_over_the_arrows(viewer, user):
     user.click("Draw > Measure > Region")
     layer = viewer.layers.selection.active
@@ -164,6 +166,7 @@ def test_regions_have_the_colour_of_their_curve_and_names_on_dark_plates_over_th
 
 
 @pytest.mark.covers(FLOW, "Draw > Level", "Draw > Level 2", "Draw > Level > An outline for each frame")
+@pytest.mark.usefixtures("whole_window")
 def test_the_threshold_is_previewed_and_then_made_as_previewed(viewer, open_dock, spot):
     viewer.add_image(spot)
     user = open_dock()

@@ -131,6 +131,7 @@ def test_every_option_reaches_its_measurement(viewer, follower):
 
 @pytest.mark.covers(FLOW, FIGURE, FIGURES + "Width", FIGURES + "Limits")
 @pytest.mark.covers(FLOW, *(MAPS + name for name in ("Scale", "Crosses", "Figure…")))
+@pytest.mark.usefixtures("whole_window")
 def test_figures_deformation_maps_and_crosses(viewer, follower, answer):
     user, run, t = follower, result(viewer), viewer.dims.current_step[0]
     user.choose(TOPIC, "Speed")

@@ -40,6 +40,7 @@ def test_the_sweep_and_the_suggestion_change_the_settings(viewer, open_dock, ans
 
 @pytest.mark.covers(FLOW, "Motion > Turnover > Show turnover")
 @pytest.mark.covers(FLOW, *(PATHS + name for name in ("Place points", "From points", "From a grid", "CSV…")))
+@pytest.mark.usefixtures("whole_window")
 def test_turnover_and_paths_of_a_fading_spot(viewer, open_dock, answer, spot):
     viewer.add_image(spot[:4] * 0.9 ** np.arange(4)[:, None, None])
     viewer.dims.set_current_step(0, 0)

@@ -72,6 +72,7 @@ def test_cancel_stops_a_run(viewer, open_dock, held_movie):
 
 @pytest.mark.covers(FLOW, *LAYER_BOXES, "Results > Display > Arrows", "Results > Display > every")
 @pytest.mark.covers(FLOW, "Results > Display > Keep for comparison", "Results > Display > Discard comparison")
+@pytest.mark.usefixtures("whole_window")
 def test_the_results_tab_decides_what_the_layers_show(viewer, user):
     def visible():
         return {layer.name for layer in viewer.layers if layer.visible}

@@ -205,6 +205,7 @@ def test_a_folder_opens_as_a_movie_only_if_this_reader_is_picked(viewer, folder,
     assert Session.of(viewer).analysis.grid.spacing == (0.25, 0.25)
 
 
+@pytest.mark.usefixtures("whole_window")
 def test_the_plugins_menu_finds_the_dock_that_opening_a_file_made(viewer, session):
     open_dock(viewer)
     open_dock(viewer)

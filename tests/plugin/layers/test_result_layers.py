@@ -91,6 +91,7 @@ def test_one_scale_serves_the_whole_movie(viewer, spot, idle):
     assert tops[1] / tops[0] == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.usefixtures("whole_window")
 def test_a_rerun_keeps_the_layers_and_the_users_display_settings(viewer, session, idle):
     solve_all(session, idle)
     arrows, change = viewer.layers["flux"], viewer.layers["mass change"]

@@ -11,6 +11,7 @@ from w1flow.plugin.layers.orientation import screen_turn
 from w1flow.plugin.session import Session
 
 
+@pytest.mark.usefixtures("whole_window")
 def test_voxels_without_a_result_are_clear_in_3d(viewer, spot, idle):
     viewer.add_image(np.stack([spot, spot, spot, spot], axis=1), axis_labels=tuple("tzyx"))
     session = Session.of(viewer)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy  # It loads `stats`, which is slow, on first use.
 
 from w1flow.analysis.tiles import Values
 
@@ -53,7 +53,7 @@ def difference(treated: pd.Series, control: pd.Series, is_paired: bool) -> Diffe
     found = found._replace(mean=own.mean(), control_mean=other.mean(), difference=own.mean() - other.mean())
     is_positive = min(own.min(), other.min()) > 0
     if is_positive:
-        found = found._replace(ratio=stats.gmean(own) / stats.gmean(other))
+        found = found._replace(ratio=scipy.stats.gmean(own) / scipy.stats.gmean(other))
     if min(len(own), len(other)) < FEWEST_REPLICATES:
         cause = "the control has" if len(other) < FEWEST_REPLICATES else "the condition has"
         return found._replace(
@@ -78,4 +78,6 @@ def _t_test(own: Values, other: Values, is_paired: bool) -> Any:
         return None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Precision loss")  # if one of the two is constant
-        return stats.ttest_rel(own, other) if is_paired else stats.ttest_ind(own, other, equal_var=False)
+        if is_paired:
+            return scipy.stats.ttest_rel(own, other)
+        return scipy.stats.ttest_ind(own, other, equal_var=False)
