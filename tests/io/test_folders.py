@@ -243,6 +243,11 @@ def test_movies_that_differ_in_a_month_or_a_unit_stay_apart(tmp_path, movies):
         open_movie(write(tmp_path, grid("{}{}", movies, THREE)))
 
 
+def test_the_question_says_what_the_number_looks_like(tmp_path):
+    with pytest.raises(OpenNamesError, match="3 time points, though it looks as if an exposure"):
+        select(write(tmp_path, grid("a_{}ms", (10, 20, 50))))
+
+
 def test_two_counters_in_one_number_are_not_one_movie(tmp_path):
     write(tmp_path, ["cell1001", "cell1002", "cell1003", "cell2001", "cell2002"])
     with pytest.raises(InputError, match=r'two counters.*"cell\{time\}"'):

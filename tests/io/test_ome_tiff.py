@@ -4,6 +4,7 @@ from contextlib import ExitStack
 
 import numpy as np
 import pytest
+import tifffile
 
 from tests.io.tiff_files import cut, levels, notes, ome, ome_image, ome_link, select, times, write_described
 from w1flow import InputError
@@ -102,3 +103,8 @@ def test_an_axis_inside_time_is_not_time(tmp_path, kind, called, choice):
         select(write("sweep.ome.tif", 3))
     path = write("movie.ome.tif", 9)
     assert (levels(path, **{choice: 1}), times(path, **{choice: 1})) == ([1, 4, 7], [0, 3, 6])
+
+
+def test_a_lone_axis_of_the_type_other_is_time_as_released(tmp_path):
+    tifffile.imwrite(tmp_path / "a.ome.tif", np.ones((5, 6, 7), "u1"), metadata={"axes": "QYX"})
+    assert len(select(tmp_path / "a.ome.tif")) == 5 and "taken for time" in notes(tmp_path / "a.ome.tif")

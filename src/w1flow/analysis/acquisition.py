@@ -58,6 +58,9 @@ class Acquisition:
         What to give instead, if this has only one time point.
     pixel_of
         The µm along y and x, given the same indices. Given none, those of the movie's calibration.
+    uneven_axis
+        The z axis, if some channels or positions have a shallower stack than others. Their volumes are complete
+        without the planes above and below.
     """
 
     format: str = ""
@@ -69,12 +72,16 @@ class Acquisition:
     readings: Mapping[str, str] = field(default_factory=dict)
     advice: str = ""
     pixel_of: PixelOf | None = None
+    uneven_axis: int | None = None
 
     def complete_frames(self, picks: Mapping[int, int], time_axis: int, count: int) -> NDArray[np.bool_]:
         """For each of `count` time points, whether all of its picked planes exist."""
         if self.acquired is None:
             return np.ones(count, bool)
-        return np.broadcast_to(_along(self.acquired, picks, time_axis).all(axis=1), count)
+        planes = _along(self.acquired, picks, time_axis)
+        if self.uneven_axis not in (None, time_axis, *picks) and is_shallow(planes):
+            planes = planes[:, planes.any(axis=0)]
+        return np.broadcast_to(planes.all(axis=1), count)
 
     def without_axis(self, lost: int) -> "Acquisition":
         """That of one slice or a projection along an axis. Not knowing which, it trusts the planes that all have."""
@@ -82,9 +89,8 @@ class Acquisition:
         acquired = None if self.acquired is None else np.asarray(self.acquired.all(axis=lost))
         times_of = self.times_of and partial(_without_axis, self.times_of, lost)
         pixel_of = self.pixel_of and partial(_without_axis, self.pixel_of, lost)
-        return replace(
-            self, axis_names=names, acquired=acquired, times_of=times_of, pixel_of=pixel_of, readings={}
-        )
+        part = replace(self, axis_names=names, acquired=acquired, times_of=times_of, pixel_of=pixel_of)
+        return replace(part, readings={}, uneven_axis=None)
 
     def only_plane(self, picks: Mapping[int, int], z_axis: int) -> int | None:
         """The plane of a channel that was taken in just one, as bright field often is beside a stack."""
@@ -92,6 +98,13 @@ class Acquisition:
             return None
         planes = np.flatnonzero(_along(self.acquired, picks, z_axis).any(axis=1))
         return int(planes[0]) if len(planes) == 1 else None
+
+
+def is_shallow(planes: NDArray[np.bool_]) -> bool:
+    """Whether planes, by time and z, were taken only in one run of several, and that more than once."""
+    used = np.flatnonzero(planes.any(axis=0))
+    is_a_run = 1 < len(used) < planes.shape[1] and used[-1] - used[0] == len(used) - 1
+    return bool(is_a_run and planes[:, used].all(axis=1).sum() > 1)
 
 
 def _without_axis(find: Callable[[Mapping[int, int]], _Found], lost: int, picks: Mapping[int, int]) -> _Found:

@@ -48,7 +48,7 @@ def describe_source(
         "path": path and str(path),
         "relative_path": relative,
         **_opened_with(movie, settings),
-        "axes": movie.resolve_axes(settings),
+        "axes": frames.axes,
         "shape": [int(size) for size in frames.data.shape],
         "frames": len(frames),
         "interval": frames.calibration.interval,

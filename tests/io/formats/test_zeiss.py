@@ -138,6 +138,15 @@ def test_a_channel_of_one_plane_needs_no_choice(tmp_path):
         np.testing.assert_array_equal(stacked(chosen(path, channel=1, z=z)), PIXELS[:2])
 
 
+def test_a_channel_may_have_a_shallower_stack(tmp_path):
+    tiles = [(0, {"T": t, "C": c, "Z": z}, 0) for t in range(3) for c in range(2) for z in range(3 - c)]
+    path = write_czi(tmp_path / "a.czi", tiles[:-1])
+    np.testing.assert_array_equal(stacked(chosen(path, channel=1, z="max")), PIXELS[:2])
+    assert "fewer planes" in open_movie(path).notes[0]
+    with pytest.raises(InputError, match="never acquired"):
+        chosen(path, channel=1, z=2)
+
+
 def test_a_file_that_breaks_off_gives_its_whole_frames(tmp_path):
     tiles = [(scene, {"T": t}, x) for t in range(4) for scene in range(2) for x in (0, 7)]
     path = write_czi(tmp_path / "a.czi", tiles)

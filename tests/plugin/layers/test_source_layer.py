@@ -89,6 +89,20 @@ def test_axes_and_calibration_come_from_the_file_when_the_reader_drops_them(view
     assert viewer.dims.current_step[1] == 0
 
 
+def test_a_folder_that_napari_has_stacked_out_of_time_gets_a_note(viewer, spot, tmp_path):
+    for names, notes in {
+        "t1 t2 t10": 0,
+        "s1_t1 s1_t2 s2_t1 s2_t2": 1,
+        "30min 1h": 1,
+        "G1 G2 red1 red2": 1,
+    }.items():
+        (folder := tmp_path / names).mkdir()
+        for name in names.split():
+            tifffile.imwrite(folder / f"{name}.tif", spot[0])
+        movie = movie_from_layer(viewer.open(folder, plugin="napari")[0])
+        assert (len(movie.notes), movie.calibration.times) == (notes, None)
+
+
 def test_a_scale_without_units_is_not_taken_for_micrometres(spot):
     grid = Analysis(movie_from_layer(Image(spot, scale=(5, 0.4, 0.2))), Settings()).grid
     assert (grid.spacing, grid.length_unit, grid.time_unit) == ((2, 1), "px", "frame")

@@ -9,9 +9,10 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from w1flow.analysis import Calibration, Movie, Settings
-from w1flow.analysis.acquisition import Acquisition
+from w1flow.analysis.acquisition import Acquisition, is_shallow
 from w1flow.analysis.frames import Frames
 from w1flow.errors import InputError
 from w1flow.io.readers.file_array import FileArray, naming_failures
@@ -56,9 +57,6 @@ def open_movie(
 class FolderMovie(Movie):
     """A folder's movie. Numbers of one kind, such as well and site, share an axis, unless `axes` has a letter each."""
 
-    def resolve_axes(self, settings: Settings) -> str:
-        return Movie.resolve_axes(fitted_to_axes(self, settings), settings)
-
     def select(self, settings: Settings) -> Frames:
         return Movie.select(fitted_to_axes(self, settings), settings)
 
@@ -98,10 +96,12 @@ def _as_movie(data: FileArray, given: Path) -> Movie:
     calibration = Calibration(spacing, interval, tuple(times), source.relative, source.ticks)
     names = tuple(source.channel_names) if all(source.channel_names) else ()
     positions = tuple(source.position_names) if all(source.position_names) else ()
-    notes = tuple(source.notes)
-    return Movie(
-        data, source.axes, calibration, movie_name(given), names, notes, positions, _acquisition(data)
-    )
+    acquisition, notes = _acquisition(data), tuple(source.notes)
+    if acquisition.uneven_axis is not None:
+        notes += (
+            "some channels or positions have fewer planes than others; the rest of their volume is empty",
+        )
+    return Movie(data, source.axes, calibration, movie_name(given), names, notes, positions, acquisition)
 
 
 def _acquisition(data: FileArray) -> Acquisition:
@@ -120,7 +120,17 @@ def _acquisition(data: FileArray) -> Acquisition:
         pattern=source.pattern,
         readings=dict(source.readings),
         advice=source.advice,
+        uneven_axis=_uneven_axis(acquired, source.axes),
     )
+
+
+def _uneven_axis(acquired: NDArray[np.bool_] | None, axes: str) -> int | None:
+    if acquired is None or not {"T", "Z"} <= set(axes):
+        return None
+    by_stack = np.moveaxis(acquired, (axes.index("T"), axes.index("Z")), (-2, -1))
+    stacks = by_stack.reshape(-1, *by_stack.shape[-2:])
+    # Planes that no stack has are lost, not left out.
+    return axes.index("Z") if stacks.any(axis=(0, 1)).all() and any(map(is_shallow, stacks)) else None
 
 
 def movie_name(path: Path) -> str:

@@ -46,6 +46,8 @@ class Source:
     start_time
         The first plane's time in seconds, from any epoch that all files of a set share. A folder of single
         images takes its times from these.
+    file_names
+        Of a set of files, in the order of its axes.
     pattern, readings, advice
         As in `Acquisition`.
     """
@@ -68,6 +70,7 @@ class Source:
     pixel_of: Callable[[Mapping[str, int]], tuple[float, float] | None] | None = None
     time_origin: str = ""
     start_time: float | None = None
+    file_names: Sequence[str] = ()
     pattern: str = ""
     readings: Mapping[str, str] = field(default_factory=dict)
     advice: str = ""

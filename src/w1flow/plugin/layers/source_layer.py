@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from inspect import signature
+from pathlib import Path
 from typing import Any
 
 import napari
@@ -15,6 +16,8 @@ from w1flow.analysis import Calibration, Movie
 from w1flow.analysis.units import to_micrometres, to_seconds
 from w1flow.errors import InputError
 from w1flow.io import open_movie
+from w1flow.io.readers.arrays import is_zarr
+from w1flow.io.readers.sets.listing import natural_order
 from w1flow.plugin.layers.convert import MISSING_MOVIE_KEY, MOVIE_KEY, RESULT_KEY, movie_contrast, movie_layer
 from w1flow.plugin.results.placement import Placement, to_world
 
@@ -143,16 +146,33 @@ def movie_from_layer(layer: Image, second: Image | None = None) -> Movie:
 def layer_as_movie(layer: Image) -> Movie:
     """The layer's pixels, axes and calibration, whether or not it has several frames."""
     data, known = full_data(layer), _known_movie(layer)
+    notes = _stacking_notes(layer)
+    known = None if notes else known
     axes = _axes(layer, known)
     calibration = _calibration(layer, axes, known)
     if known is None:
-        return Movie(data, axes, calibration, layer.name)
+        return Movie(data, axes, calibration, layer.name, notes=notes)
     acquisition = known.acquisition
     if (
         calibration.interval != known.calibration.interval
     ):  # The layer's own wins over each position's stamps.
         acquisition = replace(acquisition, times_of=None, time_origin="the layer")
     return replace(known, data=data, axes=axes, calibration=calibration, acquisition=acquisition)
+
+
+def _stacking_notes(layer: Image) -> tuple[str, ...]:
+    """napari's own reader stacks a folder's images by their names, whatever those stand for."""
+    path, movie = Path(layer.source.path or ""), layer.metadata.get(MOVIE_KEY)
+    if layer.source.reader_plugin != "napari" or not (layer.source.path and path.is_dir()) or is_zarr(path):
+        return ()
+    if movie is not None and movie.axes[0] == "T" and movie.data.shape[0] == full_data(layer).shape[0]:
+        names = list(movie.data.source.file_names)
+        if names == sorted(names, key=natural_order):
+            return ()
+    return (
+        "napari has stacked all images of the folder in the order of their names, which may not be that of "
+        "time (open the folder again, with W1 Flow as the reader)",
+    )
 
 
 def guess_axes(movie: Movie) -> str:

@@ -65,6 +65,7 @@ class ArrangedImages:
             times_of=None,
             pixel_of=self._pixel_of if {"P", "C"} & set(grid.axes) else None,
             ticks=grid.ticks,
+            file_names=[grid.names[number] for number in grid.files[grid.files != ABSENT].tolist()],
             notes=[*self._notes, *first.notes],
             format=f"{len(grid.names)} {first.format or 'image'} files",
         )

@@ -60,6 +60,11 @@ def stem(name: str) -> str:
     return _GUID.sub(IDENTIFIER, name.rpartition(".")[0])
 
 
+def natural_order(text: str) -> tuple[str | int, ...]:
+    """So that 2 comes before 10."""
+    return tuple(int(piece) if place % 2 else piece for place, piece in enumerate(NUMBER.split(text.lower())))
+
+
 def template(name: str) -> str:
     """What the names of one set share."""
     suffix = "tif" if is_tiff(name) else name.rpartition(".")[2]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from w1flow.analysis.name_pattern import IGNORED, split_pattern
 from w1flow.io.readers.sets.clocks import clock_seconds
-from w1flow.io.readers.sets.listing import IDENTIFIER, NUMBER, is_tiff, stem
+from w1flow.io.readers.sets.listing import IDENTIFIER, is_tiff, natural_order, stem
 from w1flow.io.readers.sets.name_parts import NamePart
 from w1flow.io.readers.sets.roles import Reading
 from w1flow.io.readers.sets.spellings import SPELLED_DATE, spelled_alike
@@ -55,9 +55,4 @@ def _part(texts: Sequence[str], before: str, axis: str) -> NamePart:
         return NamePart(texts, list(map(int, texts)), axis, label)
     if axis in "TZ" and all(re.fullmatch(f"-?{_DECIMAL}", text) for text in texts):
         return NamePart(texts, list(map(float, texts)), axis, label)
-    return NamePart(texts, list(map(_natural_order, texts)), axis)
-
-
-def _natural_order(text: str) -> tuple[str | int, ...]:
-    """So that 2 comes before 10."""
-    return tuple(int(piece) if place % 2 else piece for place, piece in enumerate(NUMBER.split(text.lower())))
+    return NamePart(texts, list(map(natural_order, texts)), axis)

@@ -75,13 +75,17 @@ def infer_reading(names: list[str]) -> Reading:
     elif parts:
         _decide_several(reading, every, name)
     times = [part for part in reading.parts if part.axis == "T"]
+    caveat = ""
     if len(times) == 1 and times[0] not in labelled:
-        _question_time(reading, times[0], [part for part in telling if part not in parts], name)
+        caveat = _question_time(reading, times[0], [part for part in telling if part not in parts], name)
     clocks = [part for part in telling if part.is_clock and not is_exposure_label(part)]
     reading.clock = min(clocks, key=lambda part: (part.axis != "T", -part.count), default=None)
     reading.pattern = _pattern(name, varying, {part: part.axis for part in reading.parts})
     if any(part.axis == OPEN for part in reading.parts):
-        reading.alternatives = _alternatives(name, varying, reading.parts)
+        reading.alternatives = {
+            pattern: outcome + (caveat if "{time}" in pattern else "")
+            for pattern, outcome in _alternatives(name, varying, reading.parts).items()
+        }
     return reading
 
 
@@ -98,8 +102,11 @@ def _is_false_clock(part: NamePart, varying: list[NamePart]) -> bool:
     return len(varying) == 2 and any(sequences.contradicts(part, other) for other in varying)
 
 
-def _question_time(reading: Reading, time: NamePart, echoes: list[NamePart], name: str) -> None:
-    """A number that is time only because no other is may measure something else, or count the steps of a sweep."""
+def _question_time(reading: Reading, time: NamePart, echoes: list[NamePart], name: str) -> str:
+    """A number that is time only because no other is may measure something else, or count the steps of a sweep.
+
+    If that is likely, it is left open, and the result says why.
+    """
     doubts = [doubt] if (doubt := doubt_about(time, name)) else []
     for echo in echoes:
         quantity = "" if time.is_clock or echo.count < time.count else measured_quantity(echo, name)
@@ -107,11 +114,13 @@ def _question_time(reading: Reading, time: NamePart, echoes: list[NamePart], nam
             quantity and sequences.is_steady(sequences.ranks_along(echo, time))
         ):
             doubts.append(Doubt(quantity, time.count <= LONGEST_SWEEP))
-    if any(doubt.is_likely for doubt in doubts):
+    if likely := [doubt.quantity for doubt in doubts if doubt.is_likely]:
         time.axis, reading.notes = OPEN, []
-    elif doubts and not reading.notes:
+        return f", though it looks as if {likely[0]} is what changes"
+    if doubts and not reading.notes:
         risk = f"if {doubts[0].quantity} is what changes, these images are no movie"
         reading.notes.append(f"the number in the names is taken for time ({risk})")
+    return ""
 
 
 def _determines(part: NamePart, other: NamePart) -> bool:

@@ -18,6 +18,7 @@ from w1flow.io.readers.tiff.plane_stack import MISSING, Planes, PlaneStack, stac
 # Opening thousands of files takes too long. A cut-off file is among the smallest, or is named when it is read.
 _MOST_INSPECTED = 48
 _INNER_LETTERS = {"tile": "R", "phase": "P", "lambda": "E", "lifetime": "H", "angle": "A"}
+_UNNAMED = "an unnamed setting"
 
 RunsByFile = dict[Path, list[PlaneRun]]
 
@@ -55,6 +56,12 @@ def ome_stack(
     stack = stack_of("OME-TIFF", axes, planes, page, partial(files.read, like=page))
     stack.steps, stack.channel_names = dict(image.steps), channel_names
     stack.axis_names, stack.notes = axis_names, notes
+    if list(axis_names.values()) == [_UNNAMED] and planes.size == max(planes.shape):
+        # This is how tifffile writes a stack whose axis has no label.
+        stack.axes, stack.axis_names = stack.axes.replace(next(iter(axis_names)), "I"), {}
+        stack.notes.append(
+            "the file has only one axis besides y and x, and calls it other; it is taken for time"
+        )
     stack.is_z_stack = bool(image.steps["Z"]) and not image.steps["T"]
     stack.timed_by = ""
     if np.isfinite(image.stamps).any():
@@ -179,7 +186,7 @@ def _unfolded(image: OmeImage, planes: Planes) -> tuple[str, Planes, dict[str, s
         shape.append(size // count)
         if kind:
             inner = _INNER_LETTERS.get(kind, letter.lower())
-            names[inner] = {"lambda": "wavelength", "other": "an unnamed setting"}.get(kind, kind)
+            names[inner] = {"lambda": "wavelength", "other": _UNNAMED}.get(kind, kind)
             axes += inner
             shape.append(count)
     return axes, planes.reshape(shape), names
