@@ -69,6 +69,8 @@ TWO, THREE = (1, 2), (1, 2, 3)
         (grid("cell{}", (1, 2, 10)), {}, range(3)),
         (grid("2024-01-31_{}_t{}", ("AM", "PM"), THREE), {"series": 1}, [3, 4, 5]),
         (grid("W000{}F0001T000{}Z001C{}", TWO, TWO, TWO), {"position": 1, "channel": 0}, [4, 6]),
+        (grid("a_10uM_{}_ch{}", THREE, TWO), {"channel": 1}, [1, 3, 5]),
+        (grid("c{} {} 0{}h00m", TWO, ("D5", "E6", "D7"), TWO), {"position": 2, "channel": 0}, [2, 3]),
         (grid("a{}", (1098, 1099, 1100, 1101)), {}, range(4)),
         (grid("Pos0000{}", THREE), {}, range(3)),
         (grid("BrightField00{}", THREE), {}, range(3)),
@@ -168,7 +170,8 @@ def test_open_names_are_asked_about_and_axes_still_answer(tmp_path):
 
 @pytest.mark.parametrize(
     "names",
-    [grid("a_c{}", TWO), grid("k{}_{n:03}", TWO, THREE), grid("{1}_{n:03}", THREE, TWO), grid("{}/B02_s{}", TWO, TWO),
+    [grid("a_c{}", TWO), grid("0{}h00m_{}", TWO, TWO), grid("{n:03}/k{1}", THREE, TWO),
+     grid("k{}_{n:03}", TWO, THREE), grid("{1}_{n:03}", THREE, TWO), grid("{}/B02_s{}", TWO, TWO),
      grid("1_{}", range(9)) + grid("2_{}", [0]) + grid("3_{}", [0])],
 )  # fmt: skip
 def test_doubtful_numbers_are_not_made_time(tmp_path, names):
@@ -195,6 +198,8 @@ def test_doubtful_numbers_are_not_made_time(tmp_path, names):
         grid("a_laser{}", (5, 10, 20)),
         grid("img{n}_{}mW", (10, 20, 30)),
         grid("x_A{}", THREE),
+        grid("a_T{}C", (25, 30, 37)),
+        grid("a_λ{}", THREE),
     ],
 )
 def test_a_lone_setting_tile_or_site_is_asked_about(tmp_path, names):
@@ -210,7 +215,7 @@ def test_a_lone_setting_tile_or_site_is_asked_about(tmp_path, names):
         (grid("a_{}s", (1, 2, 5)), "an exposure"),
         (grid("a_speed{}", (10, 20, 30)), "a setting"),
         (grid("phase_00{}", THREE), "an angle"),
-        (grid("worm{}", THREE), "the specimen"),
+        (grid("worm{}", THREE), "a specimen"),
         (grid("a_{n:03}_{}", ("0357", "0357", "0358", "0358")), "runs on"),
         (grid("run{}_{n:03}", (1, 2, 2, 2)), "runs on"),
         (["0357_45", "0357_52", "0358_01", "0358_09", "0359_01"], "form no grid"),

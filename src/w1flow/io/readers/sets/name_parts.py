@@ -24,6 +24,7 @@ _AXIS_OF_LABEL = {label: axis for axis, labels in _LABELS.items() for label in l
 # Neighbours that place an image on a plate or in a mosaic.
 _COORDINATES = (("r", "c"), ("x", "y"), ("u", "v"))
 _WELL_ROW = re.compile(r"(?:^|[^A-Za-z]|[Ww]ell)([A-Pa-p])(?: - )?$")
+_UNIT = re.compile(r"(?:[pnuµμm][MW]|[µμ]?[ms]|°?C)[-_ ]+")  # It belongs to the number before it.
 _PLATE_COLUMNS = 24
 
 
@@ -96,10 +97,11 @@ def split_names(names: Sequence[str]) -> list[NamePart]:
 
 def _parts(rows: list[list[str]]) -> Iterator[NamePart]:
     """A row has a name's texts at its even places, and its numbers at the odd ones."""
-    first, place = rows[0], 1
+    first, place, end = rows[0], 1, 0
     while place < len(first):
         start = len("".join(first[:place]))
-        label = _label(first[place - 1])
+        before = "".join(first[:place])[end:]  # without the unit of a clock
+        label = "" if place > 1 and _UNIT.fullmatch(before) else _label(before)
         part = _clock(rows, place, label) or _decimal(rows, place, label) or _number(rows, place)
         end = start + len(part.texts[0]) - part.is_well
         part.span, part.label = (start - part.is_well, end), "" if part.is_well else label

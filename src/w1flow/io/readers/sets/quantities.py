@@ -7,6 +7,7 @@ import numpy as np
 
 from w1flow.io.readers.sets.name_parts import NamePart
 
+IMAGE_LABELS = ("", "img", "im", "image", "pic", "f", "n", "stack", "scan", "snap", "seq")
 LONGEST_SWEEP = 12  # by hand: a setting is seldom tried at more values
 
 # Case tells mM from mm, and neither from min.
@@ -23,7 +24,7 @@ _UNITS = {
 # These also end ordinary names, so they count only after a number that is no counter.
 _LETTER_UNITS = {"a temperature": "[CK]", "a magnification": "[xX]", "a setting": "[VWM]"}
 _LABELS = {
-    "a wavelength": "lambda wavelength wl emission excitation",
+    "a wavelength": "lambda la wavelength wl emission excitation",
     "an exposure": "exposure expo exptime exposuretime integration dwell shutter",
     "a concentration": "conc concentration dose dilution ph",
     "a power": "power pwr laserpower",
@@ -42,24 +43,12 @@ _LOOSE_LABELS = {
     "a setting": "mag bin pmt hv offset",
     "a repeat": "rep trial",
 }
-_SPECIMENS = (
-    "specimen",
-    "animal",
-    "mouse",
-    "fish",
-    "worm",
-    "larva",
-    "organoid",
-    "spheroid",
-    "colony",
-    "slide",
-)
 _LASER_LINES = {340, 355, 365, 380, 405, 440, 445, 458, 470, 473, 488, 491, 514, 515, 532, 543, 546, 552, 555}
 _LASER_LINES |= {561, 568, 594, 633, 635, 637, 638, 640, 642, 647, 730, 785}
-_TIME_WORDS = ("f", "d", "day", "div", "h", "hr", "hour", "min", "minute", "sec")
+_TIME_WORDS = ("d", "day", "div", "h", "hr", "hour", "min", "minute", "sec", "step")
 _MOST_BANDS = 40  # of a spectral detector
 _LONGEST_EXPOSURE = 60  # s; by hand
-_EXPOSURE = re.compile(r"[\d.]+ ?(?:(?P<short>ms|msec|[uµμ]s)|s|secs?)(?![a-z])", re.IGNORECASE)
+_EXPOSURE = re.compile(r"[\d.]+(?:[-_ ]?(?P<short>ms|msec|[uµμ]s)| ?s| ?secs?)(?![a-z\d])", re.IGNORECASE)
 
 
 class Doubt(NamedTuple):
@@ -73,25 +62,41 @@ def doubt_about(part: NamePart, name: str) -> Doubt | None:
     """Why a part of `name` that has no label of time may not be time."""
     if part.is_well:
         return None
-    if exposure := _EXPOSURE.fullmatch(name, *part.span) or _EXPOSURE.match(name, part.span[0]):
+    if exposure := _EXPOSURE.match(name, part.span[0]):
         return _exposure_doubt(part, is_short=bool(exposure["short"]))
     if part.is_clock:
         return None
-    is_counter = _is_counter(part)
     if quantity := measured_quantity(part, name):
         return Doubt(quantity, is_likely=True)
+    return _wavelength_doubt(part, name) or _label_doubt(part, name)
+
+
+def _wavelength_doubt(part: NamePart, name: str) -> Doubt | None:
+    before = name[: part.span[0]]
+    if part.label == "L" and before.endswith("L") and len(part.texts[0]) == 3:  # Olympus counts them so.
+        return Doubt("a wavelength", len(before) > 1 and part.count <= _MOST_BANDS)
+    is_named = before.rstrip("_-= ").endswith(("λ", "Λ"))
+    return Doubt("a wavelength", is_likely=True) if is_named or _are_laser_lines(part) else None
+
+
+def _label_doubt(part: NamePart, name: str) -> Doubt | None:
+    is_counter, is_few, is_padded = _is_counter(part), part.count <= LONGEST_SWEEP, len(part.texts[0]) >= 3
     if quantity := _labelled(part, _LABELS):
-        return Doubt(quantity, not (is_counter and len(part.texts[0]) >= 3))
-    if (quantity := _labelled(part, _LOOSE_LABELS)) and part.count <= LONGEST_SWEEP:
-        return Doubt(quantity, not is_counter)
-    if part.word in _SPECIMENS and part.count <= LONGEST_SWEEP:
-        return Doubt("the specimen", is_likely=False)
-    if part.label == "L" and len(part.texts[0]) == 3:  # Olympus counts its wavelengths so.
-        return Doubt("a wavelength", part.span[0] > 1 and part.count <= _MOST_BANDS)
-    if _are_laser_lines(part):
-        return Doubt("a wavelength", is_likely=True)
-    is_sweep = not is_counter and 2 < part.count <= LONGEST_SWEEP and part.word not in _TIME_WORDS
-    return Doubt("a setting", is_likely=False) if is_sweep and _are_round(part) else None
+        return Doubt(quantity, not (is_counter and is_padded))
+    if (quantity := _labelled(part, _LOOSE_LABELS)) and (is_few or not is_counter):
+        return Doubt(quantity, is_few and not is_counter)
+    if part.word in _TIME_WORDS or not is_few:
+        return None
+    if not is_counter:
+        return Doubt("a setting", is_likely=False) if part.count > 2 and _are_round(part) else None
+    # A short count that is glued to a word, as in worm2 and 2V, may count anything.
+    has_word = part.word not in IMAGE_LABELS and name[: part.span[0]].endswith(part.label)
+    has_unit = re.match(r"[A-Za-z]", name[part.span[1] :]) and name[: part.span[0]][-1:] in "_- "
+    return (
+        Doubt("a setting or a specimen", is_likely=False)
+        if (has_word or has_unit) and not is_padded
+        else None
+    )
 
 
 def measured_quantity(part: NamePart, name: str) -> str:
@@ -140,10 +145,9 @@ def _exposure_doubt(part: NamePart, *, is_short: bool) -> Doubt | None:
         return None
     if is_short and part.word == "exp" and _are_round(part):  # It also stands for "experiment".
         return Doubt("an exposure", is_likely=True)
-    if part.count > LONGEST_SWEEP:
-        return None
     steps = np.diff(part.distinct)
-    is_uneven = bool(steps.max() > 1.5 * steps.min() and np.median(steps) > 1.1 * steps.min())
+    is_uneven = bool(np.median(steps) > 1.1 * steps.min())  # A skipped frame leaves the median as it is.
     is_spread = is_uneven or (part.count == 2 and part.distinct[1] > 2.5 * part.distinct[0])
     is_typed = _are_round(part) or np.allclose(part.distinct[1:], np.multiply(part.distinct[:-1], 2))
-    return Doubt("an exposure", is_spread and is_typed and (is_short or part.distinct[0] < 1))
+    is_likely = is_spread and is_typed and (is_short or part.distinct[0] < 1)
+    return Doubt("an exposure", is_likely) if is_likely or part.count <= LONGEST_SWEEP else None

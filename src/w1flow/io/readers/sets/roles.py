@@ -11,6 +11,7 @@ from w1flow.io.readers.sets import sequences
 from w1flow.io.readers.sets.listing import IDENTIFIER, stem
 from w1flow.io.readers.sets.name_parts import NamePart, combinations, split_names
 from w1flow.io.readers.sets.quantities import (
+    IMAGE_LABELS,
     LONGEST_SWEEP,
     Doubt,
     doubt_about,
@@ -31,7 +32,6 @@ _PERIOD_LABELS = (
     *("part", "batch", "chunk", "block", "segment", "cycle", "loop", "burst"),
 )
 _RUN_LABELS = ("", "run", "set", "seq", "file")  # of one recording's sections, or of several recordings
-_IMAGE_LABELS = ("", "img", "im", "image", "pic", "f", "n", "stack", "scan", "snap", "seq")
 _MOST_CHANNELS, _MOST_SITES = 4, 9  # by hand: a lone c1 or s1 that counts further is taken for time
 _LONG_COUNTER = 5  # digits, as ImageJ writes after a name such as Pos0
 _NOUNS = {"T": "time points", "P": "positions", "Z": "planes", "C": "channels"}
@@ -76,7 +76,7 @@ def infer_reading(names: list[str]) -> Reading:
         _decide_several(reading, every, name)
     times = [part for part in reading.parts if part.axis == "T"]
     caveat = ""
-    if len(times) == 1 and times[0] not in labelled:
+    if len(times) == 1 and (times[0] not in labelled or measured_quantity(times[0], name)):
         caveat = _question_time(reading, times[0], [part for part in telling if part not in parts], name)
     clocks = [part for part in telling if part.is_clock and not is_exposure_label(part)]
     reading.clock = min(clocks, key=lambda part: (part.axis != "T", -part.count), default=None)
@@ -267,7 +267,7 @@ def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
         if len(counters) == 1:
             _take_for_time(reading, counters[0])
     time = _time_part(reading.parts, name)
-    if time is None and sequences.is_one_long_number(reading.parts):
+    if time is None and "/" not in name and sequences.is_one_long_number(reading.parts):
         for part in reading.parts:
             part.axis = "T"
         reading.notes.append("the numbers form no grid, so together they are taken for time, like a clock's")
@@ -290,7 +290,7 @@ def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
             part.axis = "T"
     elif _follows_well(time, every) and len(time.texts[0]) == 1 and not _is_unique(time):
         time.axis = OPEN  # more likely the sites of wells that were imaged once
-    elif time.word not in _IMAGE_LABELS and len(time.texts[0]) < 3 and not _is_unique(time):
+    elif time.word not in IMAGE_LABELS and len(time.texts[0]) < 3 and not _is_unique(time):
         time.axis = ""
         _take_for_time(reading, time)
 
@@ -325,9 +325,9 @@ def _decide_within_time(
         return
     is_period = part.is_clock or part.axis == "T" or part.word in _PERIOD_LABELS
     is_section = is_in_blocks and part.word in _RUN_LABELS and not sequences.is_in_equal_blocks(ranks)
-    is_aside = (
-        wanders or is_section or sequences.is_clock_field(part, [each for each in every if each is not time])
-    )
+    others = [other for other in every if other is not time]
+    is_of_a_clock = (is_in_blocks or not _counts_up(part)) and sequences.is_clock_field(part, others)
+    is_aside = wanders or is_section or is_of_a_clock
     if part.count > time.count / 2 or part.axis == "Z":  # a measured value, such as the focus
         reading.parts.remove(part)
     elif is_aside or (is_in_blocks and (is_period or is_labelled)):
@@ -378,9 +378,9 @@ def _alternatives(name: str, varying: list[NamePart], parts: list[NamePart]) -> 
         if (is_one_time or len(free) == 1) and is_possible and used.count("Z") <= 1 and used.count("C") <= 1:
             options.append(axes)
 
-    def unlikeliness(axes: dict[NamePart, str]) -> tuple[bool, int]:
+    def unlikeliness(axes: dict[NamePart, str]) -> tuple[bool, bool, int]:
         times = [part for part in parts if axes[part] == "T"]
-        return len(times) != 1, -combinations(*times)
+        return len(times) != 1, any(measured_quantity(part, name) for part in times), -combinations(*times)
 
     return {_pattern(name, varying, axes): _sizes(axes) for axes in sorted(options, key=unlikeliness)}
 

@@ -40,12 +40,17 @@ def takes_turns(ranks: NDArray[np.intp]) -> bool:
     return len(set(pairwise(changes))) <= ranks.max() + 1 + len(changes) // 8
 
 
+def _counts_the_files(part: NamePart) -> bool:
+    is_number = isinstance(part.distinct[0], int)
+    return is_number and part.distinct[-1] - part.distinct[0] + 1 == part.count == len(part.values)
+
+
 def contradicts(clock: NamePart, counter: NamePart) -> bool:
     """Whether a clock without a date goes back while the images count on: it wraps, or is an exposure."""
-    is_counter = counter.count == len(counter.values) and not (counter.is_clock or counter.is_well)
-    is_counter = is_counter and counter.distinct[-1] - counter.distinct[0] == counter.count - 1
     is_dateless = clock.is_clock and clock.distinct[-1] < 2 * DAY
-    return is_counter and is_dateless and bool((np.diff(ranks_along(clock, counter)) < 0).any())
+    return (
+        is_dateless and _counts_the_files(counter) and bool((np.diff(ranks_along(clock, counter)) < 0).any())
+    )
 
 
 def is_clock_field(part: NamePart, every: list[NamePart]) -> bool:
@@ -55,7 +60,8 @@ def is_clock_field(part: NamePart, every: list[NamePart]) -> bool:
     if len(part.texts[0]) == 4:
         return part.distinct[0] >= 100 and all(value < 2400 and value % 100 < 60 for value in part.distinct)
     has_neighbour = any(
-        (len(other.texts[0]) == 2 or (len(other.texts[0]) == 4 and is_clock_field(other, every)))
+        other.texts[0].isdigit()
+        and (len(other.texts[0]) == 2 or (len(other.texts[0]) == 4 and is_clock_field(other, every)))
         and 1 in (part.span[0] - other.span[1], other.span[0] - part.span[1])
         for other in every
     )
@@ -79,6 +85,8 @@ def is_one_long_number(parts: list[NamePart]) -> bool:
     *leading, last = parts
     files = len(last.values)
     if any(part.axis or not isinstance(part.distinct[0], int) for part in parts):
+        return False
+    if any(_counts_the_files(part) for part in parts):
         return False
     if files >= _SPARSE * prod(part.count for part in parts):
         return False

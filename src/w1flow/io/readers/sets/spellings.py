@@ -38,12 +38,18 @@ def respelled(names: Sequence[str]) -> list[str]:
 
 def spelled_alike(texts: Sequence[str]) -> Sequence[str]:
     """The texts with their changing dates in figures, their durations in one unit, and their decimals written out."""
-    texts = _with_dates_in_figures(texts)
+    rewritten = _with_dates_in_figures(texts)
     for form, rewrite in ((_SPAN, _in_seconds), (_DECIMAL, _with_decimals)):
-        if len({NUMBER.sub("#", text) for text in texts}) == 1:
-            break
-        texts = _rewritten(texts, form, rewrite)
-    return texts
+        if _are_alike(rewritten):
+            return rewritten
+        rewritten = _rewritten(rewritten, form, rewrite)
+    return (
+        rewritten if _are_alike(rewritten) else texts
+    )  # They differ in something else, such as a plate's row.
+
+
+def _are_alike(texts: Sequence[str]) -> bool:
+    return len({NUMBER.sub("#", text).lower() for text in texts}) == 1
 
 
 def spelled_sets(names: Sequence[str]) -> dict[str, list[str]]:
