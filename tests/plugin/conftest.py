@@ -30,18 +30,18 @@ def manifests():
 
 @pytest.fixture
 def whole_window():
-    """Gives `viewer` napari's menus, layer list and layer controls, which react to the plugin's layers."""
+    """Gives `viewer` its menus, layer list, layer controls and painted canvas. Each kind of layer should meet them."""
 
 
 @pytest.fixture
 def viewer(make_napari_viewer, manifests, qtbot, request, tmp_path, monkeypatch):
     from napari.settings import get_settings
 
-    from tests.plugin.plain_window import leave_out_panels
+    from tests.plugin.plain_window import make_windows_plain
     from w1flow.plugin.session import Session
 
     if "whole_window" not in request.fixturenames:
-        leave_out_panels(monkeypatch)
+        make_windows_plain(monkeypatch)
     monkeypatch.setattr(PluginManifest, "discover", lambda *_, **__: manifests)
     settings = get_settings()
     settings.application.first_time = settings.application.save_window_geometry = False  # They undo `resize`.

@@ -1,13 +1,15 @@
-"""napari's window without the parts that the plugin never touches, which take half of a test's time."""
+"""napari's window without the parts that few tests need, which take half of a test's time."""
 
 from napari._qt import qt_main_window
 from napari._qt.qt_main_window import Window, _QtMainWindow
 from napari._qt.qt_viewer import QtViewer
 from qtpy.QtWidgets import QApplication, QWidget
+from vispy.app.backends._qt import CanvasBackendDesktop
 
 
-def leave_out_panels(monkeypatch):
-    """Windows keep their canvas, sliders and docks, and get their style sheet when they are shown."""
+def make_windows_plain(monkeypatch):
+    """Windows keep their sliders, docks and an unpainted canvas, and get their style sheet when they are shown."""
+    monkeypatch.setattr(CanvasBackendDesktop, "paintGL", lambda _: None)
     for panel in ("controls", "layers", "layerButtons", "viewerButtons"):
         monkeypatch.setattr(QtViewer, panel, property(lambda _: QWidget()))
     monkeypatch.setattr(QtViewer, "_bind_shortcuts", lambda _: None)

@@ -35,7 +35,6 @@ def pixels(session):
     return {each.frame: rasterise(each, SHAPE) for each in session.settings.annotations}
 
 
-@pytest.mark.usefixtures("whole_window")
 def test_each_button_draws_its_role_and_removing_the_layer_undoes_it(panel, viewer, session, idle):
     expected = {
         "Domain": ("domain", 0),

@@ -31,24 +31,25 @@ class Control(NamedTuple):
 def controls_of(dock):
     """All controls by name, hidden ones too. Namesakes are numbered from the second on."""
     found, seen = {}, Counter()
-    for words, control in _walk(dock, ()):
+    for words, control in _walk(dock, (), ""):
         name = " > ".join([*control.inside[-1:], *words])
         seen[name] += 1
         found[name if seen[name] == 1 else f"{name} {seen[name]}"] = control
     return found
 
 
-def _walk(widget, inside):
+def _walk(widget, inside, label):
+    label = _caption(widget) or label
     if isinstance(widget, QTabWidget):
         for place in range(widget.count()):
             title = widget.tabText(place)
             yield [title], Control(widget.findChild(QTabBar), inside, place)
-            yield from _walk(widget.widget(place), _within(inside, title))
+            yield from _walk(widget.widget(place), _within(inside, title), label)
     elif isinstance(widget, QtWidgets.QScrollArea):
-        yield from _walk(widget.widget(), inside)
+        yield from _walk(widget.widget(), inside, label)
     elif kind := _kind(widget):
         text = widget.text() if isinstance(widget, QAbstractButton) else ""
-        words = [word for word in (_label(widget), text) if word]
+        words = [word for word in (label, text) if word]
         yield words or [kind], Control(widget, inside)
     else:
         for child in _children(widget):
@@ -57,7 +58,7 @@ def _walk(widget, inside):
                 yield [title], Control(child, inside)
                 inside = _within(inside, title)
             else:
-                yield from _walk(child, inside)
+                yield from _walk(child, inside, label)
 
 
 def _within(inside, title):
@@ -81,19 +82,17 @@ def _kind(widget):
     return None if widget.focusPolicy() == Qt.FocusPolicy.NoFocus else "widget"
 
 
-def _label(widget):
-    """The nearest caption to the left. Labels that wrap hold messages, which change."""
-    while (parent := widget.parentWidget()) is not None:
-        layout = parent.layout()
-        if isinstance(layout, QFormLayout):
-            left = [layout.labelForField(widget)]
-        elif isinstance(layout, QHBoxLayout):
-            left = [layout.itemAt(place).widget() for place in range(layout.indexOf(widget))]
-        else:
-            left = []
-        for label in reversed(left):
-            is_caption = isinstance(label, QLabel) and label.textFormat() != Qt.TextFormat.PlainText
-            if is_caption and not label.wordWrap() and label.text().strip():
-                return label.text()
-        widget = parent
+def _caption(widget):
+    """The nearest caption to the left in the widget's row. Labels that wrap hold messages, which change."""
+    layout = widget.parentWidget() and widget.parentWidget().layout()
+    if isinstance(layout, QFormLayout):
+        left = [layout.labelForField(widget)]
+    elif isinstance(layout, QHBoxLayout):
+        left = [layout.itemAt(place).widget() for place in range(layout.indexOf(widget))]
+    else:
+        left = []
+    for label in reversed(left):
+        is_caption = isinstance(label, QLabel) and label.textFormat() != Qt.TextFormat.PlainText
+        if is_caption and not label.wordWrap() and label.text().strip():
+            return label.text()
     return ""

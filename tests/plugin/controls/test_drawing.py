@@ -33,6 +33,7 @@ def user(viewer, open_dock, spot):
 
 
 @pytest.mark.covers(FLOW, *MEANINGS)
+@pytest.mark.usefixtures("whole_window")
 def test_a_drawing_gets_the_buttons_meaning(viewer, user):
     for name, meaning in MEANINGS.items():
         user.click(name)

@@ -56,6 +56,7 @@ def test_measurements_are_plotted_and_saved(viewer, user, answer):
 
 
 @pytest.mark.covers(FLOW, *(MAPS + name for name in ("list", "Map", "Average", "Streamlines")))
+@pytest.mark.usefixtures("whole_window")
 def test_maps_and_streamlines_become_layers(viewer, user):
     run, t = result(viewer), viewer.dims.current_step[0]
     user.choose(MAPS + "list", "Flux curl")

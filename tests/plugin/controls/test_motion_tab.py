@@ -67,6 +67,7 @@ def test_turnover_and_paths_of_a_fading_spot(viewer, open_dock, answer, spot):
 
 
 @pytest.mark.covers(FLOW, VELOCITY + "Carried frames", VELOCITY + "Show error")
+@pytest.mark.usefixtures("whole_window")
 def test_the_speed_is_shown_and_the_carried_frames_match_until_the_spot_dims(viewer, open_dock, spot):
     viewer.add_image(spot[:3] * np.reshape([1, 1, 0.5], (3, 1, 1)))
     viewer.dims.set_current_step(0, 0)

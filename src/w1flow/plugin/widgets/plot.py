@@ -33,12 +33,11 @@ class ThemedPlot(pg.PlotWidget):
     clicked = Signal(float, float)
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        super().__init__()
+        super().__init__(enableMenu=False)
         self._viewer = viewer
         self._labels = ("", "")
         self.text_colour = "#888888"
         item = self.getPlotItem()
-        item.setMenuEnabled(False)
         item.setMouseEnabled(False, False)
         item.hideButtons()
         for side in ("left", "bottom"):

@@ -95,6 +95,8 @@ class TimePlot(ThemedPlot):
             rows = list(
                 filter(None, (self._comparable(record, is_kept=name == "kept") for record in records))
             )
+            if not rows:
+                continue
             assert session.analysis is not None
             for curve in overview_chart(self.topic, rows, session.analysis.grid).curves[-1:]:
                 found.append((curve._replace(name=name), colour))
