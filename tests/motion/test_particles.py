@@ -8,6 +8,7 @@ import pytest
 import w1flow
 from tests.benchmarks.ground_truth import clips, particles, scenes
 from tests.benchmarks.ground_truth.live import at, misses, particle_scores, solved
+from w1flow.motion.optical_flow import pair_flow
 
 IN_A_CURRENT = {"step": 0, "current": 0.7}
 
@@ -54,6 +55,30 @@ def test_the_ring_of_a_colloid_is_not_taken_for_spots_that_jump():
         clip = particles.colloids(seed, frames=2)
         pair = solved(clip, 0, invert=True, background="local")
         assert pair.velocity_error[:, pair.reliable].max() < 0.5  # the error of a move from the transport
+
+
+def test_the_outer_ring_of_a_large_colloid_moves_with_it():
+    clip = particles.colloids(6, size=6.4, count=8, apart=70, frames=2, shape=(300, 300))
+    flow, (points, moves) = pair_flow(*clip.movie.astype(np.float32)), clip.truth[0]
+    # A change of focus cancels between opposite sides.
+    on_ring = np.mean([at(flow.displacement, points + way) for way in 14 * np.r_[np.eye(2), -np.eye(2)]], 0)
+    assert np.median(np.linalg.norm(on_ring - moves, axis=1)) < 0.02
+
+
+def test_a_particle_that_swells_keeps_its_move_and_its_swelling():
+    rng = np.random.default_rng(5)
+    centres = np.array([(y, x) for y in (30, 80, 130) for x in (30, 80, 130)], float)
+    moves, grid = rng.normal(0, 1, centres.shape), np.moveaxis(np.indices((160, 160)), 0, -1)
+
+    def frame(places, radius):
+        distances = np.linalg.norm(grid[..., None, :] - places, axis=-1).min(axis=-1)
+        return rng.normal(100 + 100 / (1 + np.exp(6 * (distances / radius - 1))), 1).astype(np.float32)
+
+    flow = pair_flow(frame(centres - moves / 2, 7.7), frame(centres + moves / 2, 8.3)).displacement
+    assert np.abs(at(flow, centres) - moves).max() < 0.03
+    radius = np.array([0, 6])
+    outwards = (at(flow, centres + radius) - at(flow, centres - radius))[:, 1] / 12
+    assert outwards == pytest.approx(0.6 / 8, rel=0.1)
 
 
 def test_a_smooth_haze_has_no_reliable_velocity():

@@ -23,6 +23,8 @@ class PatchFits(NamedTuple):
     moves: Array
     errors: Array
     holds: Array  # for each component: whether the patch shows it, and moves as one
+    centres: Array
+    swelling: Array  # what the move gains with each sample's distance from the centre
 
 
 def fit_patches(
@@ -43,14 +45,9 @@ def fit_patches(
 
     gradient, difference = picked(pair.mean[:-1]), picked(pair.difference)
     weights = np.ones(len(where), np.float32) if taper is None else taper.take(where)
-    swelling = []
-    if taper is not None:
-        steep = dot(gradient, gradient) * weights
-        places = np.unravel_index(where, labels.shape)
-        offsets = np.array(
-            [along - (total(along * steep) / (total(steep) + 1e-30))[patch] for along in places]
-        )
-        swelling = [dot(gradient, offsets)]
+    steep, places = dot(gradient, gradient) * weights, np.array(np.unravel_index(where, labels.shape))
+    centres = np.array([total(along * steep) for along in places]) / (total(steep) + 1e-30)
+    swelling = [] if taper is None else [dot(gradient, places - centres[:, patch])]
     # The terms; then what they have to explain with one move in place of the flow, and with a step added to it.
     samples = np.vstack(
         [
@@ -90,7 +87,8 @@ def fit_patches(
     moves += steps * (is_shown / np.maximum(coherence, _SHOWN) - 1)
     errors /= np.maximum(coherence, _SHOWN)
     errors[size < terms + 1] = LONGEST_MOVE  # So few samples fit by luck.
-    return PatchFits(moves, errors, is_shown & is_rigid[:, None])
+    rates = amounts[:, ndim, 0] if swelling else np.zeros(count)
+    return PatchFits(moves, errors, is_shown & is_rigid[:, None], centres.T, rates)
 
 
 @kernel
