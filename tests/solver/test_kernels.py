@@ -99,6 +99,7 @@ def test_the_projection_on_b_is_the_nearest_feasible_point(form):
         aheads=aheads,
         cost=step.for_kernels(np.float64, ratios),
         pace=Pace(sizes, 1, 1),
+        turns=True,
     )
     for _ in range(6):
         alpha[:], beta[:] = points

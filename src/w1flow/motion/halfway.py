@@ -26,23 +26,14 @@ class Carriage:
         The mass that has crossed the image's edge: positive where it came in.
     still
         The mass that it leaves in place.
+    cost
+        Mass × distance.
     """
 
     edge_flux: Array
     crossed: Array
     still: Array | None
-
-    def cost(self, spacing: Sequence[float]) -> float:
-        """Mass × distance."""
-        unit = (
-            float(max(self.edge_flux.max(), -self.edge_flux.min())) or 1.0
-        )  # The squares must not overflow.
-        squares = np.zeros(self.crossed.shape, np.float32)
-        for axis, (crossing, side) in enumerate(zip(self.edge_flux, spacing, strict=True)):
-            face = np.multiply(crossing, side / 2 / unit, out=np.empty_like(squares)).swapaxes(0, axis)
-            face[1:] = face[1:] + face[:-1]
-            squares += np.square(face, out=face).swapaxes(0, axis)
-        return unit * float(np.sqrt(squares, out=squares).sum(dtype=float))
+    cost: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,5 +107,15 @@ def carry_halfway(
                 crossed[strip] -= sign * hidden
     if still is not None:
         first, second = first + still, second + still
-    carriage = Carriage(edge_flux, crossed, still)
+    carriage = Carriage(edge_flux, crossed, still, _cost(edge_flux, spacing))
     return Halfway(frames, (early.shift, late.shift), moving, first, second, relinking, carriage)
+
+
+def _cost(edge_flux: Array, spacing: Sequence[float]) -> float:
+    unit = float(max(edge_flux.max(), -edge_flux.min())) or 1.0  # The squares must not overflow.
+    squares = np.zeros(edge_flux.shape[1:], np.float32)
+    for axis, (crossing, side) in enumerate(zip(edge_flux, spacing, strict=True)):
+        face = np.multiply(crossing, side / 2 / unit, out=np.empty_like(squares)).swapaxes(0, axis)
+        face[1:] = face[1:] + face[:-1]
+        squares += np.square(face, out=face).swapaxes(0, axis)
+    return unit * float(np.sqrt(squares, out=squares).sum(dtype=float))

@@ -104,7 +104,7 @@ class RestorationIteration:
         step, place = (variables.between, 1) if group == POTENTIALS else (variables.after, 2)
         kernel = local.ascend(real, len(dual), step.marginals)
         cost = step.for_kernels(real, variables.ratios[place])
-        return Stage(kernel, potentials=dual, aheads=ahead, cost=cost, pace=pace)
+        return Stage(kernel, potentials=dual, aheads=ahead, cost=cost, pace=pace, turns=True)
 
     def _descent(self, relaxation: float) -> list[Stage]:
         variables, real = self.variables, self.variables.real

@@ -35,6 +35,7 @@ def solve(
     progress: Callable[[Progress], object] | None = None,
     cancel: Callable[[], bool] | None = None,
     threads: int | None = None,
+    carried: float = 0.0,
 ) -> Result:
     """Find the cheapest way to turn one frame into another by moving and changing mass.
 
@@ -70,6 +71,9 @@ def solve(
         Polled between batches of iterations. Once it returns True, the unfinished result is returned.
     threads
         How many threads to use; all processors by default. The numbers do not depend on it.
+    carried
+        The mass × distance by which the frames were already moved towards each other. The default accuracy of the
+        flux is then that of the whole move, so a small remainder is solved sooner.
 
     Returns
     -------
@@ -113,6 +117,7 @@ def solve(
         inside,
         checks.checked_weight_map(weight_map, shape, inside),
         threads or available_threads(),
+        checks.checked_amount(carried, "carried"),
     )
     require_finite(problem)
     real = first_precision(tol)

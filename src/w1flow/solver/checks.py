@@ -113,3 +113,9 @@ def check_tolerance(tol: object) -> None:
 def check_count(count: object, name: str, least: int) -> None:
     if count is not None and not (isinstance(count, Integral) and int(count) >= least):
         raise InputError(f"{name} must be a whole number of at least {least}, or None; got {count!r}.", name)
+
+
+def checked_amount(amount: object, name: str) -> float:
+    if not (isinstance(amount, Real) and 0 <= float(amount) < math.inf):
+        raise InputError(f"{name} must be a finite number of at least 0; got {amount!r}.", name)
+    return float(amount)

@@ -32,7 +32,7 @@ class TransportIteration:
     def __init__(self, problem: Problem, state: WarmStart) -> None:
         self.problem, self._state, self._real = problem, state, state.real
         grid, legs = problem.grid, problem.legs
-        scratch = grid.planes(6, self._real)
+        scratch = grid.unset_planes(6, self._real)
         self._sigma, self._tau = scratch[:2]
         self._frames, self._ahead = scratch[2:4], scratch[4 : 4 + legs]
         for frame, plane in zip(problem.frames, self._frames, strict=True):
@@ -70,16 +70,20 @@ class TransportIteration:
         rule = Stage(kernel, out=self._tau, sigma=self._sigma, outer_share=share, steps=grid.kernel_steps)
         grid.sweep(*phases, [rule]).run()
 
-    def run(self, state: WarmStart, iterations: int, ramp: float = 1.0, settle: bool = True) -> None:
+    def run(
+        self, state: WarmStart, iterations: int, ramp: float = 1.0, settle: bool = True, turns: bool = True
+    ) -> None:
         """Advance `state`, the own one or a branch of it, while the steps' ratio changes steadily by the factor `ramp`.
 
         To `settle`, the last step is not over-relaxed, so that it ends within the local constraints.
+        Potentials that hardly move need no `turns` of the middle step's ratios.
         """
         trade = ramp ** (1 / iterations)
-        relaxed = self._usual_phases if state is self._state else self._phases(state, RELAXATION)
+        is_usual = state is self._state and turns
+        relaxed = self._usual_phases if is_usual else self._phases(state, RELAXATION, turns)
         self._sweep(*relaxed, trade).run(iterations - 1 if settle else iterations)
         if settle:
-            self._sweep(*self._phases(state, 1.0), trade).run()
+            self._sweep(*self._phases(state, 1.0, turns), trade).run()
 
     def imbalance(self, earlier: WarmStart, later: WarmStart) -> float:
         """A factor on the flux's step that evens out how far flux and potentials travel in their own metrics."""
@@ -96,8 +100,10 @@ class TransportIteration:
         """Change the ratio of the step sizes at once."""
         self.problem.grid.sweep([self._trade(factor)]).run()
 
-    def _phases(self, state: WarmStart, relaxation: float) -> tuple[list[Stage], list[Stage]]:
-        return self._ascent(state, relaxation), self._descent(state, relaxation)
+    def _phases(
+        self, state: WarmStart, relaxation: float, turns: bool = True
+    ) -> tuple[list[Stage], list[Stage]]:
+        return self._ascent(state, relaxation, turns), self._descent(state, relaxation)
 
     def _sweep(self, ascent: list[Stage], descent: list[Stage], trade: float) -> Sweep:
         # The side whose step shrinks comes first, so the product of two successive steps stays within the limit.
@@ -116,7 +122,7 @@ class TransportIteration:
         kernel = step_sizes.diffuse(self._real, grid.ndim)
         return Stage(kernel, out=out, image=image, constant=constant, rates=rates, steps=grid.kernel_steps)
 
-    def _ascent(self, state: WarmStart, relaxation: float) -> list[Stage]:
+    def _ascent(self, state: WarmStart, relaxation: float, turns: bool) -> list[Stage]:
         grid, between = self.problem.grid, self.problem.between
         if self.problem.legs == 1:
             stages = [gather_stage(grid, self._ahead[0], self._sources[0], state.fluxes[0], *state.changes)]
@@ -126,7 +132,8 @@ class TransportIteration:
         kernel = local.ascend(self._real, self.problem.legs, between.marginals)
         cost = between.for_kernels(self._real, state.ratio, self._weights)
         pace = Pace(self._tau, 1.0, relaxation)
-        return [*stages, Stage(kernel, potentials=state.potentials, aheads=self._ahead, cost=cost, pace=pace)]
+        planes = {"potentials": state.potentials, "aheads": self._ahead}
+        return [*stages, Stage(kernel, **planes, cost=cost, pace=pace, turns=turns)]
 
     def _descent(self, state: WarmStart, relaxation: float) -> list[Stage]:
         problem, stages = self.problem, []

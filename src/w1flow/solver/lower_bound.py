@@ -26,7 +26,7 @@ def feasible_potentials(problem: Problem, potentials: Plane, ratio: Plane) -> tu
     The constraints are convex and hold at 0, so scaling down never breaks one that already holds.
     """
     grid, between, real = problem.grid, problem.between, ratio.dtype.type
-    exact = grid.planes(2, np.float64)
+    exact = grid.unset_planes(2, np.float64)
     lowest = [step.lowest_potential() for step in problem.outer]
     if problem.legs == 1:
         growth, loss = between.rates

@@ -72,11 +72,20 @@ class PaddedGrid:
 
     def planes(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
         """`count` planes of zeros."""
+        return self._laid_out(count, dtype, np.zeros)
+
+    def unset_planes(self, count: int, dtype: DTypeLike) -> NDArray[Any]:
+        """`count` planes that will be written whole. Only their margins hold zeros."""
+        return self._laid_out(count, dtype, np.empty)
+
+    def _laid_out(self, count: int, dtype: DTypeLike, allocate: Callable[..., NDArray[Any]]) -> NDArray[Any]:
         # An odd number of cache lines from plane to plane spreads them over the cache's sets.
         stride = (self.size + self.reach) // (16 * WIDTH) * (16 * WIDTH) + 21 * WIDTH
-        block = np.zeros(count * stride + self.reach + 4 * WIDTH, dtype)
+        block = allocate(count * stride + self.reach + 4 * WIDTH, dtype)
         first = self.reach + (-block.ctypes.data // block.itemsize - self.reach) % WIDTH
-        return block[first : first + count * stride].reshape(count, stride)[:, : self.size]
+        rows = block[first : first + count * stride].reshape(count, stride)
+        block[:first] = block[first + count * stride :] = rows[:, self.pixels :] = 0
+        return rows[:, : self.size]
 
     def plane(self, dtype: DTypeLike, image: ArrayLike | None = None, padding: float = 0) -> NDArray[Any]:
         """One plane that holds `image` or zeros, and `padding` from its last pixel to the end of the lanes."""

@@ -19,7 +19,7 @@ from w1flow.solver.tree import SpanningTree, spanning_tree
 class Problem:
     """Two frames and a weight map as float64 planes, with the model and the grid.
 
-    Times `mass_unit` and `length_unit`, masses and lengths are the caller's again.
+    Times `mass_unit` and `length_unit`, masses and lengths are the caller's again. `carried` is as for `solve`.
     """
 
     grid: PaddedGrid
@@ -28,6 +28,7 @@ class Problem:
     weights: Plane | None
     mass_unit: float
     length_unit: float
+    carried: float = 0.0
 
     @classmethod
     def build(
@@ -40,12 +41,13 @@ class Problem:
         mask: NDArray[np.bool_] | None,
         weight_map: NDArray[Any] | None,
         threads: int,
+        carried: float = 0.0,
     ) -> "Problem":
         """Lay out checked input."""
         lengths = [step for step, size in zip(spacing, rho0.shape, strict=True) if size > 1]
         length_unit = min(lengths, default=spacing[0])
         grid = PaddedGrid(rho0.shape, [step / length_unit for step in spacing], stencil, mask, threads)
-        frames = grid.planes(2, np.float64)
+        frames = grid.unset_planes(2, np.float64) if mask is None else grid.planes(2, np.float64)
         inside = True if mask is None else mask
         # A power of two scales without rounding.
         _, exponent = math.frexp(max(float(rho.max(where=inside, initial=0)) for rho in (rho0, rho1)))
@@ -63,7 +65,15 @@ class Problem:
             if (weights == 1).all():
                 weights = None
         model = model.scaled(1 / length_unit)
-        return cls(grid, (frames[0], frames[1]), model, weights, mass_unit, length_unit)
+        return cls(
+            grid,
+            (frames[0], frames[1]),
+            model,
+            weights,
+            mass_unit,
+            length_unit,
+            carried / mass_unit / length_unit,
+        )
 
     def _step(self, cost: LocalCost, reverse: bool = False) -> LocalStep:
         return LocalStep(cost, None if cost.is_rigid else self.weights, reverse)

@@ -103,22 +103,25 @@ class Rounds:
         The slower the cooling, the tighter the bound. It spoils the step sizes, which the next round fits anew.
         """
         branch = self.state.branch(self.problem.grid)
-        # A short cooling does better to skip the first half of the way.
-        jump = 30 if length < 40 else 1
+        # A short cooling does better to skip the first half of the way, and then hardly moves the potentials.
+        is_short = length < 40
+        jump = 30 if is_short else 1
         self._iteration.rescale_steps(jump)
-        self._advance(branch, length, ramp=1000 / jump)
+        self._advance(branch, length, ramp=1000 / jump, turns=not is_short)
         potentials = branch.potentials
         del branch
         return certify(self.problem, potentials, self.state)
 
-    def _advance(self, state: WarmStart, iterations: int, ramp: float = 1.0, settle: bool = True) -> None:
+    def _advance(
+        self, state: WarmStart, iterations: int, ramp: float = 1.0, settle: bool = True, turns: bool = True
+    ) -> None:
         batch = max(_WORK_BETWEEN_POLLS // self.problem.grid.size, 8)
         for done in range(0, iterations, batch):
             if self._cancelled():
                 return
             count = min(batch, iterations - done)
             is_last = done + count == iterations
-            self._iteration.run(state, count, ramp ** (count / iterations), settle and is_last)
+            self._iteration.run(state, count, ramp ** (count / iterations), settle and is_last, turns)
             if state is self.state:
                 self._counted(count, state)
 
@@ -128,8 +131,11 @@ class Rounds:
         return legs[0] - legs[1] if len(legs) == 2 else legs[0].copy()
 
     def _drift(self, earlier: Plane) -> float:
-        """The relative change of the total flux. One that carries next to nothing need not settle."""
-        later = self._flux_sample()
-        least = 1e-3 * self.problem.difference * later.shape[-1] / self.problem.grid.size
-        drift = float(np.abs(later - earlier).sum()) / max(float(np.abs(later).sum()), least)
+        """The relative change of the total flux, with what was carried. One that is next to nothing need not settle."""
+        problem, later = self.problem, self._flux_sample()
+        sampled = later.shape[-1] / problem.grid.size
+        total = max(
+            float(np.abs(later).sum()) + problem.carried * sampled, 1e-3 * problem.difference * sampled
+        )
+        drift = float(np.abs(later - earlier).sum()) / total
         return drift if math.isfinite(drift) else math.inf

@@ -23,6 +23,8 @@ from w1flow.solver.transport_plan import Plan, feasible_plan
 _COARSE_ROUND = 36
 _FIRST_ROUND = 40
 _WARM_ROUND = 24
+_MINOR = 0.01  # of what was carried; a smaller flux need not settle, so the value decides
+_MINOR_ROUND = {2: 16, 3: 20}
 _RESTARTED_ROUND = 90  # shorter rounds gain nothing from a restart
 _GROWTH = 0.4  # each later round, beside the iterations so far
 _QUICK_COOLING = 20
@@ -62,6 +64,10 @@ def first_precision(tol: float | None) -> Real:
     return np.float64 if tol is not None and tol < _FLOAT32_TOLERANCE else np.float32
 
 
+def _total_flux(problem: Problem, state: WarmStart) -> float:
+    return problem.grid.total(lambda part: np.abs(state.fluxes[..., part]))
+
+
 class Search:
     """One solve, with the arguments of `solve`."""
 
@@ -96,7 +102,9 @@ class Search:
         if problem.grid.mask is not None:
             flatten_lopsided_parts(problem, state, beyond=_LOPSIDED)
         rounds = self._counted_rounds(state)
-        length = _FIRST_ROUND * math.sqrt(effort) * (2 if problem.model.conserves_mass else 1)
+        is_minor = problem.carried > 0 and _total_flux(problem, state) < _MINOR * problem.carried
+        usual = _MINOR_ROUND[problem.grid.ndim] if is_minor else _FIRST_ROUND
+        length = usual * math.sqrt(effort) * (2 if problem.model.conserves_mass else 1)
         # The flux is slow to choose among overlapping groups. Elsewhere a taper gains little, and widens the gap.
         is_tapered = problem.grid.stencil == "mixed" and bool(problem.smooth_weights)
         return self._finish(rounds, self._round(rounds, round(length), is_tapered))
@@ -113,15 +121,14 @@ class Search:
         scale *= coarse.mass_unit * coarse.length_unit
         state, effort = self._from_coarse_grids(coarse, level + 1, scale)
         rounds = Rounds(coarse, state, self._is_cancelled)
-        length = round(_COARSE_ROUND * effort * min(2**level, 4))
+        length = round(_COARSE_ROUND * effort * min(2 ** max(level - 1, 0), 4))
         if effort > 2.5:
             rounds.restarted(length)
             rounds.restarted(length)
         else:
             for _ in range(3 if state.is_blank else 1):
                 rounds.rough(length)
-        flux = scale * coarse.grid.total(lambda part: np.abs(state.fluxes[..., part]))
-        distance = flux / self._problem.difference
+        distance = scale * _total_flux(coarse, state) / self._problem.difference
         return refined(coarse, state, problem), min(max(distance / 4, 1.0), 6.0)
 
     def _round(self, rounds: Rounds, length: int, is_tapered: bool = False) -> float:

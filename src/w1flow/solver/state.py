@@ -41,7 +41,7 @@ class WarmStart:
             problem.mass_unit,
             problem.length_unit,
             potentials=grid.planes(legs, real),
-            fluxes=_flux_planes(grid, legs, real),
+            fluxes=grid.planes(legs * len(grid.steps), real).reshape(legs, len(grid.steps), grid.size),
             ratio=grid.plane(real, 1, padding=1),
             changes=tuple(None if is_fixed else grid.plane(real) for is_fixed in fixed),
             outer_ratios=tuple(None if is_fixed else grid.plane(real, 1, padding=1) for is_fixed in fixed),
@@ -94,7 +94,8 @@ class WarmStart:
     def branch(self, grid: PaddedGrid) -> "WarmStart":
         """A copy to iterate on. It shares the ratios, which only start Newton's method."""
         legs = len(self.potentials)
-        potentials, fluxes = grid.planes(legs, self.real), _flux_planes(grid, legs, self.real)
+        potentials = grid.unset_planes(legs, self.real)
+        fluxes = grid.unset_planes(legs * len(grid.steps), self.real).reshape(self.fluxes.shape)
         grid.copy(self.potentials, potentials)
         grid.copy(self.fluxes, fluxes)
         changes = tuple(None if change is None else change.copy() for change in self.changes)
@@ -122,7 +123,3 @@ class WarmStart:
             for planes in (self.potentials, *self.changes):
                 if planes is not None:
                     grid.image(planes)[...] *= grid.mask
-
-
-def _flux_planes(grid: PaddedGrid, legs: int, real: Real) -> Plane:
-    return grid.planes(legs * len(grid.steps), real).reshape(legs, len(grid.steps), grid.size)

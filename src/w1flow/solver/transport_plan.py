@@ -99,7 +99,7 @@ def _lagrangian(problem: Problem, state: WarmStart, m0: Plane, inner: Plane, m3:
 
 def _after_transport(problem: Problem, state: WarmStart, *outer: Plane) -> Plane:
     grid = problem.grid
-    inner = grid.planes(problem.legs, np.float64)
+    inner = grid.unset_planes(problem.legs, np.float64)
     grid.sweep([gather_stage(grid, *leg) for leg in zip(inner, outer, state.fluxes, strict=False)]).run()
     return inner
 

@@ -85,14 +85,35 @@ def _advance(potential: Address, ahead: Address, pixel: int, old: Any, new: Any,
     store(ahead, pixel, new + (new - old))
 
 
+@inlined
+def _nearest_tangent(
+    marginals: Marginals, alpha: Any, beta: Any, weight: Any, turned: Any, cost: Cost
+) -> tuple[Any, Any]:
+    """The ratio at the border's point nearest to ``(α, β)``, and how far beyond its tangent that lies, in α."""
+    for _step in range(_NEWTON_STEPS):
+        ratio = turned
+        by_x, by_y, curvature = marginals(ratio, cost.shape)
+        beyond_x, beyond_y = alpha - weight * by_x, beta - weight * by_y
+        stiffness = weight * curvature
+        turned = towards_nearest(beyond_x, beyond_y, stiffness * ratio, ratio, cost)
+        turn = turned - ratio
+        if not anywhere((abs(turn) > _CLOSE_ENOUGH * ratio) & (weight > 0)):
+            break
+    small_turn = where(abs(turn) < 0.5 * ratio, turn, 0.0)
+    return turned, beyond_x + turned * beyond_y - 0.5 * stiffness * small_turn * small_turn
+
+
 @vectorised
 def ascend(real: Real, legs: int, marginals: Marginals | None) -> Loop:
     """Step each leg's potential, and project the pair on B. `marginals` is None for a linear cost.
 
     On entry `aheads` hold each leg's inner mass, or for one leg the surplus of mass; afterwards the look-aheads.
+    Unless it `turns` the ratios, the border's tangents at the last ones stand for B, which takes less than half the time.
     """
 
-    def kernel(pixels: range, potentials: Addresses, aheads: Addresses, cost: Cost, pace: Pace) -> None:
+    def kernel(
+        pixels: range, potentials: Addresses, aheads: Addresses, cost: Cost, pace: Pace, turns: int
+    ) -> None:
         alphas, betas, alphas_ahead, betas_ahead = potentials[0], potentials[1], aheads[0], aheads[1]
         for pixel in pixels:
             tau, old_alpha = step_at(real, pace, pixel), load(real, alphas, pixel)
@@ -110,26 +131,19 @@ def ascend(real: Real, legs: int, marginals: Marginals | None) -> Loop:
                 weight, turned = convert(real, cost.weight), load(real, cost.ratios, pixel)
                 if cost.weight_map:
                     weight = where(scale < np.inf, weight * scale, 0.0)
-                for _step in range(_NEWTON_STEPS):
-                    ratio = turned
-                    by_x, by_y, curvature = marginals(ratio, cost.shape)
-                    beyond_x, beyond_y = alpha - weight * by_x, beta - weight * by_y
-                    stiffness = weight * curvature
-                    turned = towards_nearest(beyond_x, beyond_y, stiffness * ratio, ratio, cost)
-                    turn = turned - ratio
-                    moving = (abs(turn) > _CLOSE_ENOUGH * ratio) & (weight > 0)
-                    if not anywhere(moving):
-                        break
-                # Project on the tangent at the new ratio. Unlike the border point, that is stable for a poor ratio.
-                small_turn = where(abs(turn) < 0.5 * ratio, turn, 0.0)
-                beyond = beyond_x + turned * beyond_y - 0.5 * stiffness * small_turn * small_turn
+                if turns:
+                    turned, beyond = _nearest_tangent(marginals, alpha, beta, weight, turned, cost)
+                    store(cost.ratios, pixel, turned)
+                else:
+                    by_x, by_y, _ = marginals(turned, cost.shape)
+                    beyond = alpha - weight * by_x + turned * (beta - weight * by_y)
+                # Unlike the border's point, its tangent is a stable target for a poor ratio.
                 excess = np.maximum(beyond, 0.0) / (1 + turned * turned)
                 new_alpha, new_beta = alpha - excess, beta - excess * turned
                 if cost.weight_map:
                     limit_alpha, limit_beta = project_linear(alpha, beta, scale, scale)
                     new_alpha = where(weight > 0, new_alpha, limit_alpha)
                     new_beta = where(weight > 0, new_beta, limit_beta)
-                store(cost.ratios, pixel, turned)
             _advance(alphas, alphas_ahead, pixel, old_alpha, new_alpha, pace)
             _advance(betas, betas_ahead, pixel, old_beta, new_beta, pace)
 
