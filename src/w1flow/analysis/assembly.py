@@ -24,6 +24,8 @@ Solution = Result | FollowedResult
 def on_grid(part: ArrayLike, domain: Domain, dtype: type = np.float32) -> NDArray[Any]:
     """Pad an array from the domain's box with zeros."""
     part = np.asarray(part)
+    if part.shape[-domain.inside.ndim :] == domain.inside.shape:
+        return part.astype(dtype, order="C")
     whole: Any = np.zeros(part.shape[: -domain.inside.ndim] + domain.inside.shape, dtype)
     whole[(..., *domain.box)] = part
     return whole
@@ -76,6 +78,7 @@ def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid)
     start, end = pair.times
     amount = math.nan if Remark.SKIPPED in pair.remarks else 1.0  # A skipped pair must not read as 0.
     length = amount * grid.pixel_size
+    gain, loss = (float(part(solution.mass_change, 0).sum(dtype=float)) for part in (np.maximum, np.minimum))
     row = PairRow(
         frame=int(pair.frame),
         time=float(start),
@@ -89,8 +92,8 @@ def _row(pair: PreparedPair, solution: Solution, settings: Settings, grid: Grid)
         iterations=int(solution.iterations),
         mass_before=amount * float(pair.before.sum(dtype=float)),
         mass_after=amount * float(pair.after.sum(dtype=float)),
-        gain=amount * float(np.maximum(solution.mass_change, 0).sum(dtype=float)),
-        loss=amount * float(np.maximum(-solution.mass_change, 0).sum(dtype=float)),
+        gain=amount * gain,
+        loss=amount * abs(loss),
         background=-pair.background if settings.invert else pair.background,
         mode=settings.mode,
     )

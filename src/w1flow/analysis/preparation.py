@@ -89,12 +89,17 @@ class Preparation:
         """Frame `t`, in which padding has become NaN."""
         pixels = self._frames[t]
         pixels = pixels.astype(np.result_type(pixels.dtype.newbyteorder("="), np.float32), copy=False)
-        missing = missing_border(pixels)
+        missing = self._missing(t, pixels)
         return RawFrame(t, pixels if missing is None else np.where(missing, np.nan, pixels), missing)
+
+    def _missing(self, t: int, pixels: NDArray[Any]) -> NDArray[np.bool_] | None:
+        return missing_border(pixels)
 
     def is_blank(self, frame: RawFrame) -> bool:
         """Whether a frame shows nothing while the movie does, as when the shutter stayed closed."""
-        contrast = self._contrasts.get(frame.number) or Contrast.of(frame.pixels)
+        if frame.number not in self._contrasts:
+            self._contrasts[frame.number] = Contrast.of(frame.pixels)
+        contrast = self._contrasts[frame.number]
         if not contrast.is_featureless:
             return False
         for t in self.spread:
@@ -151,10 +156,7 @@ class Preparation:
 
     def masses(self, frame: RawFrame, domain: Domain, level: float) -> tuple[Image, Image]:
         """A frame within the domain's box, prepared and raw, before bleach correction."""
-        box = tuple(
-            slice(part.start * step, part.stop * step)
-            for part, step in zip(domain.box, self._grid.binning, strict=True)
-        )
+        box = self._grid.source_box(domain.box)
         with np.errstate(over="ignore", invalid="ignore"):
             raw = self._grid.bin(self._flattened(frame, domain)[box] - level).astype(np.float32, copy=False)
         if domain.mask is not None:

@@ -22,7 +22,6 @@ class Carried(NamedTuple):
     mass: Array
     edge_flux: Array
     lost: Array  # over the image's edge, booked in the outermost pixels
-    shift: Array  # how far the mass that is now in each pixel has come
 
 
 def carry(frame: Array, shift: Array, mask: Array | None = None, *, is_open: bool = False) -> Carried:
@@ -30,52 +29,52 @@ def carry(frame: Array, shift: Array, mask: Array | None = None, *, is_open: boo
 
     Mass stops in front of pixels outside `mask`, and at the image's edge unless that `is_open`.
     """
-    axes = list(range(frame.ndim))
-    one_way = _carry_along(axes, frame, shift, mask, is_open)
-    is_long = ((shift > _LONGEST_CORNER) | (shift < -_LONGEST_CORNER)).any(axis=0)
-    if frame[is_long].sum(dtype=float) > 0.1 * frame.sum():
-        for part, other in zip(one_way, _carry_along(axes[::-1], frame, shift, mask, is_open), strict=True):
+    one_way = _carry_along(1, frame, shift, mask, is_open)
+    if _has_long_moves(frame, shift):
+        for part, other in zip(one_way, _carry_along(-1, frame, shift, mask, is_open), strict=True):
             part += other
             part /= 2
     return one_way
 
 
-def _carry_along(axes: list[int], frame: Array, moves: Array, mask: Array | None, is_open: bool) -> Carried:
+def _has_long_moves(frame: Array, shift: Array) -> bool:
+    if max(shift.max(), -shift.min()) <= _LONGEST_CORNER:
+        return False
+    is_long = ((shift > _LONGEST_CORNER) | (shift < -_LONGEST_CORNER)).any(axis=0)
+    return bool(frame[is_long].sum(dtype=float) > 0.1 * frame.sum())
+
+
+def _carry_along(order: int, frame: Array, moves: Array, mask: Array | None, is_open: bool) -> Carried:
+    """Along the axes in their `order`: 1, or -1 for the last one first."""
     shape, unit = frame.shape, float(frame.max()) or 1.0
-    mass, shift = _with_margins(shape, np.float64, frame), _with_margins(moves.shape, np.float32, moves)
+    mass, shift = (
+        _with_margins(shape, np.float64, frame),
+        _with_margins(moves.shape, np.float32, moves[::order]),
+    )
     edge_flux, lost = _with_margins(moves.shape, np.float64), np.zeros(shape)
-    for axis in axes:
+    for axis in range(frame.ndim)[::order]:
         lines = (prod(shape[:axis]), shape[axis], prod(shape[axis + 1 :]))
         moved, escaped = _with_margins(shape, np.float64), np.zeros((2, lines[0], lines[2]))
-        sums = _with_margins((len(shape) + 1, *shape), np.float32)
-        room = _room(shape, axis, mask)
-        _sweep(
-            mass.reshape(lines),
-            shift.ravel(),
-            axis,
-            room,
-            is_open,
-            1 / unit,
-            moved.ravel(),
-            edge_flux[axis].ravel(),
-            sums.ravel(),
-            escaped,
-        )
-        # A pixel that nothing reaches keeps its shift.
-        shift *= np.float32(1e-12)
-        shift += sums[1:]
-        shift /= sums[0] + np.float32(1e-12)
-        mass = moved
+        sums = _with_margins(shift.shape if len(shift) > 1 else (0,), np.float32)
+        results = (moved.ravel(), edge_flux[axis].ravel(), sums.ravel(), escaped)
+        _sweep(mass.reshape(lines), shift.ravel(), _room(shape, axis, mask), is_open, 1 / unit, *results)
+        mass, shift = moved, shift[1:]
+        if len(shift):
+            # A pixel that nothing reaches keeps its shift.
+            shift *= np.float32(1e-12)
+            shift += sums[1:]
+            shift /= sums[0] + np.float32(1e-12)
         lost.reshape(lines)[:, 0] += escaped[0]
         lost.reshape(lines)[:, -1] += escaped[1]
-    return Carried(mass, edge_flux, lost, shift)
+    return Carried(mass, edge_flux, lost)
 
 
 def _with_margins(shape: tuple[int, ...], dtype: type, values: Array | None = None) -> Array:
     """An array that `_sweep` may read and write a little beyond either end."""
-    array: Array = np.zeros(prod(shape) + 2 * WIDTH, dtype)[WIDTH:-WIDTH].reshape(shape)
+    block: Array = (np.zeros if values is None else np.empty)(prod(shape) + 2 * WIDTH, dtype)
+    array = block[WIDTH:-WIDTH].reshape(shape)
     if values is not None:
-        array[...] = values
+        block[:WIDTH], block[-WIDTH:], array[...] = 0, 0, values
     return array
 
 
@@ -114,7 +113,6 @@ def _share_under(face: Any, box: tuple[Any, Any]) -> Any:
 def _sweep(
     mass: Array,
     shift: Array,
-    axis: int,
     room: tuple[Array, Array, Array],
     is_open: bool,
     per_mass: float,
@@ -125,8 +123,8 @@ def _sweep(
 ) -> None:
     """Move `mass` along its middle axis. Each pixel is a box, stretched by its neighbours' moves.
 
-    It adds up what arrives, what crosses each face and what escapes at either end. The shift travels with the mass,
-    for the next axis: `sums` gets its weights, and then its weighted components.
+    It adds up what arrives, what crosses each face and what escapes at either end. The first component of `shift`
+    is the move. Any others travel with the mass, for the next axes: `sums` gets their weights, and then them.
     """
     _, size, inner = mass.shape
     count, zero, spill = mass.size, convert(np.float32, 0.0), np.empty((2, WIDTH))
@@ -139,13 +137,13 @@ def _sweep(
             load(np.float32, belows, p),
             load(np.float32, aboves, p),
         )
-        inside, along = below >= 0, axis * count + p
+        inside = below >= 0
         if not anywhere(inside):
             continue
         # Places are counted from each pixel's own lower face.
-        amount, own = where(inside, load(np.float64, masses, p), 0), load(np.float32, shifts, along)
-        left = where(below > 0, load(np.float32, shifts, max(along - inner, -WIDTH)) - own, 0)
-        right = where(above > 0, load(np.float32, shifts, min(along + inner, len(shift))) - own, 0)
+        amount, own = where(inside, load(np.float64, masses, p), 0), load(np.float32, shifts, p)
+        left = where(below > 0, load(np.float32, shifts, max(p - inner, -WIDTH)) - own, 0)
+        right = where(above > 0, load(np.float32, shifts, min(p + inner, len(shift))) - own, 0)
         own = where(inside, np.minimum(np.maximum(own, -size - 1), size + 1), 0)
         low = own + np.minimum(np.maximum(left / 2, -_STRETCH), _STRETCH)
         high = own + 1 + np.minimum(np.maximum(right / 2, -_STRETCH), _STRETCH)
@@ -177,7 +175,7 @@ def _sweep(
             _add(np.float64, arrivals, q, amount * (passed - convert(np.float64, under)))
             _add(np.float64, crossings, q, where(is_passable, amount * ((1 if cell >= 0 else 0) - passed), 0))
             share, under = weight * (upper - under), upper
-            if anywhere(share > 0):
+            if len(sums) and anywhere(share > 0):
                 _add(np.float32, totals, q, share)
-                for part in range(0, len(shift), count):
-                    _add(np.float32, totals, count + part + q, share * load(np.float32, shifts, part + p))
+                for part in range(count, len(shift), count):
+                    _add(np.float32, totals, part + q, share * load(np.float32, shifts, part + p))

@@ -7,21 +7,15 @@ import numpy as np
 from scipy import ndimage
 
 from w1flow.motion.domain_parts import cell_shape, cell_steps, is_thin_stack, parts_of
-from w1flow.motion.equations import Equations, diagonal, dot, entries, inverse, times, trace
-from w1flow.motion.local_fit import local_equations
+from w1flow.motion.equations import Equations, diagonal, entries
+from w1flow.motion.gauss_newton import fitted
 from w1flow.motion.outline import rim_of
 from w1flow.motion.percentiles import percentile
 from w1flow.motion.pooling import fitted_flow, pool
 from w1flow.motion.reliability import SIGNAL_SCALES, has_signal, signal_scores
-from w1flow.motion.resampling import Array, blur, double, even, halve
+from w1flow.motion.resampling import Array, blur, even, halve
 from w1flow.motion.starting_flow import starting_flow
-from w1flow.motion.warping import WarpedPair
-from w1flow.motion.windows import window_sums
 
-# Of Gauss–Newton. One leaves bright scenes up to a fifth worse, particles need three, and a fourth gains little.
-_FEWEST_STEPS, _MOST_STEPS = 2, 3
-_SETTLED_WINDOW = 3.0  # σ in cells
-_SMALL_STEP, _FEW = 0.15, 0.02  # px, and the share of the information that may ask for a longer one
 _SMALLEST_CORE = 200  # pixels
 _OTHER_FLOW = 1.5  # squared errors; disks that move as a whole seldom give more
 
@@ -144,7 +138,7 @@ def _part_evidence(
         before, after = _above_shared_ground(
             before, after, span, core if core.sum() >= _SMALLEST_CORE else inside
         )
-    fit = _fitted(before, after, starting_flow(before, after), inside, spacing, cancel)
+    fit = fitted(before, after, starting_flow(before, after), inside, spacing, cancel)
     if fit is None:
         return None
     equations, pair = fit
@@ -153,37 +147,6 @@ def _part_evidence(
     if rim.any() and (behind := _behind_rim(before, after, core, equations, spacing, cancel)):
         return Evidence(behind, signal, pairs, pairs * even(rim, rim.ndim))
     return Evidence(equations, signal, pairs, np.zeros_like(pairs))
-
-
-def _fitted(
-    before: Array,
-    after: Array,
-    flow: Array,
-    inside: Array,
-    spacing: Sequence[float] | None,
-    cancel: Callable[[], bool] | None,
-) -> tuple[Equations, WarpedPair] | None:
-    """The equations about the best flow, and the frames warped by it, on the cells. None if cancelled."""
-    for step in range(1, _MOST_STEPS + 1):
-        correction, on_cells = local_equations(
-            WarpedPair.of(before, after, double(flow, before.shape), inside)
-        )
-        equations = correction.less(-flow)
-        if cancel and cancel():
-            return None
-        if step == _MOST_STEPS or (step >= _FEWEST_STEPS and _has_settled(correction)):
-            break
-        flow = fitted_flow(equations, spacing)
-    return equations, on_cells
-
-
-def _has_settled(correction: Equations) -> bool:
-    """Whether nearly all windows ask for so small a `correction` that their linear equations are exact."""
-    matrix, right = (
-        window_sums(part, _SETTLED_WINDOW, 1.0) for part in (correction.matrix, correction.right)
-    )
-    step, weight = times(inverse(matrix, 1e-3), right), np.maximum(trace(matrix), 0)
-    return bool((weight * (dot(step, step) > _SMALL_STEP**2)).sum() < _FEW * weight.sum())
 
 
 def _behind_rim(
@@ -201,7 +164,7 @@ def _behind_rim(
     if core.sum() < _SMALLEST_CORE:
         return None
     mixed = fitted_flow(with_rim, spacing)
-    fit = _fitted(before, after, mixed, core, spacing, cancel)
+    fit = fitted(before, after, mixed, core, spacing, cancel)
     if fit is None:
         return None
     equations, pair = fit

@@ -128,7 +128,8 @@ class FollowedResult:
         """Carried to halfway, along the remaining flux, and carried on."""
         rest = self.remainder
         back, ahead = trace_ends(halfway.before, halfway.after, rest.edge_flux, rest.mass_change, self.mask)
-        return gather(halfway.shifts[0], back) + (ahead - back) - gather(halfway.shifts[1], ahead)
+        early, late = halfway.arrivals()
+        return gather(early, back) + (ahead - back) - gather(late, ahead)
 
 
 def follow_motion(

@@ -42,8 +42,8 @@ class Halfway:
 
     Attributes
     ----------
-    frames, shifts
-        The mass of each frame that moves; and how far what is in each pixel halfway has come from either.
+    frames, departures
+        The mass of each frame that moves, and how far each of its pixels is carried.
     moving
         The sum of those two masses, carried.
     before, after
@@ -53,12 +53,16 @@ class Halfway:
     """
 
     frames: tuple[Array, Array]
-    shifts: tuple[Array, Array]
+    departures: tuple[Array, Array]
     moving: Array
     before: Array
     after: Array
     relinking: Relinking
     carriage: Carriage
+
+    def arrivals(self) -> list[Array]:
+        """How far what is in each pixel halfway has come from either frame."""
+        return [retime(shift, frame, 1.0) for shift, frame in zip(self.departures, self.frames, strict=True)]
 
 
 def carry_halfway(
@@ -108,7 +112,7 @@ def carry_halfway(
     if still is not None:
         first, second = first + still, second + still
     carriage = Carriage(edge_flux, crossed, still, _cost(edge_flux, spacing))
-    return Halfway(frames, (early.shift, late.shift), moving, first, second, relinking, carriage)
+    return Halfway(frames, shifts, moving, first, second, relinking, carriage)
 
 
 def _cost(edge_flux: Array, spacing: Sequence[float]) -> float:

@@ -9,6 +9,7 @@ than those that it reports on, and on the tracked movies.
 """
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 from scipy import ndimage, spatial
@@ -19,6 +20,8 @@ from w1flow.motion.pooling import Pooled
 from w1flow.motion.resampling import Array, blur, even
 from w1flow.motion.shared_pattern import SharedPattern, filled
 
+_SAMPLE, _NARROWEST_SAMPLE = 128**2, 32  # cells in all, and across: a hundred speckles or more
+_FILLED = 0.5  # the contrast's squared mean over its mean square, which sparse objects leave far lower
 _TAPER = 1.5  # σ in cells, of the edge of a large patch
 _WHOLE = 2 / 3  # of all patches' squared gradient must be in those that match and are not one-sided
 _DIFFERENT = 2.0  # standard errors by which the moves must spread
@@ -37,14 +40,15 @@ def with_own_moves(
     If the ground `is_dirty`, its still pattern holds a smooth flow back, so lone patches are particles even if they
     move together.
     """
-    patches = find_patches(pattern)
-    labels, count, ndim = patches.labels, len(patches.strength), patches.labels.ndim
-    if patches.strength.sum(where=patches.is_matched & patches.is_whole) <= _WHOLE * patches.strength.sum():
+    sides = np.array(spacing or (1.0,) * len(pooled.flow))[-len(pooled.flow) :]
+    sample = _typical_part(pattern)
+    if sample is not None and _find_particles(sample, sides, is_dirty) is None:
         return None
-    fits = fit_patches(pattern.pair, even(pattern.displacement, ndim), labels, count)
-    is_particle = _particles_among(fits, patches, np.array(spacing or (1.0,) * ndim)[-ndim:], is_dirty)
-    if is_particle is None:
+    found = _find_particles(pattern, sides, is_dirty)
+    if found is None:
         return None
+    patches, fits, is_particle = found
+    labels, count = patches.labels, len(is_particle)
 
     # On the pixels, a small patch's neighbours blur into it less.
     is_small = is_particle & ~patches.is_large
@@ -72,6 +76,28 @@ def with_own_moves(
     is_taken = is_inside & fits.holds.T[:, index]
     mended = Pooled(*(np.where(is_taken, new, old) for new, old in zip(own, pooled, strict=True)))
     return mended, filled(is_inside)
+
+
+def _typical_part(pattern: SharedPattern) -> SharedPattern | None:
+    """The middle of a large frame that its pattern fills evenly, which tells sooner that there are no particles."""
+    contrast = pattern.contrast
+    side = max(round((_SAMPLE * prod(contrast.shape[-2:]) / contrast.size) ** 0.5), _NARROWEST_SAMPLE)
+    if 2 * side > min(contrast.shape[-2:]) or contrast.mean() ** 2 <= _FILLED * np.square(contrast).mean():
+        return None
+    return pattern.within(*(slice((size - side) // 2, (size + side) // 2) for size in contrast.shape[-2:]))
+
+
+def _find_particles(
+    pattern: SharedPattern, spacing: Array, is_dirty: bool
+) -> tuple[Patches, PatchFits, Array] | None:
+    """All patches, their moves, and which of them are particles; None if there are no particles."""
+    patches = find_patches(pattern)
+    if patches.strength.sum(where=patches.is_matched & patches.is_whole) <= _WHOLE * patches.strength.sum():
+        return None
+    flow = even(pattern.displacement, len(spacing))
+    fits = fit_patches(pattern.pair, flow, patches.labels, len(patches.strength))
+    is_particle = _particles_among(fits, patches, spacing, is_dirty)
+    return None if is_particle is None else (patches, fits, is_particle)
 
 
 def _fit_tapered(pattern: SharedPattern, labels: Array, count: int) -> PatchFits:

@@ -73,6 +73,31 @@ def _offsets(move: Any, position: Any, size: int, radius: int, guess: int) -> tu
     return move, low + 1 - radius, high + radius - 1
 
 
+@inlined
+def _taps(distance: Any, radius: int) -> tuple[Any, Any, Any, Any]:
+    """The weights of the four samples from one that lies `distance` back."""
+    if radius == 1:
+        return 1 - distance, distance, distance, distance
+    near = distance - 1
+    far = 1 - near
+    first, last = far * far * far * (1 / 6), near * near * near * (1 / 6)
+    return first, 2 / 3 - near * near + 3 * last, 2 / 3 - far * far + 3 * first, last
+
+
+@inlined
+def _column(source: int, centre: int, offset: int, step: int, length: int) -> Any:
+    return load(np.float32, source, centre + (offset if step == 1 else (offset & 1) * length + (offset >> 1)))
+
+
+@inlined
+def _along_row(source: int, centre: int, first: int, step: int, length: int, taps: Any, radius: int) -> Any:
+    total = convert(np.float32, 0.0)
+    for n in range(4):
+        if n < 2 * radius:
+            total = _added(total, taps[n], _column(source, centre, first + n, step, length))
+    return total
+
+
 @compiled
 def _sample(
     rows: Array,
@@ -106,22 +131,39 @@ def _sample(
                 dy, y_first, y_last = _offsets(dy, zero + step * y, height, radius, y_first)
                 dx = load(np.float32, moves, (len(shift) - 1) * pixels + p) * factor
                 dx, x_first, x_last = _offsets(dx, columns + step * x, size, radius, x_first)
+                top, left, z_radius = step * y + y_first, _MARGIN + x, radius if len(shift) == 3 else 1
+                if y_last - y_first == x_last - x_first == 2 * radius - 1:
+                    # The usual case: all lanes lie between the same rows and columns.
+                    across, down = _taps(dx - x_first, radius), _taps(dy - y_first, radius)
+                    for c in range(count):
+                        total = zero
+                        for k in range(z_first, z_last + 1):
+                            plane, in_plane = c * depth + min(max(step * z + k, 0), depth - 1), zero
+                            for j in range(4):
+                                if j < 2 * radius:
+                                    centre = (
+                                        plane * height + min(max(top + j, 0), height - 1)
+                                    ) * step * length + left
+                                    along = _along_row(source, centre, x_first, step, length, across, radius)
+                                    in_plane = _added(in_plane, down[j], along)
+                            total = _added(total, _weight(dz - k, z_radius), in_plane)
+                        store(target, c * pixels + p, total)
+                    continue
                 for i in range(x_first, x_last + 1):
                     store(weights, (i - x_first) * WIDTH, _weight(dx - i, radius))
                 for c in range(count):
                     total = zero
                     for k in range(z_first, z_last + 1):
-                        z_weight = _weight(dz - k, radius if len(shift) == 3 else 1)
+                        z_weight = _weight(dz - k, z_radius)
                         plane = c * depth + min(max(step * z + k, 0), depth - 1)
                         for j in range(y_first, y_last + 1):
                             weight = z_weight * _weight(dy - j, radius)
                             if not anywhere(weight > 0):
                                 continue
                             row = plane * height + min(max(step * y + j, 0), height - 1)
-                            along, centre = zero, row * step * length + _MARGIN + x
+                            along, centre = zero, row * step * length + left
                             for i in range(x_first, x_last + 1):
-                                offset = i if step == 1 else (i & 1) * length + (i >> 1)
                                 x_weight = load(np.float32, weights, (i - x_first) * WIDTH)
-                                along = _added(along, x_weight, load(np.float32, source, centre + offset))
+                                along = _added(along, x_weight, _column(source, centre, i, step, length))
                             total = _added(total, weight, along)
                     store(target, c * pixels + p, total)

@@ -33,6 +33,19 @@ class SharedPattern:
         pair = on_pixels.halved()
         return cls(before, after, displacement, on_pixels, pair, shared_and_total(pair))
 
+    def within(self, rows: slice, columns: slice) -> "SharedPattern":
+        """The part in these rows and columns of cells."""
+        cells, pixels = (
+            (..., rows, columns),
+            (..., *(slice(2 * s.start, 2 * s.stop) for s in (rows, columns))),
+        )
+        on_pixels, pair = (
+            WarpedPair(whole.mean[box], whole.difference[box], whole.weight[box])
+            for whole, box in ((self.on_pixels, pixels), (self.pair, cells))
+        )
+        frames = self.before[pixels], self.after[pixels]
+        return SharedPattern(*frames, self.displacement[pixels], on_pixels, pair, shared_and_total(pair))
+
     @cached_property
     def contrast(self) -> Array:
         """The squared gradient that both frames show around each cell."""

@@ -53,7 +53,7 @@ def survey_pair(analysis: Analysis, t: int, cancel: Callable[[], bool] | None = 
     reach = [max(round(background_radius(radius) / step), 1) for step in steps[-2:]]
     shading = np.ptp(np.percentile(local_background(pair.before, reach, mask)[inside], [5, 95]))
 
-    moves = (halfway.shifts[0] - halfway.shifts[1])[:, on_signal]
+    moves = np.subtract(*halfway.arrivals())[:, on_signal]
     typical, long = np.percentile(np.linalg.norm(moves.T * steps, axis=1), [50, 90])
     move = mean_move(flow, halfway.moving, steps)
     return Survey(

@@ -66,13 +66,10 @@ class _TilePreparation(Preparation):
         super().__init__(frames, grid, settings, build_domain((), grid))
         self._box, self._facts, self._level = box, facts, level
 
-    def read(self, t: int) -> RawFrame:
-        pixels, packed = self._frames[t], self._facts[t].missing
-        pixels = pixels.astype(np.result_type(pixels.dtype.newbyteorder("="), np.float32), copy=False)
-        missing: NDArray[np.bool_] | None = None if packed is None else packed.unpack()[self._box].copy()
-        if missing is None or not missing.any():
-            return RawFrame(t, pixels, None)
-        return RawFrame(t, np.where(missing, np.nan, pixels), missing)
+    def _missing(self, t: int, pixels: NDArray[Any]) -> NDArray[np.bool_] | None:
+        packed = self._facts[t].missing
+        missing = None if packed is None else packed.unpack()[self._box].copy()
+        return missing if missing is not None and missing.any() else None
 
     def is_blank(self, frame: RawFrame) -> bool:
         return self._facts[frame.number].is_blank
