@@ -44,10 +44,11 @@ def coarser(problem: Problem) -> Problem | None:
 def _halve(image: NDArray[Any], axes: list[int], combine: np.ufunc) -> NDArray[Any]:
     for axis in axes:
         lead = (slice(None),) * axis
-        halved = image[(*lead, slice(0, None, 2))].copy()
-        paired = halved[(*lead, slice(image.shape[axis] // 2))]
-        combine(paired, image[(*lead, slice(1, None, 2))], out=paired)
-        image = halved
+        evens, odds = (image[(*lead, slice(start, None, 2))] for start in (0, 1))
+        paired, left_over = (*lead, slice(odds.shape[axis])), (*lead, slice(odds.shape[axis], None))
+        image = np.empty(evens.shape, evens.dtype)
+        combine(evens[paired], odds, out=image[paired])
+        image[left_over] = evens[left_over]
     return image
 
 

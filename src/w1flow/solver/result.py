@@ -126,17 +126,24 @@ class Result:
     def _faces(self, legs: Sequence[int]) -> Array:
         """The mass that `legs` carry across each face."""
         grid, links = self._grid, self._grid.image(self._problem.tree.links)
-        faces = np.zeros((grid.ndim, *grid.shape))
+        faces, scratch = np.empty((grid.ndim, *grid.shape)), np.empty(grid.shape)
 
-        def net(planes: Array, unit: float) -> Array:
+        def net(planes: Array, unit: float, out: Array) -> Array:
             """The second leg runs backwards."""
             first, second = (grid.image(planes[leg]) if leg in legs else 0.0 for leg in (0, 1))
-            mass: Array = np.subtract(first, second, out=np.empty(grid.shape), dtype=np.float64)
-            mass *= unit
-            return mass
+            np.subtract(first, second, out=out, dtype=np.float64)
+            out *= unit
+            return out
 
         for number, (step, length) in enumerate(zip(grid.steps, grid.lengths, strict=True)):
-            ways, mass = routes(step), net(self.state.fluxes[:, number], self._problem.mass_unit / length)
+            is_along_axis = number < grid.ndim  # These steps come first, and cross one face each.
+            out = faces[number] if is_along_axis else scratch
+            ways, mass = (
+                routes(step),
+                net(self.state.fluxes[:, number], self._problem.mass_unit / length, out),
+            )
+            if is_along_axis:
+                continue
             if len(ways) == 1:
                 _carry(faces, ways[0], mass)
             else:
@@ -144,10 +151,10 @@ class Result:
                 mass /= np.maximum(opened.sum(axis=0), 1)
                 for way, is_open in zip(ways, opened, strict=True):
                     _carry(faces, way, mass * is_open)
-        sent = net(self._plan.sent, self._problem.mass_unit)
+        sent = net(self._plan.sent, self._problem.mass_unit, np.empty(grid.shape))
         for bit in range(grid.ndim if grid.mask is None else 2 * grid.ndim):
             way = routes(unit_step(grid.ndim, bit % grid.ndim, -1 if bit < grid.ndim else 1))[0]
-            _carry(faces, way, np.multiply(sent, links == 1 << bit, out=mass))
+            _carry(faces, way, np.multiply(sent, links == 1 << bit, out=scratch))
         return faces
 
 
