@@ -13,7 +13,7 @@ from w1flow.motion.outline import rim_of
 from w1flow.motion.percentiles import percentile
 from w1flow.motion.pooling import fitted_flow, pool
 from w1flow.motion.reliability import SIGNAL_SCALES, has_signal, signal_scores
-from w1flow.motion.resampling import Array, blur, even, halve
+from w1flow.motion.resampling import Array, blur, even, halve, in_range
 from w1flow.motion.starting_flow import starting_flow
 
 _SMALLEST_CORE = 200  # pixels
@@ -101,8 +101,9 @@ def pair_evidence(
 
 def _above_ground(frame: Array, span: float) -> Array:
     """A change of brightness scales what lies above the frame's dark level, which is not the camera's zero."""
-    scaled = ((frame - np.float64(frame.min())) / span).astype(np.float32)
-    return scaled - percentile(halve(scaled).ravel()[::3], 5)
+    scaled = in_range(frame, float(frame.min()), span)
+    scaled -= percentile(halve(scaled).ravel()[::3], 5)
+    return scaled
 
 
 def _above_shared_ground(before: Array, after: Array, span: float, where: Array) -> tuple[Array, Array]:
@@ -110,8 +111,8 @@ def _above_shared_ground(before: Array, after: Array, span: float, where: Array)
 
     A frame's own darkest pixels are often those that the cell covers in the other, which is no change of offset.
     """
-    lowest = np.float64(min(before.min(), after.min()))
-    frames = [((frame - lowest) / span).astype(np.float32) for frame in (before, after)]
+    lowest = float(min(before.min(), after.min()))
+    frames = [in_range(frame, lowest, span) for frame in (before, after)]
     first, second = (blur(frame, 1.0)[where] for frame in frames)
     brighter = np.maximum(first, second)
     is_dark = brighter <= np.percentile(brighter, 10)

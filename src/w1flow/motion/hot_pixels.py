@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array
 
 _RARE, _FEWEST = 1e-3, 20  # the share, and the least count, of pixels that may flicker more than is usual
@@ -56,7 +56,7 @@ def _mend_plane(pair: Array) -> Array:
     is_replaced = np.zeros(pair.shape, bool)
     medians = np.stack([cv2.medianBlur(np.pad(image, 1, "reflect"), 3)[1:-1, 1:-1] for image in pair])
     heights = pair - medians
-    contrast = percentile(medians[0, ::2, ::2], 99.5) - percentile(medians[0, ::2, ::2], 0.5)
+    contrast = sampled_percentile(medians[0], 99.5) - sampled_percentile(medians[0], 0.5)
     if not heights.max() > _MATTERS * contrast:
         return is_replaced
     flicker = _usual_flicker(heights)

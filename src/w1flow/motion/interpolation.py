@@ -27,25 +27,28 @@ def gather(channels: Array, shift: Array, factor: float = 1.0, step: int = 1) ->
 
 
 @kernel
-def _scatter(flow: Array, weight: Array, factor: float, out: Array) -> None:
+def _scatter(flow: Array, weight: Array, factor: float, sums: Array) -> None:
+    """`sums` has four values for each pixel: the weighted components, and last the weights."""
     ndim, depth, height, width = flow.shape
     for z in range(depth):
         for y in range(height):
             for x in range(width):
-                z0, z1, up = neighbours(z + (factor * flow[0, z, y, x] if ndim == 3 else 0.0), depth)
-                y0, y1, down = neighbours(y + factor * flow[-2, z, y, x], height)
-                x0, x1, right = neighbours(x + factor * flow[-1, z, y, x], width)
-                # Unsigned, so that they need no check for counting from the end.
-                top, bottom, first, second = np.uintp(y0), np.uintp(y1), np.uintp(x0), np.uintp(x1)
+                first, down_by, right_by = flow[0, z, y, x], flow[ndim - 2, z, y, x], flow[ndim - 1, z, y, x]
+                z0, z1, up = neighbours(z + factor * first, depth) if ndim == 3 else (0, 0, 0.0)
+                y0, y1, down = neighbours(y + factor * down_by, height)
+                x0, x1, right = neighbours(x + factor * right_by, width)
+                values = (first, down_by, right_by, np.float32(1))
                 for side in range(ndim - 1):
-                    k, share = np.uintp(z1 if side else z0), weight[z, y, x] * (up if side else 1 - up)
-                    for c in range(ndim + 1):
-                        value = share * flow[c, z, y, x] if c < ndim else share
-                        upper, lower = value * (1 - down), value * down
-                        out[c, k, top, first] += upper * (1 - right)
-                        out[c, k, top, second] += upper * right
-                        out[c, k, bottom, first] += lower * (1 - right)
-                        out[c, k, bottom, second] += lower * right
+                    k, share = z1 if side else z0, weight[z, y, x] * (up if side else 1 - up)
+                    for j, part in ((y0, share * (1 - down)), (y1, share * down)):
+                        _add_four(sums, ((k * height + j) * width + x0) * 4, values, part * (1 - right))
+                        _add_four(sums, ((k * height + j) * width + x1) * 4, values, part * right)
+
+
+@inlined
+def _add_four(sums: Array, start: int, values: tuple[float, ...], share: float) -> None:
+    for n in range(4):
+        sums[np.uintp(start + n)] += values[n] * np.float32(share)  # Unsigned, it needs no test for the end.
 
 
 def retime(flow: Array, weight: Array, factor: float) -> Array:
@@ -54,7 +57,10 @@ def retime(flow: Array, weight: Array, factor: float) -> Array:
     Where several pixels land on one, the heavier `weight` wins; where none lands, the flow stays as it is.
     """
     ndim = len(flow)
-    weight = weight.astype(np.float32) / max(float(weight.max()), 1e-30) + np.float32(1e-9)
-    sums = np.zeros((ndim + 1, *weight.shape), np.float32)
-    _scatter(as_volume(flow, ndim), as_volume(weight, ndim), float(factor), as_volume(sums, ndim))
-    return (sums[:-1] + 1e-12 * flow) / (sums[-1] + 1e-12)
+    weight = (weight / max(float(weight.max()), 1e-30)).astype(np.float32, copy=False) + np.float32(1e-9)
+    sums = np.zeros((*weight.shape, 4), np.float32)
+    _scatter(as_volume(flow, ndim), as_volume(weight, ndim), float(factor), sums.ravel())
+    restated = 1e-12 * flow
+    restated += np.moveaxis(sums[..., 3 - ndim : 3], -1, 0)
+    restated /= sums[..., 3] + 1e-12
+    return restated

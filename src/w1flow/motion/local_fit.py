@@ -18,7 +18,7 @@ sizes than those that it reports on, and on its tracked movies.
 import numpy as np
 
 from w1flow.motion.equations import Equations, diagonal, entries, trace
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array, blur, double, halve
 from w1flow.motion.warping import WarpedPair
 from w1flow.motion.windows import wide_blur, window_size
@@ -82,7 +82,7 @@ def _fit_windows(pair: WarpedPair, scale: int) -> Equations:
     ndim = len(gradient)
     covered = np.maximum(_moment(pair.weight, pair.weight), 1e-3)
     misfit = _moment(difference, difference)
-    noise = percentile((misfit / covered)[covered >= covered.max() / 2][::3], 25)
+    noise = sampled_percentile((misfit / covered)[covered >= covered.max() / 2], 25)
     observations = window_size(4 * _WINDOW**2 + 1, ndim) / window_size(_BLUR, ndim)
 
     power = _moment(mean, mean) + (noise / (_GAIN**2 * observations) + 1e-12)

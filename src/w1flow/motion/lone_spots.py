@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage, optimize, spatial
 
 from w1flow.motion.matching import chance_distance
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array, blur, halve
 
 _REACH = 24.0  # px; longer moves are left to the transport
@@ -44,7 +44,7 @@ class _Spots:
     def find(cls, frame: Array) -> "_Spots":
         image = blur((frame / (frame.max() or 1)).astype(np.float32), 0.7)
         # The ground's upper side only, since its lower side has been clipped.
-        ground, raised = (percentile(image.ravel()[::7], percent) for percent in (50, 80))
+        ground, raised = (sampled_percentile(image, percent) for percent in (50, 80))
         scatter = max(1.5 * (raised - ground), 3e-3)
         padded = np.pad(image - ground, 1).ravel()
         shape = np.add(image.shape, 2)

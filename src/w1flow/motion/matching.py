@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from w1flow.model import Model
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array, double, halve
 
 _MISMATCH = 0.6  # of the sum of the two frames: one is four times the other
@@ -47,7 +47,7 @@ def unmatched_share(
     """
     first, second = halve(before), halve(after)
     difference, total = second - first, second + first
-    noise = 1.5 * percentile(np.abs(difference), 50)
+    noise = 1.5 * sampled_percentile(np.abs(difference), 50)
     is_unmatched = np.abs(difference) > np.maximum(_MISMATCH * total, _NOISE_LEVELS * noise)
     is_unmatched &= np.abs(difference) > _FAINTEST * max(first.max(), second.max())
     gains, losses = is_unmatched & (difference > 0), is_unmatched & (difference < 0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array
 from w1flow.motion.shared_pattern import SharedPattern, filled
 
@@ -35,7 +35,7 @@ class Patches(NamedTuple):
 def find_patches(pattern: SharedPattern) -> Patches:
     """The hills of the pattern's contrast. A large object has what it encloses, and its fringes."""
     shared, total = pattern.shared_and_total
-    noise = percentile((total - shared).ravel()[::3], 50)
+    noise = sampled_percentile(total - shared, 50)
     patches = _described(_hills(pattern.contrast, max(pattern.faint_level, _ABOVE_NOISE * noise)), pattern)
     is_host = patches.is_large & patches.is_whole & patches.is_matched
     if not is_host.any() or patches.is_whole.all():

@@ -142,8 +142,8 @@ def _add_detail(
     covariance = inverse(matrix, _LEAST_INFORMATION)
     chi2 = dot(right, times(covariance, right))
     freedom = ndim - _LEAST_INFORMATION * trace(covariance)
-    measures = (chi2, freedom, np.maximum(trace(matrix), 0))
-    detail = _believed_detail(*measures).clip(_LEAST_DECAY * coarser_detail + 1e-9, LONGEST_MOVE**2)
+    measures = np.stack([chi2, freedom, np.maximum(trace(matrix), 0)])
+    detail = _believed_detail(measures).clip(_LEAST_DECAY * coarser_detail + 1e-9, LONGEST_MOVE**2)
 
     prior = 1 / detail
     covariance = inverse(matrix, prior)
@@ -158,7 +158,7 @@ def _add_detail(
 
     suspected = np.maximum(_USUAL_DECAY * coarser_detail, detail)
     if scale >= _FIRST_SUSPECT_SCALE:
-        nearby = (wide_blur(measure, _REGION / 2) for measure in measures)
+        nearby = wide_blur(measures, _REGION / 2, ndim)
         suspected = np.maximum(suspected, _excess(_SUSPECT_LEVEL, *nearby))
     for variance, noise, blurred in zip(diagonal(covariance), pooled.noise, pooled.blurred, strict=True):
         left_out = variance * prior
@@ -167,11 +167,10 @@ def _add_detail(
     return detail, np.minimum(chi2 / np.maximum(freedom, 0.1), 4)
 
 
-def _believed_detail(chi2: Array, freedom: Array, information: Array) -> Array:
+def _believed_detail(measures: Array) -> Array:
     """The variance of the detail that the χ² shows, over a region or at one place."""
-    region_chi2, region_freedom, region_information = (
-        wide_blur(measure, _REGION) for measure in (chi2, freedom, information)
-    )
+    chi2, freedom, information = measures
+    region_chi2, region_freedom, region_information = wide_blur(measures, _REGION, chi2.ndim)
     unrest = region_chi2 / (region_freedom + 1e-3)
     lone_level = np.clip(_LONE_LEVEL * _REGION_LEVEL / np.maximum(unrest, 1e-3), _REGION_LEVEL, _LONE_LEVEL)
     lone = _DETAIL_GAIN * blur(chi2 - lone_level * freedom, 1.0) / (blur(information, 1.0) + 1e-3)

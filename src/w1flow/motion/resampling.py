@@ -62,6 +62,13 @@ def double_along(image: Array, axes: list[int], shape: tuple[int, ...]) -> Array
     return filtered(image, [_DOUBLE if axis in axes else AxisFilter() for axis in range(len(shape))], shape)
 
 
+def in_range(image: Array, origin: float, span: float) -> Array:
+    """``(image - origin) / span`` in float32."""
+    scaled = np.subtract(image, origin, dtype=np.result_type(image, np.float32))
+    scaled /= span
+    return scaled.astype(np.float32, copy=False)
+
+
 def even(array: Array, ndim: int) -> Array:
     """The even pixels of an image, or of channels of images, without smoothing."""
     return array[(slice(None),) * (array.ndim - ndim) + (slice(None, None, 2),) * ndim]

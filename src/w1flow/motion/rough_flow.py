@@ -3,12 +3,14 @@
 The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
 """
 
+import math
+
 import cv2
 import numpy as np
 
 from w1flow.motion.equations import dot, inverse, times
 from w1flow.motion.interpolation import gather
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array, blur, double_along, even, halve_along
 from w1flow.motion.warping import with_gradient
 
@@ -21,9 +23,9 @@ _WARPS, _WINDOW = 4, 3.0  # at each level; σ in its voxels
 def first_guess(before: Array, after: Array) -> Array:
     """The displacement of each even pixel of `before`. The frames are float32 and at most 1."""
     # A logarithm keeps dim structures visible in 8 bits, and turns a change of brightness into an offset.
-    noise = percentile(np.abs((before - blur(before, 1.5)).ravel()[::7]), 50)
+    noise = sampled_percentile(np.abs(before - blur(before, 1.5)), 50)
     knee = min(max(30 * noise, 1e-3), 0.05)
-    first, second = (np.log(1 + frame / knee) / np.float32(np.log1p(1 / knee)) for frame in (before, after))
+    first, second = (_logarithm(frame, knee) for frame in (before, after))
     return (
         _image_flow(first, second)
         if before.ndim == 2
@@ -31,11 +33,20 @@ def first_guess(before: Array, after: Array) -> Array:
     )
 
 
+def _logarithm(frame: Array, knee: float) -> Array:
+    """From 0 to 1, and linear below the `knee`."""
+    out = frame / knee
+    out += 1
+    np.log(out, out=out)
+    out /= math.log1p(1 / knee)
+    return out
+
+
 def _image_flow(before: Array, after: Array) -> Array:
     height, width = before.shape
     padding = [(0, max(_SMALLEST_IMAGE - size, 0)) for size in before.shape]
     first, second = (
-        np.pad((255 * frame + 0.5).astype(np.uint8), padding, "edge") for frame in (before, after)
+        np.pad(cv2.convertScaleAbs(frame, alpha=255), padding, "edge") for frame in (before, after)
     )
     matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
     # Only a start is needed, and these take half the time.

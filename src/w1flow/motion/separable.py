@@ -12,7 +12,7 @@ from w1flow.solver.kernels.lanes import WIDTH, convert, load, store
 
 Array = NDArray[Any]
 
-_MARGIN = np.zeros(WIDTH, np.float32)
+_MARGIN, _NO_FACTOR = np.zeros(WIDTH, np.float32), np.zeros(0, np.float32)
 
 
 class AxisFilter(NamedTuple):
@@ -45,19 +45,12 @@ def filtered(
     sizes, volume = channels.shape[-ndim:], (1,) * (3 - ndim)
     if out is None:
         out = np.empty(channels.shape[:-ndim] + shape, np.float32)
-    source, times = (
-        np.ascontiguousarray(part, np.float32).ravel()
-        for part in (channels, () if factor is None else factor)
-    )
+    source = np.ascontiguousarray(channels, np.float32).ravel()
+    times = _NO_FACTOR if factor is None else np.ascontiguousarray(factor, np.float32).ravel()
     if sizes[-1] < WIDTH:  # A whole vector is read from the last row too.
-        source, times = (np.append(part, _MARGIN) if len(part) else part for part in (source, times))
-    _filter(
-        source,
-        times,
-        (*volume, *sizes),
-        *_tables(tuple(filters), sizes, shape),
-        out.reshape(-1, *volume, *shape),
-    )
+        source, times = (np.concatenate([part, _MARGIN]) if len(part) else part for part in (source, times))
+    tables = _tables(tuple(filters), sizes, shape)
+    _filter(source, times, (*volume, *sizes), *tables, out.reshape(-1, *volume, *shape))
     return out
 
 

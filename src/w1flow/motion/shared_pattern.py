@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from w1flow.motion.equations import dot
-from w1flow.motion.resampling import Array, blur
+from w1flow.motion.resampling import Array, blur, in_range
 from w1flow.motion.warping import WarpedPair
 
 _FAINT = 0.02  # of the main pattern's squared gradient, which is a seventh of its contrast
@@ -27,8 +27,11 @@ class SharedPattern:
     @classmethod
     def of(cls, before: Array, after: Array, displacement: Array, inside: Array) -> "SharedPattern":
         """Warp within the outline of `inside`."""
-        middle, span = before.mean(dtype=float), max(float(np.ptp(before)), float(np.ptp(after))) or 1.0
-        before, after = (((frame - middle) / span).astype(np.float32) for frame in (before, after))
+        middle, span = (
+            float(before.mean(dtype=float)),
+            max(float(np.ptp(before)), float(np.ptp(after))) or 1.0,
+        )
+        before, after = (in_range(frame, middle, span) for frame in (before, after))
         on_pixels = WarpedPair.of(before, after, displacement, inside)
         pair = on_pixels.halved()
         return cls(before, after, displacement, on_pixels, pair, shared_and_total(pair))

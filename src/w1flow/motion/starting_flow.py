@@ -7,7 +7,7 @@ import numpy as np
 
 from w1flow.motion.equations import dot
 from w1flow.motion.interpolation import gather, retime
-from w1flow.motion.percentiles import percentile
+from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array, blur, even, halve
 from w1flow.motion.rough_flow import first_guess
 from w1flow.motion.warping import spline_blur, spline_warp
@@ -29,7 +29,10 @@ def starting_flow(before: Array, after: Array) -> Array:
     ndim = before.ndim
     before, after = blur(before, 0.7), blur(after, 0.7)
     lowest, highest = min(before.min(), after.min()), max(before.max(), after.max())
-    before, after = ((frame - lowest) / (highest - lowest + 1e-12) + 1e-6 for frame in (before, after))
+    for frame in (before, after):
+        frame -= lowest
+        frame /= highest - lowest + 1e-12
+        frame += 1e-6
     forward = first_guess(before, after)
     is_shared = match_weight(even(before, ndim), gather(after[None], forward, step=2)[0])
     detailed = 2 * retime(forward / 2, is_shared, 0.5)
@@ -39,7 +42,7 @@ def starting_flow(before: Array, after: Array) -> Array:
 
     detailed_misfit = misfit(detailed)
     contrast = halve(np.square(before - blur(before, 3.0)))
-    say = contrast / (blur(detailed_misfit, 2.0) + percentile(detailed_misfit, 50) + 1e-9) + 1e-9
+    say = contrast / (blur(detailed_misfit, 2.0) + sampled_percentile(detailed_misfit, 50) + 1e-9) + 1e-9
     best = np.zeros_like(detailed)
     best_misfit = np.square(even(spline_blur(before - after), ndim))
     for smoothing, window in _CANDIDATES:

@@ -105,7 +105,7 @@ class Rounds:
         branch = self.state.branch(self.problem.grid)
         # A short cooling does better to skip the first half of the way, and then hardly moves the potentials.
         is_short = length < 40
-        jump = 30 if is_short else 1
+        jump = 100 if length < 20 else 30 if is_short else 1
         self._iteration.rescale_steps(jump)
         self._advance(branch, length, ramp=1000 / jump, turns=not is_short)
         potentials = branch.potentials

@@ -27,7 +27,7 @@ _MINOR = 0.01  # of what was carried; a smaller flux need not settle, so the val
 _MINOR_ROUND = {2: 16, 3: 20}
 _RESTARTED_ROUND = 90  # shorter rounds gain nothing from a restart
 _GROWTH = 0.4  # each later round, beside the iterations so far
-_QUICK_COOLING = 20
+_QUICK_COOLING, _MINOR_COOLING = 20, 14
 _HARD = 400  # iterations after which the signs of default accuracy may never show, so a proof is tried too
 _HOPELESS = 0.15  # a warm start whose flux or cost is this far off is worse than none
 _POISSON_ITERATIONS = 700  # later, the faint flux that it adds in dark pixels would delay a proof
@@ -64,8 +64,9 @@ def first_precision(tol: float | None) -> Real:
     return np.float64 if tol is not None and tol < _FLOAT32_TOLERANCE else np.float32
 
 
-def _total_flux(problem: Problem, state: WarmStart) -> float:
-    return problem.grid.total(lambda part: np.abs(state.fluxes[..., part]))
+def _effort(distance: float | None) -> float:
+    """A factor on the iterations that grows with the distances moved."""
+    return min(max((distance or 0.0) / 4, 1.0), 6.0)
 
 
 class Search:
@@ -98,38 +99,43 @@ class Search:
                 with suppress(_HopelessStartError):
                     return self._finish(rounds, drift, is_warm=True)
             del rounds
-        state, effort = self._from_coarse_grids(problem, level=0, scale=1.0)
+        state, distance = self._from_coarse_grids(problem, level=0, scale=1.0)
         if problem.grid.mask is not None:
             flatten_lopsided_parts(problem, state, beyond=_LOPSIDED)
         rounds = self._counted_rounds(state)
-        is_minor = problem.carried > 0 and _total_flux(problem, state) < _MINOR * problem.carried
-        usual = _MINOR_ROUND[problem.grid.ndim] if is_minor else _FIRST_ROUND
-        length = usual * math.sqrt(effort) * (2 if problem.model.conserves_mass else 1)
+        usual = _MINOR_ROUND[problem.grid.ndim] if self._is_minor(distance) else _FIRST_ROUND
+        length = usual * math.sqrt(_effort(distance)) * (2 if problem.model.conserves_mass else 1)
         # The flux is slow to choose among overlapping groups. Elsewhere a taper gains little, and widens the gap.
         is_tapered = problem.grid.stencil == "mixed" and bool(problem.smooth_weights)
         return self._finish(rounds, self._round(rounds, round(length), is_tapered))
 
-    def _from_coarse_grids(self, problem: Problem, level: int, scale: float) -> tuple[WarmStart, float]:
-        """A start for `problem`, and a factor on the iterations that grows with the distances moved."""
+    def _from_coarse_grids(
+        self, problem: Problem, level: int, scale: float
+    ) -> tuple[WarmStart, float | None]:
+        """A start for `problem`, and how far it moves the frames' difference; None without a coarser grid."""
         coarse = coarser(problem)
         if coarse is None or coarse.difference == 0:
             state = WarmStart.zeros(problem, self._real)
             # A coarse mask can fall into more parts than the true one, whose totals would mislead.
             if problem.grid.mask is None or level == 0:
                 flatten_lopsided_parts(problem, state, beyond=0.0)
-            return state, 1.0
+            return state, None
         scale *= coarse.mass_unit * coarse.length_unit
-        state, effort = self._from_coarse_grids(coarse, level + 1, scale)
-        rounds = Rounds(coarse, state, self._is_cancelled)
-        length = round(_COARSE_ROUND * effort * min(2 ** max(level - 1, 0), 4))
+        state, distance = self._from_coarse_grids(coarse, level + 1, scale)
+        rounds, effort = Rounds(coarse, state, self._is_cancelled), _effort(distance)
+        usual = _MINOR_ROUND[problem.grid.ndim] if self._is_minor(distance) else _COARSE_ROUND
+        length = round(usual * effort * min(2**level, 8))
         if effort > 2.5:
             rounds.restarted(length)
             rounds.restarted(length)
         else:
             for _ in range(3 if state.is_blank else 1):
                 rounds.rough(length)
-        distance = scale * _total_flux(coarse, state) / self._problem.difference
-        return refined(coarse, state, problem), min(max(distance / 4, 1.0), 6.0)
+        flux = scale * coarse.grid.total(lambda part: np.abs(state.fluxes[..., part]))
+        return refined(coarse, state, problem), flux / self._problem.difference
+
+    def _is_minor(self, distance: float | None) -> bool:
+        return distance is not None and distance * self._problem.difference < _MINOR * self._problem.carried
 
     def _round(self, rounds: Rounds, length: int, is_tapered: bool = False) -> float:
         allowed = min(length, self._limit - self._iterations)
@@ -186,6 +192,8 @@ class Search:
 
     @property
     def _cooling(self) -> int:
+        if self._accuracy.tol is None and self._iterations <= _MINOR_ROUND[2] and self._problem.carried:
+            return _MINOR_COOLING
         if self._accuracy.tol is None:
             return max(self._iterations // 10, _QUICK_COOLING)
         return max(self._iterations * 3 // 4, 4 * _QUICK_COOLING)

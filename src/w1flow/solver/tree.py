@@ -135,14 +135,16 @@ def _cover(
     for position in range(count):
         pixel = np.uint64(order[position] if len(order) else position)
         own = sign * (mass[pixel] - limits[pixel * stride])
-        if links[pixel]:
-            parent = pixel + np.uint64(to_parent[links[pixel]])
-            if spare[parent] > 0:
-                given = spare[parent] * max(own + spare[pixel], 0.0)
-                own -= given
-                mass[parent] += sign * given
-                mass[pixel] -= sign * given
-                sent[pixel] += sign * given
+        parent = pixel + np.uint64(to_parent[links[pixel]])
+        if spare[parent] > 0 and links[pixel]:
+            given = spare[parent] * max(own + spare[pixel], 0.0)
+            own -= given
+            mass[parent] += sign * given
+            mass[pixel] -= sign * given
+            sent[pixel] += sign * given
+        elif own >= 0:
+            spare[pixel] = 0.0
+            continue
         spare[pixel] = min(-own / spare[pixel], 1.0) if own < 0 < spare[pixel] else 0.0
 
 

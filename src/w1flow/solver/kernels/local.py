@@ -40,11 +40,17 @@ def newton_step(ratio: Any, excess: Any, slope: Any, cost: Cost) -> Any:
 
 
 @inlined
+def _off_normal(beyond_x: Any, beyond_y: Any, bend: Any, ratio: Any) -> tuple[Any, Any]:
+    """How far a point that lies ``(beyond_x, beyond_y)`` from the border is off its normal; and the slope of that."""
+    along = ratio * beyond_x
+    return beyond_y - along, bend * (1 + ratio * ratio) + np.maximum(np.minimum(along, beyond_y), 1e-30)
+
+
+@inlined
 def towards_nearest(beyond_x: Any, beyond_y: Any, bend: Any, ratio: Any, cost: Cost) -> Any:
     """Turn the border's normal towards a point that lies ``(beyond_x, beyond_y)`` from the border."""
-    along = ratio * beyond_x
-    slope = bend * (1 + ratio * ratio) + np.maximum(np.minimum(along, beyond_y), 1e-30)
-    return newton_step(ratio, beyond_y - along, slope, cost)
+    excess, slope = _off_normal(beyond_x, beyond_y, bend, ratio)
+    return newton_step(ratio, excess, slope, cost)
 
 
 @inlined
@@ -90,6 +96,16 @@ def _nearest_tangent(
     marginals: Marginals, alpha: Any, beta: Any, weight: Any, turned: Any, cost: Cost
 ) -> tuple[Any, Any]:
     """The ratio at the border's point nearest to ``(α, β)``, and how far beyond its tangent that lies, in α."""
+    # Nearly always the turn is small, and one step without the safeguards is enough.
+    ratio = turned
+    by_x, by_y, curvature = marginals(ratio, cost.shape)
+    beyond_x, beyond_y, stiffness = alpha - weight * by_x, beta - weight * by_y, weight * curvature
+    excess, slope = _off_normal(beyond_x, beyond_y, stiffness * ratio, ratio)
+    share = excess / slope
+    if not anywhere((abs(share) > _CLOSE_ENOUGH) & (weight > 0)):
+        turn = ratio * share
+        turned = clip(ratio + turn, cost.lowest_ratio, cost.highest_ratio)
+        return turned, beyond_x + turned * beyond_y - 0.5 * stiffness * turn * turn
     for _step in range(_NEWTON_STEPS):
         ratio = turned
         by_x, by_y, curvature = marginals(ratio, cost.shape)
