@@ -5,7 +5,7 @@ from typing import Any
 
 from w1flow.analysis import Analysis, Movie, Settings
 from w1flow.analysis.tiled.tiled_pair import tile_size
-from w1flow.io.readers import open_movie
+from w1flow.io.readers import fitted_to_axes, open_movie
 from w1flow.io.readers.file_array import FileArray
 
 
@@ -20,7 +20,9 @@ def open_analysis(movie: Any, settings: Settings) -> Analysis:
         pattern = pattern or file.name_pattern
     if isinstance(movie, str | os.PathLike):
         movie = open_movie(movie, series=series, name_pattern=pattern)
-    analysis = Analysis(movie if isinstance(movie, Movie) else Movie(movie), settings)
+    analysis = Analysis(
+        fitted_to_axes(movie, settings) if isinstance(movie, Movie) else Movie(movie), settings
+    )
     tile_size(analysis)  # It refuses what does not fit.
     analysis.frames.checksums = {}
     return analysis

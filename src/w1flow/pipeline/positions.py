@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from w1flow.analysis import Movie, Settings
 from w1flow.errors import InputError
-from w1flow.io.readers import open_movie
+from w1flow.io.readers import fitted_to_axes, open_movie
 from w1flow.io.readers.source import SeveralSeriesError
 
 ALL = "all"
@@ -51,7 +51,9 @@ def parts_of_file(path: Path, settings: Settings, series: Choice, position: Choi
     parts, snapshots = list[FilePart](), list[FilePart]()
     for number in numbers:
         try:
-            movie = open_movie(path, series=number, name_pattern=settings.name_pattern)
+            movie = fitted_to_axes(
+                open_movie(path, series=number, name_pattern=settings.name_pattern), settings
+            )
         except (InputError, OSError):
             movie = None
         suffix = "" if number is None else f"_s{number}"
