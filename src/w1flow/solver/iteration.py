@@ -27,9 +27,12 @@ class TransportIteration:
 
     The ratio of the flux's step to the potentials' decides which side obeys its constraints sooner. Raising it
     steadily cools the potentials into a feasible state.
+
+    If the state `is_refined` from a coarser grid's solution, then its having no flux means that little is needed.
     """
 
-    def __init__(self, problem: Problem, state: WarmStart) -> None:
+    def __init__(self, problem: Problem, state: WarmStart, is_refined: bool = False) -> None:
+        self._is_refined = is_refined
         self.problem, self._state, self._real = problem, state, state.real
         grid, legs = problem.grid, problem.legs
         scratch = grid.unset_planes(6, self._real)
@@ -53,7 +56,7 @@ class TransportIteration:
         per_group = balance / len(grid.groups)
         fluxes = [plane for leg in state.fluxes for plane in leg]
         floor = _FLOOR * self._per_mass * problem.mean_mass
-        if state.is_blank:
+        if not self._is_refined and state.is_blank:
             # Nothing is known yet, so the whole difference may have to cross the image.
             floor += _PER_FLUX * problem.difference / math.sqrt(grid.pixels_inside)
         # No sensible flux exceeds the difference; without that limit, flux and step could drive each other up.

@@ -31,6 +31,8 @@ class Rounds:
         Polled between batches of iterations.
     counted
         Told the length of each batch.
+    is_refined
+        Whether the state comes from a coarser grid's solution.
     """
 
     def __init__(
@@ -39,9 +41,10 @@ class Rounds:
         state: WarmStart,
         cancelled: Callable[[], bool],
         counted: Callable[[int, WarmStart], None] = lambda count, state: None,
+        is_refined: bool = False,
     ) -> None:
         self.problem, self.state = problem, state
-        self._iteration, self._balance = TransportIteration(problem, state), 1.0
+        self._iteration, self._balance = TransportIteration(problem, state, is_refined), 1.0
         self._cancelled, self._counted = cancelled, counted
 
     def rough(self, length: int) -> None:

@@ -102,7 +102,7 @@ class Search:
         state, distance = self._from_coarse_grids(problem, level=0, scale=1.0)
         if problem.grid.mask is not None:
             flatten_lopsided_parts(problem, state, beyond=_LOPSIDED)
-        rounds = self._counted_rounds(state)
+        rounds = self._counted_rounds(state, is_refined=distance is not None)
         usual = _MINOR_ROUND[problem.grid.ndim] if self._is_minor(distance) else _FIRST_ROUND
         length = usual * math.sqrt(_effort(distance)) * (2 if problem.model.conserves_mass else 1)
         # The flux is slow to choose among overlapping groups. Elsewhere a taper gains little, and widens the gap.
@@ -122,14 +122,17 @@ class Search:
             return state, None
         scale *= coarse.mass_unit * coarse.length_unit
         state, distance = self._from_coarse_grids(coarse, level + 1, scale)
-        rounds, effort = Rounds(coarse, state, self._is_cancelled), _effort(distance)
-        usual = _MINOR_ROUND[problem.grid.ndim] if self._is_minor(distance) else _COARSE_ROUND
+        rounds, effort = (
+            Rounds(coarse, state, self._is_cancelled, is_refined=distance is not None),
+            _effort(distance),
+        )
+        usual = _MINOR_ROUND[problem.grid.ndim] if level == 0 and self._is_minor(distance) else _COARSE_ROUND
         length = round(usual * effort * min(2**level, 8))
         if effort > 2.5:
             rounds.restarted(length)
             rounds.restarted(length)
         else:
-            for _ in range(3 if state.is_blank else 1):
+            for _ in range(3 if distance is None else 1):
                 rounds.rough(length)
         flux = scale * coarse.grid.total(lambda part: np.abs(state.fluxes[..., part]))
         return refined(coarse, state, problem), flux / self._problem.difference
@@ -207,8 +210,8 @@ class Search:
             self._cancelled = bool(self._cancel())
         return self._cancelled
 
-    def _counted_rounds(self, state: WarmStart) -> Rounds:
-        return Rounds(self._problem, state, self._is_cancelled, self._count)
+    def _counted_rounds(self, state: WarmStart, is_refined: bool = False) -> Rounds:
+        return Rounds(self._problem, state, self._is_cancelled, self._count, is_refined)
 
     def _count(self, iterations: int, state: WarmStart) -> None:
         self._iterations += iterations
