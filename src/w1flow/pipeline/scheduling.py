@@ -3,9 +3,9 @@
 import logging
 import pickle
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, nullcontext
 from itertools import islice
 from numbers import Integral
 from typing import Any, Protocol
@@ -13,11 +13,13 @@ from typing import Any, Protocol
 from dask.system import CPU_COUNT
 
 from w1flow.errors import InputError
+from w1flow.pipeline.allocator import keeping_freed_memory
 from w1flow.solver.memory import available_memory
 from w1flow.solver.threads import available_threads
 
 _CONNECT_SECONDS = 10
 _WAKE_SECONDS = 0.2  # On Windows, Ctrl-C does not end an endless wait.
+_ROOMY = 4  # times the memory that the running tasks need
 _LARGE_MESSAGE_BYTES = 2**22
 _log = logging.getLogger(__name__)
 
@@ -70,9 +72,11 @@ class _Threads:
         fitting = int(0.7 * available_memory()) // max(memory, 1)
         count = max(1, min(self._cores, len(items), fitting))
         stop = threading.Event()
-        with ThreadPoolExecutor(count, "w1flow") as pool:
+        # Memory that is kept counts as used, so where it is short, a task might be refused.
+        keeps = len(items) > count and fitting >= _ROOMY * count
+        with ThreadPoolExecutor(count, "w1flow") as pool, closing(_in_turn(items, keeps)) as queue:
             # One at a time, so that finished results do not pile up and a failure starts no further task.
-            starts = (pool.submit(task, shared, item, stop.is_set, self._cores // count) for item in items)
+            starts = (pool.submit(task, shared, item, stop.is_set, self._cores // count) for item in queue)
             try:
                 running = set(islice(starts, count))
                 while running:
@@ -82,6 +86,13 @@ class _Threads:
                         running.update(islice(starts, 1))
             finally:
                 stop.set()
+
+
+def _in_turn(items: Sequence[Any], keeps_memory: bool) -> Generator[Any, None, None]:
+    """The items. With `keeps_memory`, only the last task of each thread gives its memory back."""
+    with keeping_freed_memory() if keeps_memory else nullcontext():
+        yield from items[:-1]
+    yield items[-1]
 
 
 def _never() -> bool:
