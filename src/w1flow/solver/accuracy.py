@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-12  # cost per unit of mass that counts as zero
 _SMALL_IMAGE = 4096  # pixels; up to here it costs little to prove the default accuracy
 _PROVEN_DEFAULT = 3e-3
 _SMOOTHED_EXCESS = 0.005
-_DISAGREEMENT = 0.006
+_DISAGREEMENT, _BRIEF_DISAGREEMENT = 0.006, 0.008  # A brief cooling loses more of its own.
 
 
 class Accuracy:
@@ -48,10 +48,10 @@ class Accuracy:
         """The bounds meet."""
         return self.gap(plan, certificate.value) <= (self.tol or _PROVEN_DEFAULT)
 
-    def is_confirmed(self, plan: Plan, certificate: Certificate) -> bool:
+    def is_confirmed(self, plan: Plan, certificate: Certificate, is_brief: bool) -> bool:
         """The nearly feasible potentials agree with the estimate, which is enough for the default accuracy."""
-        disagreement = plan.estimate - certificate.value * certificate.slope
-        return self.tol is None and disagreement <= _DISAGREEMENT * plan.value
+        allowed = _BRIEF_DISAGREEMENT if is_brief else _DISAGREEMENT
+        return self.tol is None and plan.estimate - certificate.estimate <= allowed * plan.value
 
     def is_beyond_float32(self, plan: Plan) -> bool:
         """The frames differ so little that the rounding of the potentials hides the accuracy asked for."""

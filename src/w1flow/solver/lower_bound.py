@@ -5,26 +5,61 @@ from typing import NamedTuple
 
 import numpy as np
 
+from w1flow.solver.flattening import flatten
 from w1flow.solver.kernels import bounds, transport
 from w1flow.solver.kernels.arguments import Stage
 from w1flow.solver.problem import Problem
 from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Plane
+from w1flow.solver.threads import map_in_threads
+
+_STEEP = 1.005  # a slope; a lower limit tightens the bound little, and takes many more mends
 
 
 class Certificate(NamedTuple):
-    """A lower bound, and the potentials that `feasible_potentials` turns into its proof by dividing by `slope`."""
+    """A lower bound, and the potentials that `feasible_potentials` turns into its proof.
+
+    `estimate` is about what they would gain if their slopes did not matter.
+    """
 
     value: float
-    slope: float
+    estimate: float
     potentials: Plane
+    is_flattened: bool
 
 
-def feasible_potentials(problem: Problem, potentials: Plane, ratio: Plane) -> tuple[Plane, float]:
-    """Both potentials in float64, and the factor that makes them obey every constraint.
+def certify(problem: Problem, potentials: Plane, state: WarmStart) -> Certificate:
+    """The dual objective at `potentials`, once they are feasible. `state` lends its ratios."""
+    exact, scratch = _confined(problem, potentials, state.ratio), problem.grid.unset_planes(2, np.float64)
+    slope = _largest_slope(problem, exact, scratch)
+    # Under a weight map, an outer step's lowest potential differs from pixel to pixel, so none may be lowered.
+    may_flatten = slope > _STEEP and all(step.weights is None for step in problem.outer)
+    steep = _steep_pixels(problem, scratch) if may_flatten else []
+    value = _gain(problem, exact, 1 / slope, state, scratch)
+    if steep:
+        tighter = _gain(problem, exact, 1 / _flattened(problem, exact, steep, scratch), state, scratch)
+        if tighter > value:
+            return Certificate(tighter, value * slope, potentials, is_flattened=True)
+    return Certificate(value, value * slope, potentials, is_flattened=False)
+
+
+def feasible_potentials(problem: Problem, certificate: Certificate, ratio: Plane) -> Plane:
+    """Both potentials in float64, obeying every constraint.
 
     The constraints are convex and hold at 0, so scaling down never breaks one that already holds.
     """
+    exact, scratch = (
+        _confined(problem, certificate.potentials, ratio),
+        problem.grid.unset_planes(2, np.float64),
+    )
+    slope = _largest_slope(problem, exact, scratch)
+    if certificate.is_flattened:
+        slope = _flattened(problem, exact, _steep_pixels(problem, scratch), scratch)
+    return exact * (1 / slope)
+
+
+def _confined(problem: Problem, potentials: Plane, ratio: Plane) -> Plane:
+    """Both potentials in float64, within the local steps' constraints."""
     grid, between, real = problem.grid, problem.between, ratio.dtype.type
     exact = grid.unset_planes(2, np.float64)
     lowest = [step.lowest_potential() for step in problem.outer]
@@ -46,20 +81,37 @@ def feasible_potentials(problem: Problem, potentials: Plane, ratio: Plane) -> tu
                 raised, partner = np.broadcast_to(lowest[side], short.shape)[short], exact[1 - side][short]
                 exact[1 - side][short] = np.minimum(partner, partner * raised / exact[side][short])
                 exact[side][short] = raised
-    squares = grid.plane(np.float64)
+    return exact
+
+
+def _largest_slope(problem: Problem, exact: Plane, squares: Plane) -> float:
+    """At least 1. Each leg's plane of `squares` gets its squared slopes."""
+    grid = problem.grid
     kernel = transport.steepest(np.float64, len(grid.groups), grid.group_size)
-    legs = exact[: problem.legs]
-    grid.sweep([Stage(kernel, out=squares, potential=leg, steps=grid.kernel_steps) for leg in legs]).run()
-    return exact, 1 / math.sqrt(max(squares.max(), 1.0))
+    legs = zip(squares, exact[: problem.legs], strict=False)
+    grid.sweep([Stage(kernel, out=out, potential=leg, steps=grid.kernel_steps) for out, leg in legs]).run()
+    return math.sqrt(max(squares[: problem.legs].max(), 1.0))
 
 
-def certify(problem: Problem, potentials: Plane, state: WarmStart) -> Certificate:
-    """The dual objective at `potentials`, once they are feasible. `state` lends its ratios."""
-    exact, factor = feasible_potentials(problem, potentials, state.ratio)
+def _steep_pixels(problem: Problem, squares: Plane) -> list[Plane]:
+    return [np.flatnonzero(leg > _STEEP**2) for leg in squares[: problem.legs]]
+
+
+def _flattened(problem: Problem, exact: Plane, steep: list[Plane], scratch: Plane) -> float:
+    """Lower the `steep` places in `exact`, which B allows, and return the largest slope that is left."""
+    grid, legs = problem.grid, range(problem.legs)
+    done = map_in_threads(lambda leg: flatten(grid, exact[leg], steep[leg], _STEEP), legs, grid.threads)
+    if problem.legs == 1:
+        np.negative(exact[0], out=exact[1])
+    return _STEEP if all(done) else _largest_slope(problem, exact, scratch)
+
+
+def _gain(problem: Problem, exact: Plane, factor: float, state: WarmStart, scratch: Plane) -> float:
     stages = []
     for side, step in enumerate(problem.outer):
         kernel = bounds.outer_gain(state.real, step.marginals)
         cost = step.for_kernels(np.float64, state.outer_ratios[side])
-        stages.append(Stage(kernel, gains=exact[side], factor=factor, frame=problem.frames[side], cost=cost))
+        planes = {"gains": scratch[side], "potentials": exact[side], "frame": problem.frames[side]}
+        stages.append(Stage(kernel, **planes, factor=factor, cost=cost))
     problem.grid.sweep(stages).run()
-    return Certificate(max(float(exact[0].sum() + exact[1].sum()), 0.0), 1 / factor, potentials)
+    return max(float(scratch[0].sum() + scratch[1].sum()), 0.0)

@@ -114,8 +114,8 @@ class Result:
     @cached_property
     def potentials(self) -> Array:
         """``(2, *shape)``: α and β, which obey every constraint of the dual problem."""
-        exact, factor = feasible_potentials(self._problem, self._certificate.potentials, self.state.ratio)
-        potentials = self._grid.image(exact) * (factor * self._problem.length_unit)
+        exact = feasible_potentials(self._problem, self._certificate, self.state.ratio)
+        potentials = self._grid.image(exact) * self._problem.length_unit
         return potentials if self._grid.mask is None else potentials * self._grid.mask
 
     @cached_property

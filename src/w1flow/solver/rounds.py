@@ -19,6 +19,7 @@ _SAMPLED_ABOVE = 1 << 15  # pixels; of a larger image, every seventh shows how t
 
 # Fitted to converged solutions of real and synthetic pairs, where two tapered iterations did the work of three.
 _TAPER_FROM, _TAPER_TO = 3.0, 0.7  # times the usual step; the first for each group
+_LEAST_TAPER = 5.0  # for a single group
 _TAPER_END = 0.2  # of the round
 
 
@@ -64,7 +65,7 @@ class Rounds:
 
         Long steps let the flux find its routes sooner, but leave it restless; short ones then calm it.
         """
-        longest = _TAPER_FROM * len(self.problem.grid.groups)
+        longest = max(_TAPER_FROM * len(self.problem.grid.groups), _LEAST_TAPER)
         shrinking = (_TAPER_TO / longest) ** (1 / max(length, 1))
         last = math.ceil(length * _TAPER_END)
         self._iteration.fit_steps(longest)
@@ -108,7 +109,7 @@ class Rounds:
         branch = self.state.branch(self.problem.grid)
         # A short cooling does better to skip the first half of the way, and then hardly moves the potentials.
         is_short = length < 40
-        jump = 100 if length < 20 else 30 if is_short else 1
+        jump = (100 if length < 20 else 30) if is_short else 1
         self._iteration.rescale_steps(jump)
         self._advance(branch, length, ramp=1000 / jump, turns=not is_short)
         potentials = branch.potentials

@@ -22,12 +22,14 @@ from w1flow.solver.transport_plan import Plan, feasible_plan
 # On real pairs the coarse start cut the iterations from about 120 to the 40 of the first round.
 _COARSE_ROUND = 36
 _FIRST_ROUND = 40
+_TAPERED_ROUND = {"forward": 32, "mixed": 40}  # as accurate, under a smooth cost
 _WARM_ROUND = 24
 _MINOR = 0.01  # of what was carried; a smaller flux need not settle, so the value decides
 _MINOR_ROUND = {2: 16, 3: 20}
 _RESTARTED_ROUND = 90  # shorter rounds gain nothing from a restart
 _GROWTH = 0.4  # each later round, beside the iterations so far
-_QUICK_COOLING, _MINOR_COOLING = 20, 14
+_QUICK_COOLING = 20
+_BRIEF_COOLING = 12  # after the first round of an easy pair
 _HARD = 400  # iterations after which the signs of default accuracy may never show, so a proof is tried too
 _HOPELESS = 0.15  # a warm start whose flux or cost is this far off is worse than none
 _POISSON_ITERATIONS = 700  # later, the faint flux that it adds in dark pixels would delay a proof
@@ -103,10 +105,12 @@ class Search:
         if problem.grid.mask is not None:
             flatten_lopsided_parts(problem, state, beyond=_LOPSIDED)
         rounds = self._counted_rounds(state, is_refined=distance is not None)
-        usual = _MINOR_ROUND[problem.grid.ndim] if self._is_minor(distance) else _FIRST_ROUND
+        usual, is_tapered = _FIRST_ROUND, False
+        if self._is_minor(distance):
+            usual = _MINOR_ROUND[problem.grid.ndim]
+        elif problem.smooth_weights and problem.grid.stencil in _TAPERED_ROUND:
+            usual, is_tapered = _TAPERED_ROUND[problem.grid.stencil], True
         length = usual * math.sqrt(_effort(distance)) * (2 if problem.model.conserves_mass else 1)
-        # The flux is slow to choose among overlapping groups. Elsewhere a taper gains little, and widens the gap.
-        is_tapered = problem.grid.stencil == "mixed" and bool(problem.smooth_weights)
         return self._finish(rounds, self._round(rounds, round(length), is_tapered))
 
     def _from_coarse_grids(
@@ -183,7 +187,7 @@ class Search:
         if self._best_bound is None or bound.value > self._best_bound.value:
             self._best_bound = bound
         self._gap = accuracy.gap(plan, self._best_bound.value)
-        is_confirmed = settled and accuracy.is_confirmed(plan, bound)
+        is_confirmed = settled and accuracy.is_confirmed(plan, bound, self._is_brief)
         converged = is_confirmed or accuracy.is_proven(plan, self._best_bound)
         if converged or self._must_stop:
             return Result(self._problem, rounds.state, plan, self._best_bound, converged, self._iterations)
@@ -194,9 +198,13 @@ class Search:
         return self._accuracy.tol is None and self._iterations > _HARD
 
     @property
+    def _is_brief(self) -> bool:
+        return self._accuracy.tol is None and self._iterations <= _FIRST_ROUND
+
+    @property
     def _cooling(self) -> int:
-        if self._accuracy.tol is None and self._iterations <= _MINOR_ROUND[2] and self._problem.carried:
-            return _MINOR_COOLING
+        if self._is_brief:
+            return _BRIEF_COOLING
         if self._accuracy.tol is None:
             return max(self._iterations // 10, _QUICK_COOLING)
         return max(self._iterations * 3 // 4, 4 * _QUICK_COOLING)

@@ -50,15 +50,17 @@ def confine_pair(real: Real, marginals: Marginals | None) -> Loop:
 
 @vectorised
 def outer_gain(real: Real, marginals: Marginals | None) -> Loop:
-    """Replace a float64 potential by ``h(factor × potential) × frame``, or a little less.
+    """``gains = h(factor × potential) × frame``, or a little less, in float64.
 
     ``h(α)`` is the least ``c(1, m) + α m``. `marginals` is None for a linear cost.
     """
 
-    def kernel(pixels: range, gains: Address, factor: float, frame: Address, cost: Cost) -> None:
+    def kernel(
+        pixels: range, gains: Address, potentials: Address, factor: float, frame: Address, cost: Cost
+    ) -> None:
         for pixel in pixels:
             scale = local.scale_at(np.float64, cost, pixel)
-            potential, mass = factor * load(np.float64, gains, pixel), load(np.float64, frame, pixel)
+            potential, mass = factor * load(np.float64, potentials, pixel), load(np.float64, frame, pixel)
             if marginals is None:
                 gain = np.minimum(local.price(cost.removal, scale), potential)
             else:

@@ -86,11 +86,11 @@ def shrink(real: Real, groups: int, size: int) -> Loop:
 
 @vectorised
 def steepest(real: Real, groups: int, size: int) -> Loop:
-    """The largest squared gradient of a potential over each pixel's groups, and over what `out` held."""
+    """The largest squared gradient of a potential over each pixel's groups."""
 
     def kernel(pixels: range, out: Address, potential: Address, steps: Steps) -> None:
         for pixel in pixels:
-            largest, here = load(real, out, pixel), load(real, potential, pixel)
+            largest, here = convert(real, 0.0), load(real, potential, pixel)
             for group in range(groups):
                 square = convert(real, 0.0)
                 for step in range(group * size, (group + 1) * size):
