@@ -10,7 +10,7 @@ from w1flow.solver.kernels.compiling import compiled
 from w1flow.solver.padded_grid import PaddedGrid
 from w1flow.solver.steps import Plane
 
-_MOST_MENDS = 0.25  # for each pixel; by hand, where iterating on would be the quicker way
+_MOST_MENDS = 0.1  # for each pixel; by hand, where iterating on would be the quicker way
 
 
 def flatten(grid: PaddedGrid, potential: Plane, steep: NDArray[np.intp], limit: float) -> bool:

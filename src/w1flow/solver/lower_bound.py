@@ -13,7 +13,10 @@ from w1flow.solver.state import WarmStart
 from w1flow.solver.steps import Plane
 from w1flow.solver.threads import map_in_threads
 
-_STEEP = 1.005  # a slope; a lower limit tightens the bound little, and takes many more mends
+# By hand. A lower limit on the slopes tightens the bound little, and takes many more mends.
+_STEEP = 1.005
+_MOST_STEEP = 1.0  # per cent of the pixels
+_SAMPLES = 4096
 
 
 class Certificate(NamedTuple):
@@ -28,15 +31,22 @@ class Certificate(NamedTuple):
     is_flattened: bool
 
 
+class _Steep(NamedTuple):
+    """Each leg's pixels whose slope is over a limit."""
+
+    limit: float
+    pixels: list[Plane]
+
+
 def certify(problem: Problem, potentials: Plane, state: WarmStart) -> Certificate:
     """The dual objective at `potentials`, once they are feasible. `state` lends its ratios."""
     exact, scratch = _confined(problem, potentials, state.ratio), problem.grid.unset_planes(2, np.float64)
     slope = _largest_slope(problem, exact, scratch)
     # Under a weight map, an outer step's lowest potential differs from pixel to pixel, so none may be lowered.
     may_flatten = slope > _STEEP and all(step.weights is None for step in problem.outer)
-    steep = _steep_pixels(problem, scratch) if may_flatten else []
+    steep = _steep_places(problem, scratch) if may_flatten else None
     value = _gain(problem, exact, 1 / slope, state, scratch)
-    if steep:
+    if steep is not None:
         tighter = _gain(problem, exact, 1 / _flattened(problem, exact, steep, scratch), state, scratch)
         if tighter > value:
             return Certificate(tighter, value * slope, potentials, is_flattened=True)
@@ -54,7 +64,7 @@ def feasible_potentials(problem: Problem, certificate: Certificate, ratio: Plane
     )
     slope = _largest_slope(problem, exact, scratch)
     if certificate.is_flattened:
-        slope = _flattened(problem, exact, _steep_pixels(problem, scratch), scratch)
+        slope = _flattened(problem, exact, _steep_places(problem, scratch), scratch)
     return exact * (1 / slope)
 
 
@@ -93,17 +103,22 @@ def _largest_slope(problem: Problem, exact: Plane, squares: Plane) -> float:
     return math.sqrt(max(squares[: problem.legs].max(), 1.0))
 
 
-def _steep_pixels(problem: Problem, squares: Plane) -> list[Plane]:
-    return [np.flatnonzero(leg > _STEEP**2) for leg in squares[: problem.legs]]
+def _steep_places(problem: Problem, squares: Plane) -> _Steep:
+    squares = squares[: problem.legs]
+    sample = squares[:, :: problem.grid.size // _SAMPLES | 1]
+    limit = max(math.sqrt(np.percentile(sample, 100 - _MOST_STEEP)), _STEEP)
+    return _Steep(limit, [np.flatnonzero(leg > limit**2) for leg in squares])
 
 
-def _flattened(problem: Problem, exact: Plane, steep: list[Plane], scratch: Plane) -> float:
+def _flattened(problem: Problem, exact: Plane, steep: _Steep, scratch: Plane) -> float:
     """Lower the `steep` places in `exact`, which B allows, and return the largest slope that is left."""
     grid, legs = problem.grid, range(problem.legs)
-    done = map_in_threads(lambda leg: flatten(grid, exact[leg], steep[leg], _STEEP), legs, grid.threads)
+    done = map_in_threads(
+        lambda leg: flatten(grid, exact[leg], steep.pixels[leg], steep.limit), legs, grid.threads
+    )
     if problem.legs == 1:
         np.negative(exact[0], out=exact[1])
-    return _STEEP if all(done) else _largest_slope(problem, exact, scratch)
+    return steep.limit if all(done) else _largest_slope(problem, exact, scratch)
 
 
 def _gain(problem: Problem, exact: Plane, factor: float, state: WarmStart, scratch: Plane) -> float:
