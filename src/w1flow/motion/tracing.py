@@ -7,7 +7,6 @@ costs ``density / |flux|`` of the time available, and crossing the dark costs no
 The constants were set by hand, and are checked on the scenes of ``tests/benchmarks/ground_truth``.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,8 @@ def trace_displacement(
         ``(ndim, *shape)``. It is the least motion that explains the frames.
     """
     back, ahead = trace_ends(before, after, edge_flux, mass_change, mask)
-    return ahead - back
+    ahead -= back
+    return ahead
 
 
 def trace_ends(
@@ -57,52 +57,63 @@ def trace_ends(
 ) -> tuple[Array, Array]:
     """Where that mass starts and where it ends, relative to the pixel."""
     mask = None if mask is None or mask.all() else np.ascontiguousarray(mask)
-    fields = [smooth(field, _SMOOTHING, mask) for field in _fields(before, after, edge_flux, mass_change)]
+    fields = _fields(before, after, edge_flux, mass_change)
+    for field in fields:
+        field[...] = smooth(field, _SMOOTHING, mask)
+    leaving, arriving, least = fields[-3:]
     # Where nearly all is lost, the rest must not race away on a trace of flux.
-    fields[-1] = np.maximum(0.1 * fields[-1], _DARKEST)
-    *fluxes, leaving, arriving, least = fields
-    twice_the_density = np.maximum(leaving + arriving, 2 * least)
-    ahead = np.empty(edge_flux.shape, np.float32)
-    for component, flux in zip(ahead, fluxes, strict=True):
-        np.divide(flux, twice_the_density, out=component)
-    back = -ahead
-    far = np.flatnonzero((np.abs(ahead) > _SHORT / 2).any(axis=0))
+    least *= 0.1
+    np.maximum(least, _DARKEST, out=least)
+    back, ahead = np.empty((2, *edge_flux.shape), np.float32)
+    twice_the_density = np.maximum(leaving + arriving, 2 * least, out=back[0])
+    np.divide(fields[:-3], twice_the_density, out=ahead)
+    far = np.flatnonzero((np.abs(ahead, out=back) > _SHORT / 2).any(axis=0))
+    np.negative(ahead, out=back)
     if len(far):
         inside = _EVERYWHERE if mask is None else as_volume(mask, mask.ndim)
         ends = back.reshape(len(back), -1), ahead.reshape(len(ahead), -1)
-        _trace(_interleaved(tuple(field.ravel() for field in fields)), before.shape, inside, far, *ends)
+        _trace(_interleaved(fields.reshape(len(fields), -1)), before.shape, inside, far, *ends)
     return back, ahead
 
 
-def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array) -> Iterator[Array]:
+def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array) -> Array:
     """The flux along each axis, what sets out, what arrives and the mean frame, over the brightest pixel."""
     top = max(float(before.max()), float(after.max())) or 1.0
-    before, after, edge_flux, mass_change = (
-        (field / top).astype(np.float32, copy=False) for field in (before, after, edge_flux, mass_change)
-    )
-    for axis, crossing in enumerate(edge_flux):
-        centred = crossing / 2
-        centred.swapaxes(0, axis)[1:] += crossing.swapaxes(0, axis)[:-1] / 2
-        yield centred
+    fields = np.empty((len(edge_flux) + 3, *before.shape), np.float32)
+    leaving, arriving, mean = fields[-3:]
+    for axis, (centred, crossing) in enumerate(zip(fields, edge_flux, strict=False)):
+        np.divide(crossing, top, out=mean)
+        mean /= 2
+        centred[...] = mean
+        centred.swapaxes(0, axis)[1:] += mean.swapaxes(0, axis)[:-1]
+    np.divide(before, top, out=leaving)
+    np.divide(after, top, out=arriving)
+    np.add(leaving, arriving, out=mean)
+    mean /= 2
     # What is lost does not set out, and what is gained does not arrive.
-    leaving, arriving = before + np.minimum(mass_change, 0), after - np.maximum(mass_change, 0)
-    shortfall = np.minimum(np.minimum(leaving, arriving), 0)
-    yield leaving - shortfall
-    yield arriving - shortfall
-    yield (before + after) / 2
+    change, part = np.empty((2, *before.shape), np.float32)
+    np.divide(mass_change, top, out=change)
+    leaving += np.minimum(change, 0, out=part)
+    arriving -= np.maximum(change, 0, out=part)
+    fields[-3:-1] -= np.minimum(np.minimum(leaving, arriving, out=part), 0, out=part)
+    return fields
+
+
+def _interleaved(fields: Array) -> Array:
+    """The fields pixel by pixel, so that one load of lanes reads all of a pixel's."""
+    table = np.empty(fields.size + WIDTH, np.float32)
+    table[-WIDTH:] = 0
+    _transpose(fields, table)
+    return table
 
 
 @compiled
-def _interleaved(fields: tuple[Array, ...]) -> Array:
-    """The fields pixel by pixel, so that one load of lanes reads all of a pixel's."""
-    count, pixels = len(fields), len(fields[0])
-    table = np.empty(count * pixels + WIDTH, np.float32)
-    table[-WIDTH:] = 0
+def _transpose(fields: Array, table: Array) -> None:
+    count, pixels = fields.shape
     for first in range(0, pixels, 1024):  # in pieces that stay in the cache
-        for number, field in enumerate(fields):
+        for number in range(count):
             for pixel in range(first, min(first + 1024, pixels)):
-                table[np.uint64(count * pixel + number)] = field[np.uint64(pixel)]
-    return table
+                table[np.uint64(count * pixel + number)] = fields[number, np.uint64(pixel)]
 
 
 @compiled

@@ -43,7 +43,7 @@ def certify(problem: Problem, potentials: Plane, state: WarmStart) -> Certificat
     exact, scratch = _confined(problem, potentials, state.ratio), problem.grid.unset_planes(2, np.float64)
     slope = _largest_slope(problem, exact, scratch)
     # Under a weight map, an outer step's lowest potential differs from pixel to pixel, so none may be lowered.
-    may_flatten = slope > _STEEP and all(step.weights is None for step in problem.outer)
+    may_flatten = slope > _STEEP**2 and all(step.weights is None for step in problem.outer)
     steep = _steep_places(problem, scratch) if may_flatten else None
     value = _gain(problem, exact, 1 / slope, state, scratch)
     if steep is not None:

@@ -50,13 +50,15 @@ def render(shape, centres, peaks, sigma):
     """Draw Gaussian spots at exact, fractional positions."""
     image = np.zeros(shape)
     reach = int(4 * sigma) + 2
-    for centre, peak in zip(centres, peaks, strict=True):
-        spot, box = peak, []
-        for position, size in zip(centre, shape, strict=True):
-            low, high = np.clip([int(position) - reach, int(position) + reach + 1], 0, size)
-            spot = np.multiply.outer(spot, np.exp(-0.5 * ((np.arange(low, high) - position) / sigma) ** 2))
-            box.append(slice(low, high))
-        image[tuple(box)] += spot
+    centres = np.reshape(centres, (-1, len(shape)))
+    firsts = centres.astype(int) - reach
+    lows, highs = (np.clip(ends, 0, shape).tolist() for ends in (firsts, firsts + 2 * reach + 1))
+    near = np.clip(firsts, 0, shape)[..., None] + np.arange(2 * reach + 1)
+    profiles = np.exp(-0.5 * ((near - centres[..., None]) / sigma) ** 2)
+    for spot, along_axes, low, high in zip(peaks, profiles, lows, highs, strict=True):
+        for profile, start, end in zip(along_axes, low, high, strict=True):
+            spot = np.multiply.outer(spot, profile[: end - start])
+        image[tuple(map(slice, low, high))] += spot
     return image
 
 
