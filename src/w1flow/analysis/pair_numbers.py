@@ -27,14 +27,18 @@ def with_numbers(result: PairResult, pair: PreparedPair, solution: Solution) -> 
         solution.flow,
     )  # on a copy, which takes the cached arrays with it
     weight = material.weight[pair.domain.box]
-    noise, whole = (float(np.sum(dot(part, part) * weight, dtype=float)) for part in (flow.noise, flow.error))
+    noise, whole = (_weighted_sum(dot(part, part), weight) for part in (flow.noise, flow.error))
     row["noise_share"] = noise / whole if whole > 0 else 0.0
     total = material.weight.sum(dtype=float)
-    row["mean_speed"] = float(ratio(np.sum(material.speed * material.weight, dtype=float), total))
-    row["mean_speed_error"] = float(ratio(np.sum(material.speed_error * material.weight, dtype=float), total))
+    row["mean_speed"] = float(ratio(_weighted_sum(material.speed, material.weight), total))
+    row["mean_speed_error"] = float(ratio(_weighted_sum(material.speed_error, material.weight), total))
     row["reliable_share"] = float(ratio(total, material.mass.sum(dtype=float)))
     row["net_turnover"], row["net_turnover_error"] = _net_turnover(result)
     return result
+
+
+def _weighted_sum(values: Values, weights: Values) -> float:
+    return float(np.vecdot(values, weights).sum(dtype=float))
 
 
 def _net_turnover(pair: PairResult) -> tuple[float, float]:

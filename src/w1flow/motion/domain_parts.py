@@ -52,6 +52,10 @@ class Part:
         """The part of a frame, continued beyond its outline so that this does not look like a still structure."""
         return continued(frame[self.pixels], self.inside)
 
+    def paste(self, values: Array, frame: Array) -> None:
+        """Write the part's pixels into a frame, or into channels of frames."""
+        np.copyto(frame[self.pixels], values, where=True if self.inside.all() else self.inside)
+
     def stop_at_walls(self, flow: Array) -> None:
         """Set to 0 every move whose straight path leaves the part and comes back. `flow` must be contiguous."""
         if not self.inside.all():

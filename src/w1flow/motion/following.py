@@ -26,6 +26,7 @@ from w1flow.solver.faces import centred_flux
 
 _QUICK_ITERATIONS = 300  # a usual pair takes 40
 _NEGLIGIBLE = 2e-3  # a gap between the remainder's bounds, over the carried mass × distance
+_SAMPLES = 2**16  # pixels that tell whether only that is left
 _COHERENT = 0.5  # the share of the mass that a flow must match for the rest to pass as turnover
 _OTHER_MOVE = 0.5  # px; about the error of a move along the flux, so a smaller difference means nothing
 
@@ -218,8 +219,9 @@ def follow_motion(
 
 def _is_only_interpolation(halfway: Halfway, before: Array, after: Array) -> bool:
     """Whether the carrying has removed nearly all of the difference, as it does in frames without noise."""
-    left = np.abs(halfway.after - halfway.before).sum()
-    return bool(left < max(0.03 * np.abs(after - before).sum(), 0.005 * before.sum()))
+    frames = (halfway.before, halfway.after, before, after)
+    early, late, first, second = (frame.ravel()[:: before.size // _SAMPLES | 1] for frame in frames)
+    return bool(np.abs(late - early).sum() < max(0.03 * np.abs(second - first).sum(), 0.005 * first.sum()))
 
 
 def _edge_is_open(model: Model, weight_map: Array | None) -> bool:

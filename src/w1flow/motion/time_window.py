@@ -121,9 +121,8 @@ def pooled_flow(
 
 def _equations_in(evidence: Evidence, part: Part) -> Equations:
     whole = evidence.equations
-    return Equations(whole.matrix[part.cells], whole.right[part.cells]).weighted(
-        even(part.inside, part.inside.ndim)
-    )
+    in_box = Equations(whole.matrix[part.cells], whole.right[part.cells])
+    return in_box if part.inside.all() else in_box.weighted(even(part.inside, part.inside.ndim))
 
 
 def _has_rim(evidence: Evidence, part: Part) -> bool:
@@ -182,9 +181,9 @@ def _on_pixels(
             on_cells &= is_particle
         else:
             on_cells &= ~ground
-        np.copyto(displacement[followed][part.pixels], flow, where=part.inside)
+        part.paste(flow, displacement[followed])
         for target, values in ((error, found.error), (noise, np.sqrt(found.noise))):
-            np.copyto(target[followed][part.pixels], double(values, shape), where=part.inside)
+            part.paste(double(values, shape), target[followed])
         reliable[part.pixels] |= part.inside & (double(on_cells.astype(np.float32), shape) > 0.5)
     return Flow(displacement, error, noise, reliable, window)
 

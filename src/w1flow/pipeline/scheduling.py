@@ -13,7 +13,7 @@ from typing import Any, Protocol
 from dask.system import CPU_COUNT
 
 from w1flow.errors import InputError
-from w1flow.pipeline.allocator import keeping_freed_memory
+from w1flow.pipeline.allocator import ask_for_huge_pages, keeping_freed_memory
 from w1flow.solver.memory import available_memory
 from w1flow.solver.threads import available_threads
 
@@ -74,9 +74,15 @@ class _Threads:
         stop = threading.Event()
         # Memory that is kept counts as used, so where it is short, a task might be refused.
         keeps = len(items) > count and fitting >= _ROOMY * count
+
+        def run(item: Any) -> Any:
+            if keeps:
+                ask_for_huge_pages(memory)
+            return task(shared, item, stop.is_set, self._cores // count)
+
         with ThreadPoolExecutor(count, "w1flow") as pool, closing(_in_turn(items, keeps)) as queue:
             # One at a time, so that finished results do not pile up and a failure starts no further task.
-            starts = (pool.submit(task, shared, item, stop.is_set, self._cores // count) for item in queue)
+            starts = (pool.submit(run, item) for item in queue)
             try:
                 running = set(islice(starts, count))
                 while running:
