@@ -19,11 +19,14 @@ from w1flow.solver.kernels.lanes import WIDTH, load, store
 _SMOOTHING = 1.0  # px; the least flux runs in thin streaks, which would tear an object apart
 _DARKEST = 1e-3  # of the brightest pixel, so that a flux that is only rounding moves nothing
 _SHORT = 0.5  # px; up to here flux over density is the answer
+_LONG_STEP, _FAR = 2.0, 4.0  # px; where no wall can be jumped, a path with this far to go takes such steps
 _BATCH = 64  # pixels whose paths take turns; it changes the speed, never the numbers
 
 _EVERYWHERE = np.zeros((0, 0, 0), bool)  # in place of a mask
-# Backwards or forwards, the time left, the place, and the direction and half the length of the next step.
-_PATH = np.dtype([(name, float) for name in ("sign", "left", "z", "y", "x", "dz", "dy", "dx", "half_step")])
+# Backwards or forwards, the time left, the place, and the next step's direction, half length and limit.
+_PATH = np.dtype(
+    [(name, float) for name in ("sign", "left", "z", "y", "x", "dz", "dy", "dx", "half_step", "stride")]
+)
 
 Shape = tuple[int, ...]
 
@@ -129,7 +132,7 @@ def _trace(table: Array, shape: Shape, inside: Array, pixels: Array, back: Array
         for turn in range(2 * count):
             path, pixel = paths[turn], pixels[first + turn // 2]
             path.z, path.y, path.x = _coordinates(pixel, shape)
-            path.sign, path.left = 2.0 * (turn % 2) - 1, 0.5
+            path.sign, path.left, path.stride = 2.0 * (turn % 2) - 1, 0.5, 1.0
             path.dz = path.dy = path.dx = 0.0
             turns[turn] = turn
             store(values.ctypes.data, turn * WIDTH, load(np.float32, table.ctypes.data, pixel * (ndim + 3)))
@@ -184,7 +187,7 @@ def _advance(path: Any, values: Array, turn: int, step: int, shape: Shape, insid
     duration = min(max(density, least) * slowness, path.left)
     density = max(density + growth * sign * duration / 2, least)
     speed = strength / density
-    length = min(path.left * speed, 1.0)
+    length = min(path.left * speed, path.stride)
     if step > 0:  # The first round only finds the first midpoint.
         path.left -= length * density * slowness
         z = _within(path.z + length * path.dz, shape[0]) if ndim == 3 else 0.0
@@ -194,8 +197,10 @@ def _advance(path: Any, values: Array, turn: int, step: int, shape: Shape, insid
             y = y if inside[int(z + 0.5), int(y + 0.5), int(path.x + 0.5)] else path.y
             x = x if inside[int(z + 0.5), int(y + 0.5), int(x + 0.5)] else path.x
         path.z, path.y, path.x = z, y, x
-    path.half_step = min(path.left * speed, 1.0) / 2
-    return (step == 0) | (length >= 1.0)
+    goes_on = (step == 0) | (length >= path.stride)
+    path.stride = _LONG_STEP if (path.left * speed > _FAR) & (inside.size == 0) else 1.0
+    path.half_step = min(path.left * speed, path.stride) / 2
+    return goes_on
 
 
 @inlined
