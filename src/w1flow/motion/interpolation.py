@@ -1,6 +1,7 @@
 """Compiled interpolation between pixels. Kernels take (z, y, x) volumes, and 2 or 3 vector components."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -46,7 +47,7 @@ def _scatter(flow: Array, weight: Array, factor: float, sums: Array) -> None:
 
 
 @inlined
-def _add_four(sums: Array, start: int, values: tuple[float, ...], share: float) -> None:
+def _add_four(sums: Array, start: int, values: tuple[Any, ...], share: float) -> None:
     for n in range(4):
         sums[np.uintp(start + n)] += values[n] * np.float32(share)  # Unsigned, it needs no test for the end.
 

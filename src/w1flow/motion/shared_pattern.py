@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import cv2
 import numpy as np
@@ -38,10 +39,8 @@ class SharedPattern:
 
     def within(self, rows: slice, columns: slice) -> "SharedPattern":
         """The part in these rows and columns of cells."""
-        cells, pixels = (
-            (..., rows, columns),
-            (..., *(slice(2 * s.start, 2 * s.stop) for s in (rows, columns))),
-        )
+        cells: Any = (..., rows, columns)
+        pixels: Any = (..., *(slice(2 * span.start, 2 * span.stop) for span in (rows, columns)))
         on_pixels, pair = (
             WarpedPair(whole.mean[box], whole.difference[box], whole.weight[box])
             for whole, box in ((self.on_pixels, pixels), (self.pair, cells))

@@ -6,7 +6,6 @@ import numpy as np
 
 from w1flow.solver.kernels import local, step_sizes
 from w1flow.solver.kernels.arguments import Pace, Real, Stage
-from w1flow.solver.kernels.sweeps import Sweep
 from w1flow.solver.problem import Problem
 from w1flow.solver.stages import gather_stage, shrink_stage
 from w1flow.solver.state import WarmStart
@@ -20,6 +19,9 @@ _PER_MASS = 0.05
 _PER_FLUX = 0.07
 _FLOOR = 0.04  # of the mean mass
 _OUTER_STEP = 1.5  # for the outer discrepancies, beside the flux's step
+_BLOCK, _LISTED_BLOCKS = 2, 16  # iterations with the same steps, and blocks of them
+
+_Phases = tuple[list[Stage], list[Stage]]
 
 
 class TransportIteration:
@@ -81,12 +83,17 @@ class TransportIteration:
         To `settle`, the last step is not over-relaxed, so that it ends within the local constraints.
         Potentials that hardly move need no `turns` of the middle step's ratios.
         """
-        trade = ramp ** (1 / iterations)
         is_usual = state is self._state and turns
         relaxed = self._usual_phases if is_usual else self._phases(state, RELAXATION, turns)
-        self._sweep(*relaxed, trade).run(iterations - 1 if settle else iterations)
-        if settle:
-            self._sweep(*self._phases(state, 1.0, turns), trade).run()
+        blocks, rest = divmod(iterations - 1, _BLOCK)
+        block = self._traded([relaxed] * _BLOCK, ramp ** (_BLOCK / iterations))
+        last = self._phases(state, 1.0, turns) if settle else relaxed
+        ending = self._traded([*[relaxed] * rest, last], ramp ** ((rest + 1) / iterations))
+        # Each sweep is a trip through memory, so a short run is a single one.
+        listed = min(blocks, _LISTED_BLOCKS)
+        if blocks > listed:
+            self.problem.grid.sweep(*block).run(blocks - listed)
+        self.problem.grid.sweep(*block * listed, *ending).run()
 
     def imbalance(self, earlier: WarmStart, later: WarmStart) -> float:
         """A factor on the flux's step that evens out how far flux and potentials travel in their own metrics."""
@@ -103,18 +110,17 @@ class TransportIteration:
         """Change the ratio of the step sizes at once."""
         self.problem.grid.sweep([self._trade(factor)]).run()
 
-    def _phases(
-        self, state: WarmStart, relaxation: float, turns: bool = True
-    ) -> tuple[list[Stage], list[Stage]]:
+    def _phases(self, state: WarmStart, relaxation: float, turns: bool = True) -> _Phases:
         return self._ascent(state, relaxation, turns), self._descent(state, relaxation)
 
-    def _sweep(self, ascent: list[Stage], descent: list[Stage], trade: float) -> Sweep:
-        # The side whose step shrinks comes first, so the product of two successive steps stays within the limit.
-        if trade > 1:
-            ascent = [self._trade(trade), *ascent]
-        elif trade < 1:
-            descent = [self._trade(trade), *descent]
-        return self.problem.grid.sweep(ascent, descent)
+    def _traded(self, iterations: list[_Phases], factor: float) -> list[list[Stage]]:
+        """The phases of some iterations, of which the first changes the ratio of the steps."""
+        phases = [phase for both in iterations for phase in both]
+        if factor != 1:
+            # The side whose step shrinks comes first, so the product of two successive steps stays within the limit.
+            first = 0 if factor > 1 else 1
+            phases[first] = [self._trade(factor), *phases[first]]
+        return phases
 
     def _trade(self, factor: float) -> Stage:
         return Stage(step_sizes.trade(self._real), longer=self._sigma, shorter=self._tau, factor=factor)

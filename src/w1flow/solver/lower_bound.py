@@ -15,7 +15,7 @@ from w1flow.solver.threads import map_in_threads
 
 # By hand. A lower limit on the slopes tightens the bound little, and takes many more mends.
 _STEEP = 1.005
-_MOST_STEEP = 1.0  # per cent of the pixels
+_MOST_STEEP = 0.5  # per cent of the pixels
 _SAMPLES = 4096
 
 
