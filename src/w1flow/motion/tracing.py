@@ -51,8 +51,7 @@ def trace_displacement(
         ``(ndim, *shape)``. It is the least motion that explains the frames.
     """
     back, ahead = trace_ends(before, after, edge_flux, mass_change, mask)
-    ahead -= back
-    return ahead
+    return ahead - back
 
 
 def trace_ends(
@@ -60,26 +59,32 @@ def trace_ends(
 ) -> tuple[Array, Array]:
     """Where that mass starts and where it ends, relative to the pixel."""
     mask = None if mask is None or mask.all() else np.ascontiguousarray(mask)
-    fields = _fields(before, after, edge_flux, mass_change)
+    ndim = len(edge_flux)
+    # Two blocks serve for everything, since fresh memory costs as much as the arithmetic.
+    table = np.empty((ndim + 3) * before.size + WIDTH, np.float32)
+    fields = _fields(
+        before, after, edge_flux, mass_change, table[: 2 * before.size].reshape(2, *before.shape)
+    )
     for field in fields:
         field[...] = smooth(field, _SMOOTHING, mask)
-    leaving, arriving, least = fields[-3:]
+    leaving, arriving, least = fields[ndim:]
     # Where nearly all is lost, the rest must not race away on a trace of flux.
     least *= 0.1
     np.maximum(least, _DARKEST, out=least)
-    back, ahead = np.empty((2, *edge_flux.shape), np.float32)
-    twice_the_density = np.maximum(leaving + arriving, 2 * least, out=back[0])
-    np.divide(fields[:-3], twice_the_density, out=ahead)
+    _interleave(fields.reshape(len(fields), -1), table)
+
+    ahead, back = fields[:ndim], fields[ndim : 2 * ndim]
+    leaving += arriving
+    least *= 2
+    ahead /= np.maximum(leaving, least, out=least)
     far = np.flatnonzero((np.abs(ahead, out=back) > _SHORT / 2).any(axis=0))
     np.negative(ahead, out=back)
-    if len(far):
-        inside = _EVERYWHERE if mask is None else as_volume(mask, mask.ndim)
-        ends = back.reshape(len(back), -1), ahead.reshape(len(ahead), -1)
-        _trace(_interleaved(fields.reshape(len(fields), -1)), before.shape, inside, far, *ends)
+    inside = _EVERYWHERE if mask is None else as_volume(mask, mask.ndim)
+    _trace(table, before.shape, inside, far, back.reshape(ndim, -1), ahead.reshape(ndim, -1))
     return back, ahead
 
 
-def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array) -> Array:
+def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array, scratch: Array) -> Array:
     """The flux along each axis, what sets out, what arrives and the mean frame, over the brightest pixel."""
     top = max(float(before.max()), float(after.max())) or 1.0
     fields = np.empty((len(edge_flux) + 3, *before.shape), np.float32)
@@ -94,7 +99,7 @@ def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array) -
     np.add(leaving, arriving, out=mean)
     mean /= 2
     # What is lost does not set out, and what is gained does not arrive.
-    change, part = np.empty((2, *before.shape), np.float32)
+    change, part = scratch
     np.divide(mass_change, top, out=change)
     leaving += np.minimum(change, 0, out=part)
     arriving -= np.maximum(change, 0, out=part)
@@ -102,17 +107,11 @@ def _fields(before: Array, after: Array, edge_flux: Array, mass_change: Array) -
     return fields
 
 
-def _interleaved(fields: Array) -> Array:
-    """The fields pixel by pixel, so that one load of lanes reads all of a pixel's."""
-    table = np.empty(fields.size + WIDTH, np.float32)
-    table[-WIDTH:] = 0
-    _transpose(fields, table)
-    return table
-
-
 @compiled
-def _transpose(fields: Array, table: Array) -> None:
+def _interleave(fields: Array, table: Array) -> None:
+    """Write the fields pixel by pixel, so that one load of lanes reads all of a pixel's."""
     count, pixels = fields.shape
+    table[count * pixels :] = 0
     for first in range(0, pixels, 1024):  # in pieces that stay in the cache
         for number in range(count):
             for pixel in range(first, min(first + 1024, pixels)):

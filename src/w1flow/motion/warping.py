@@ -1,5 +1,6 @@
 """Bring two frames to the time halfway between them, and take their gradients there."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +33,7 @@ class WarpedPair:
     @classmethod
     def of(cls, before: Array, after: Array, flow: Array, inside: Array) -> "WarpedPair":
         """Warp by `flow`, which is given at every pixel, within the outline of `inside`."""
-        weight = _clear_of_outline(flow, inside)
+        weight = np.ones(inside.shape, np.float32)
         first, second = spline_warp(before, flow, -0.5), spline_warp(after, flow, 0.5)
         mean, difference = (np.empty((len(flow) + 1, *weight.shape), np.float32) for _ in range(2))
         np.subtract(first, second, out=difference[-1])
@@ -40,8 +41,9 @@ class WarpedPair:
         np.multiply(first, 0.5, out=mean[-1])
         _fill_gradient(mean)
         _fill_gradient(difference)
-        mean *= weight
-        difference *= weight
+        for strip, factor in _clear_of_outline(flow, inside):
+            for channels in (weight, mean, difference):
+                channels[..., *strip] *= factor
         return cls(mean, difference, weight)
 
     def halved(self) -> "WarpedPair":
@@ -65,19 +67,19 @@ def _fill_gradient(channels: Array) -> None:
         correlate(channels[-1], _DERIVATIVE, axis, slope)
 
 
-def _clear_of_outline(flow: Array, inside: Array) -> Array:
-    """From 0 to 1: whether a pixel and both ends of its move lie clear of the frame's edge and of the outline."""
-    clear = np.ones(inside.shape, np.float32)
+def _clear_of_outline(flow: Array, inside: Array) -> Iterator[tuple[tuple[slice, ...], Array]]:
+    """Factors from 0 to 1: whether a pixel and both ends of its move lie clear of the frame's edge and of the outline.
+
+    Each comes with the strip that it is for.
+    """
     for axis, strip, index in edge_strips(flow, _EDGE + 1):
         size = inside.shape[axis]
         margin = _EDGE if size >= _SHORTEST_AXIS_WITH_EDGE else -1.0
-        clear[strip] *= np.clip(
-            np.minimum(index, size - 1 - index) - margin - np.abs(flow[axis][strip]) / 2, 0, 1
-        )
+        room = np.minimum(index, size - 1 - index) - margin - np.abs(flow[axis][strip]) / 2
+        yield (*strip, *[slice(None)] * (inside.ndim - len(strip))), np.clip(room, 0, 1)
     if not inside.all():
         core = ndimage.binary_erosion(inside, border_value=1)[None]
-        clear *= core[0] * gather(core, flow, -0.5)[0] * gather(core, flow, 0.5)[0]
-    return clear
+        yield (), core[0] * gather(core, flow, -0.5)[0] * gather(core, flow, 0.5)[0]
 
 
 def spline_blur(frame: Array) -> Array:
