@@ -44,6 +44,15 @@ def test_only_the_particles_are_reliable_and_each_moves_as_one():
     assert np.median(misses(pair, points, moves)[0]) < 0.1
 
 
+def test_particles_that_fill_a_large_frame_keep_their_own_moves():
+    rng = np.random.default_rng(5)
+    places = 8 * np.indices((65, 65)).reshape(2, -1).T + rng.uniform(2, 4, (65**2, 2))
+    moves, peaks = rng.normal(0, 0.5, places.shape), np.full(len(places), 150)
+    frames = [scenes.render((520, 520), places + side * moves / 2, peaks, 1.4) for side in (-1, 1)]
+    flow = pair_flow(*rng.poisson(np.add(frames, 10)).astype(np.float32)).displacement
+    assert np.median(np.linalg.norm(at(flow, places + 1) - at(flow, places - 1), axis=1)) < 0.02
+
+
 def test_particles_are_followed_in_a_volume():
     clip = particles.brownian_spots(5, count=60, shape=(48, 64, 64), frames=2)
     pair = solved(clip, 0)

@@ -126,10 +126,8 @@ class Search:
             return state, None
         scale *= coarse.mass_unit * coarse.length_unit
         state, distance = self._from_coarse_grids(coarse, level + 1, scale)
-        rounds, effort = (
-            Rounds(coarse, state, self._is_cancelled, is_refined=distance is not None),
-            _effort(distance),
-        )
+        rounds = Rounds(coarse, state, self._is_cancelled, is_refined=distance is not None)
+        effort = _effort(distance)
         usual = _MINOR_ROUND[problem.grid.ndim] if level == 0 and self._is_minor(distance) else _COARSE_ROUND
         length = round(usual * effort * min(2**level, 8))
         if effort > 2.5:
