@@ -14,7 +14,7 @@ from w1flow.motion.percentiles import sampled_percentile
 from w1flow.motion.resampling import Array, blur, double_along, even, halve_along
 from w1flow.motion.warping import with_gradient
 
-_SMALLEST_IMAGE = 64  # DIS refuses small images, and can crash on narrow ones
+_SMALLEST_IMAGE = 192  # A smaller one is padded, or DIS would use too few coarse grids for a move of 13 px.
 _COARSEST_VOLUME = 24  # voxels a side; the pyramid ends below this
 _SHORTEST_HALVED = 12  # voxels; a shorter axis is kept whole
 _WARPS, _WINDOW = 4, 3.0  # at each level; σ in its voxels

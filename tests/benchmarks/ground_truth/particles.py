@@ -115,7 +115,11 @@ PARTICLE_SCENES = {
         colloids,
         {"size": 5.7, "step": 1.1, "count": 10, "apart": 62, "shape": (336, 368), "frames": 10},
     ),
+    "large colloids": (
+        colloids,
+        {"size": 7.1, "step": 0.9, "count": 10, "apart": 78, "shape": (400, 432), "frames": 6},
+    ),
     "small spots": (brownian_spots, {"size": 1.4, "step": 1.5, "count": 80, "shape": (160, 176)}),
     "spots in haze": (spots_in_haze, {"size": 1.9, "step": 1.0, "count": 30, "shape": (224, 240)}),
 }
-BRIGHT_FIELD = ("beads", "colloids")
+BRIGHT_FIELD = ("beads", "colloids", "large colloids")
