@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import ndimage
 
 import w1flow
 from tests.benchmarks.ground_truth import peers, scenes
@@ -9,6 +10,7 @@ from tests.benchmarks.ground_truth.scenes import render
 from tests.benchmarks.ground_truth.scores import run_ours, score
 from tests.benchmarks.whole_movie import peak_bytes, texture_movie
 from w1flow.motion import follow_motion
+from w1flow.motion.optical_flow import pair_flow
 from w1flow.pipeline.opening import open_analysis
 from w1flow.solver import divergence
 
@@ -57,6 +59,15 @@ def test_independent_moves_beat_the_optical_flows():
         other = score(scene, *peers.run_peer(peer, scene.movie), 0)
         assert found.mean < other.mean
         assert found.growth < other.growth
+
+
+@pytest.mark.parametrize("size", [64, 160])
+def test_a_fine_texture_is_followed_far_in_a_small_frame(size):
+    rng = np.random.default_rng(1)
+    texture = ndimage.gaussian_filter(rng.normal(size=(size, size + 13)), 1.5)
+    light = np.clip(100 + 40 * texture / texture.std(), 0, None)
+    flow = pair_flow(*rng.poisson([light[:, 13:], light[:, :-13]]).astype(np.float32))
+    assert np.median(flow.displacement[1]) == pytest.approx(13, abs=0.1)
 
 
 def test_a_move_too_long_for_the_optical_flow_is_left_to_the_transport():

@@ -13,7 +13,7 @@ from w1flow import Annotation, InputError
 from w1flow.analysis import Analysis, Movie
 from w1flow.analysis.tiled import tiled_pair
 from w1flow.analysis.tiled.tile_layout import lay_tiles
-from w1flow.pipeline import resuming
+from w1flow.pipeline import storing
 from w1flow.solver import divergence, memory
 
 
@@ -45,7 +45,7 @@ def test_the_tiles_count_once_at_every_pixel(height, width, size):
 
 
 def test_followed_motion_agrees_with_the_whole_pair_within_its_error(movie, tmp_path, monkeypatch):
-    monkeypatch.setitem(resuming._BLOCKS, 2, 64)
+    monkeypatch.setitem(storing._BLOCKS, 2, 64)
     whole = w1flow.analyse(movie, follow_motion=True)[0]
     stored = w1flow.analyse(movie, follow_motion=True, tile_size=80, out=tmp_path / "a.zarr")
     tiled = stored[0]

@@ -24,7 +24,7 @@ from w1flow.motion.tracing import trace_ends
 from w1flow.solver import Result, solve
 from w1flow.solver.faces import centred_flux
 
-_QUICK_ITERATIONS = 300  # a usual pair takes 40
+_QUICK_ITERATIONS = 300  # a usual pair takes 32
 _NEGLIGIBLE = 2e-3  # a gap between the remainder's bounds, over the carried mass × distance
 _SAMPLES = 2**16  # pixels that tell whether only that is left
 _COHERENT = 0.5  # the share of the mass that a flow must match for the rest to pass as turnover

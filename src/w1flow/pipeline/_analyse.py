@@ -12,8 +12,8 @@ from w1flow.io.store import StoredRun
 from w1flow.io.writing import PathLike, Report, replace_together, report_nothing
 from w1flow.pipeline.opening import open_analysis
 from w1flow.pipeline.pair_tasks import solve_pairs
-from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import open_scheduler
+from w1flow.pipeline.storing import write_result
 from w1flow.run import Run
 
 _log = logging.getLogger(__name__)

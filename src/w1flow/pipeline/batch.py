@@ -26,8 +26,8 @@ from w1flow.io.writing import (
 )
 from w1flow.measure.experiment.requested import Asked
 from w1flow.pipeline.opening import open_analysis
-from w1flow.pipeline.resuming import write_result
 from w1flow.pipeline.scheduling import Scheduler
+from w1flow.pipeline.storing import write_result
 from w1flow.solver.kernels.arguments import KernelError
 
 TABLE_SUFFIXES = {"frames": ".csv", "regions": ".regions.csv", "lines": ".lines.csv"}
