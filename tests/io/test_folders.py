@@ -226,6 +226,37 @@ def test_what_may_well_be_time_opens_as_released_with_a_note(tmp_path, names, no
     assert note in open_movie(tmp_path).notes[0]
 
 
+@pytest.mark.parametrize(
+    "names",
+    [
+        [f"a_{n:03}_{n // 2:02}_{n % 2 * 30:02}" for n in range(8)],
+        [f"a_{(175 + n) // 3 % 60:02}-{(175 + n) % 3 * 20:02}_t{n}" for n in range(9)],
+        [f"a_{n:03}_{n // 4}_{n % 4 * 250:03}" for n in range(8)],
+        [f"a_x{100 - n}_y{200 - 2 * n}_{n:03}" for n in range(4)],
+        [f"a_{n:03}_x{x}_y{y}" for n, (x, y) in enumerate(zip("565746", "332324", strict=True))],
+        [f"a_{n:03}_x{x}_y{x}_z{z}" for n, (x, z) in enumerate(zip("565748", "132334", strict=True))],
+        grid("focus_{}", range(50)),
+        grid("embryo_{}_t{n}", (20240131, 20240201), THREE),
+        grid("dish_{n:03}_{}", (20240131, 20240201), THREE),
+        grid("well_{}h", THREE),
+    ],
+)
+def test_a_counter_orders_the_frames_beside_a_clock_or_a_following_stage(tmp_path, names):
+    assert levels(write(tmp_path, names)) == list(range(len(names)))
+
+
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        (grid("a_{n:03}_x{1}00_y{2}00", THREE, TWO, TWO), [1, 5, 9]),
+        (grid("a_{n:03}_x{1}00_y{2}00", TWO, THREE, TWO)[:8], [1, 7]),
+        (grid("a_{n:03}_x{0}70_y{0}30", TWO, THREE), [3, 4, 5]),
+    ],
+)
+def test_a_stage_that_visits_positions_follows_no_specimen(tmp_path, names, expected):
+    assert levels(write(tmp_path, names), position=1) == expected
+
+
 def test_axes_may_give_a_letter_to_each_number_as_released(tmp_path):
     write(tmp_path, grid("s{}_p{}_t{}", TWO, THREE, TWO))
     assert open_movie(tmp_path).axes == "PTYX"

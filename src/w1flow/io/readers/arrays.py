@@ -20,17 +20,8 @@ from w1flow.io.readers.unwritten_chunks import written_planes
 _ZARR_FILES = ("zarr.json", ".zgroup", ".zarray")
 _CHUNK_KEY = re.compile(r"(c|\d+)([./]\d+)*")
 _NEVER_TIME = (
-    *(
-        "wavelength",
-        "lambda",
-        "spectral",
-        "spectrum",
-        "emission",
-        "excitation",
-        "lifetime",
-        "phase",
-        "polari",
-    ),
+    *("wavelength", "lambda", "spectral", "spectrum", "emission", "excitation"),
+    *("lifetime", "phase", "polari"),
     *("detector", "angle", "rotation", "illumination", "view", "well", "field", "site", "tile", "scene"),
     *("exposure", "dose", "concentration", "temperature", "power", "gain"),
 )

@@ -101,9 +101,8 @@ class _CutFile:
     def read(self, *, roi: Any, plane: dict[str, int], scene: int | None) -> NDArray[Any]:
         """As the library's `read`."""
         own = self._by_plane.get(self._key({**plane, "S": scene or 0}))
-        subblocks = (
-            own or self._segments.subblocks[:1]
-        )  # Any one tells the type of a plane that is not there.
+        # Any one tells the type of a plane that is not there.
+        subblocks = own or self._segments.subblocks[:1]
         at = subblocks[0].coordinates
         with self._opened("plane.czi", subblocks, with_pixels=True) as file:
             kind = file.get_channel_pixel_type(at.get("C", 0))

@@ -82,7 +82,7 @@ def _wavelength_doubt(part: NamePart, name: str) -> Doubt | None:
 def _label_doubt(part: NamePart, name: str) -> Doubt | None:
     is_counter, is_few, is_padded = _is_counter(part), part.count <= LONGEST_SWEEP, len(part.texts[0]) >= 3
     if quantity := _labelled(part, _LABELS):
-        return Doubt(quantity, not (is_counter and is_padded))
+        return Doubt(quantity, not (is_counter and (is_padded or part.count > _MOST_BANDS)))
     if (quantity := _labelled(part, _LOOSE_LABELS)) and (is_few or not is_counter):
         return Doubt(quantity, is_few and not is_counter)
     if part.word in _TIME_WORDS or not is_few:

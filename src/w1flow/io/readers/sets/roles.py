@@ -67,7 +67,8 @@ def infer_reading(names: list[str]) -> Reading:
     """Decide what can be decided about names that share a template, and leave the rest open."""
     every, name = split_names(names), stem(names[0])
     varying = [part for part in every if part.count > 1]
-    telling = [part for part in varying if not _is_false_clock(part, varying)]
+    counter = next((part for part in varying if _counts_alone(part, varying)), None)
+    telling = [counter] if counter else [part for part in varying if not _is_false_clock(part, varying)]
     parts = _without_running_numbers(_without_echoes(telling))
     reading, labelled = Reading(parts), [part for part in parts if part.axis == "T"]
     if len(parts) == 1:
@@ -78,6 +79,10 @@ def infer_reading(names: list[str]) -> Reading:
     caveat = ""
     if len(times) == 1 and (times[0] not in labelled or measured_quantity(times[0], name)):
         caveat = _question_time(reading, times[0], [part for part in telling if part not in parts], name)
+    if counter and any(part.word in ("x", "y") for part in varying):
+        reading.notes.append(
+            "x and y in the names are taken for a stage that follows the specimen (if not, set the name pattern)"
+        )
     clocks = [part for part in telling if part.is_clock and not is_exposure_label(part)]
     reading.clock = min(clocks, key=lambda part: (part.axis != "T", -part.count), default=None)
     reading.pattern = _pattern(name, varying, {part: part.axis for part in reading.parts})
@@ -96,6 +101,14 @@ def reading_with_an_axis_each(names: list[str]) -> Reading:
     for part in parts:
         part.axis = "T" if part is time else OPEN
     return Reading(parts, pattern=_pattern(name, parts, {}))
+
+
+def _counts_alone(part: NamePart, varying: list[NamePart]) -> bool:
+    """Whether it numbers the images, and the other parts only record when or where each was taken."""
+    if part.axis not in ("", "T") or part.word in ("x", "y") or not (_is_unique(part) and _counts_up(part)):
+        return False
+    others = [other for other in varying if other is not part]
+    return sequences.is_stopwatch(others, part) or sequences.is_track(others, part)
 
 
 def _is_false_clock(part: NamePart, varying: list[NamePart]) -> bool:
@@ -260,10 +273,11 @@ def _decide_several(reading: Reading, every: list[NamePart], name: str) -> None:
         for part in reading.parts:
             part.axis = "T"
         return
-    if all(part.axis not in ("", "T") for part in reading.parts) and not any(
-        part.axis == "T" for part in every
-    ):
-        counters = [part for part in reading.parts if _could_count_frames(part, every, name)]
+    # A date that changes now and then is too coarse to be the time of a number that counts every image.
+    numbers = [part for part in reading.parts if not part.is_clock]
+    candidates = numbers if len(numbers) == 1 and _is_unique(numbers[0]) else reading.parts
+    if all(part.axis not in ("", "T") for part in candidates) and not any(part.axis == "T" for part in every):
+        counters = [part for part in candidates if _could_count_frames(part, every, name)]
         if len(counters) == 1:
             _take_for_time(reading, counters[0])
     time = _time_part(reading.parts, name)
@@ -320,7 +334,8 @@ def _decide_within_time(
     ranks = sequences.ranks_along(part, time)
     is_in_blocks = sequences.is_in_blocks(ranks)
     wanders = not (is_in_blocks or sequences.takes_turns(ranks))
-    is_place = part.axis in ("P", "C") and not (wanders and part.word in ("x", "y"))
+    is_date = part.is_clock and is_in_blocks  # whatever word stands before it
+    is_place = part.axis in ("P", "C") and not (is_date or (wanders and part.word in ("x", "y")))
     if is_place or (part.axis == "Z" and ranks[0] != ranks[1]):
         return
     is_period = part.is_clock or part.axis == "T" or part.word in _PERIOD_LABELS
@@ -346,7 +361,7 @@ def _is_in_folder(part: NamePart, name: str) -> bool:
 
 def _follows_a_name(part: NamePart, name: str) -> bool:
     """``cell1`` numbers cells, while ``cell_001`` may be the name of a movie and its counter."""
-    return len(part.texts[0]) >= 3 and not name[: part.span[0]].endswith(part.label)
+    return (part.is_clock or len(part.texts[0]) >= 3) and not name[: part.span[0]].endswith(part.label)
 
 
 def _follows_well(part: NamePart, every: list[NamePart]) -> bool:

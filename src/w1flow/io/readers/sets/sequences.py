@@ -1,5 +1,6 @@
 """How the other parts of the names run while a number counts the images: as a clock, a grid or a measurement."""
 
+from collections import Counter
 from itertools import pairwise
 from math import prod
 
@@ -10,6 +11,7 @@ from w1flow.io.readers.sets.clocks import DAY
 from w1flow.io.readers.sets.name_parts import NamePart, joint_ranks
 
 _JITTER = 0.7  # of a step; by hand
+_USUAL = 0.75  # of all steps; by hand
 _SPARSE = 0.8  # of a grid's places; by hand: dates and times of day fill fewer
 
 
@@ -37,7 +39,45 @@ def is_in_equal_blocks(ranks: NDArray[np.intp]) -> bool:
 def takes_turns(ranks: NDArray[np.intp]) -> bool:
     """Whether the values mostly follow each other in one order, as positions and channels do."""
     changes = ranks[np.flatnonzero(np.diff(ranks, prepend=-1))].tolist()
-    return len(set(pairwise(changes))) <= ranks.max() + 1 + len(changes) // 8
+    moves, values = Counter(pairwise(changes)), int(ranks.max()) + 1
+    is_mostly_usual = sum(times for _, times in moves.most_common(values)) >= _USUAL * moves.total()
+    return is_mostly_usual and len(moves) <= values + len(changes) // 8
+
+
+def _is_scanned(ranks: NDArray[np.intp]) -> bool:
+    """Whether the values come round again in turns, or each lasts for a movie."""
+    visits = np.bincount(ranks)
+    if is_in_blocks(ranks):
+        return bool(np.median(visits) > 2 or visits.min() > 1)
+    is_periodic = np.array_equal(ranks[len(visits) :], ranks[: -len(visits)])
+    return is_periodic or (takes_turns(ranks) and bool(np.median(visits) > 1))
+
+
+def is_track(parts: list[NamePart], counter: NamePart) -> bool:
+    """Whether they are the coordinates of a stage that follows a specimen, and no mosaic or list of positions."""
+    lateral = [part for part in parts if part.word in ("x", "y")]
+    focus = [ranks_along(part, counter) for part in parts if part.word == "z"]
+    if not lateral or len(lateral) + len(focus) < len(parts):
+        return False
+    places = joint_ranks(lateral, len(counter.values))[np.argsort(counter.ranks)]
+    has_rows = sum(is_in_blocks(ranks_along(part, counter)) for part in lateral) == 1
+    filled = (places.max() + 1) / prod(part.count for part in lateral)
+    is_mosaic = is_in_blocks(places) and (filled >= 0.5 if has_rows else filled == 1 and len(lateral) > 1)
+    return not (is_mosaic or _is_scanned(places) or any(map(_is_scanned, focus)))
+
+
+def is_stopwatch(parts: list[NamePart], counter: NamePart) -> bool:
+    """Whether two numbers carry over evenly as the images count on, as 00_30 and 01_00 do, or 0_750 and 1_000."""
+    if len(parts) != 2 or any(part.axis or not isinstance(part.distinct[0], int) for part in parts):
+        return False
+    high, low = parts
+    base = {2: 60, 3: 1000}.get(len(low.texts[0]), 0)
+    if low.span[0] != high.span[1] + 1 or low.distinct[-1] >= base:
+        return False
+    elapsed = (base * np.array(high.values, float) + low.values)[np.argsort(counter.ranks)]
+    steps = np.diff(elapsed) / np.diff(counter.distinct)
+    forward = steps[steps > 0]  # It may wrap, at the full hour or at midnight.
+    return len(forward) >= _USUAL * len(steps) and bool(np.ptp(forward) <= _JITTER * np.median(forward))
 
 
 def _counts_the_files(part: NamePart) -> bool:

@@ -43,9 +43,8 @@ def spelled_alike(texts: Sequence[str]) -> Sequence[str]:
         if _are_alike(rewritten):
             return rewritten
         rewritten = _rewritten(rewritten, form, rewrite)
-    return (
-        rewritten if _are_alike(rewritten) else texts
-    )  # They differ in something else, such as a plate's row.
+    # If they still differ, it is in something else, such as a plate's row.
+    return rewritten if _are_alike(rewritten) else texts
 
 
 def _are_alike(texts: Sequence[str]) -> bool:
