@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -43,7 +44,7 @@ class WarpedPair:
         _fill_gradient(difference)
         for strip, factor in _clear_of_outline(flow, inside):
             for channels in (weight, mean, difference):
-                channels[..., *strip] *= factor
+                channels[strip] *= factor
         return cls(mean, difference, weight)
 
     def halved(self) -> "WarpedPair":
@@ -67,7 +68,7 @@ def _fill_gradient(channels: Array) -> None:
         correlate(channels[-1], _DERIVATIVE, axis, slope)
 
 
-def _clear_of_outline(flow: Array, inside: Array) -> Iterator[tuple[tuple[slice, ...], Array]]:
+def _clear_of_outline(flow: Array, inside: Array) -> Iterator[tuple[Any, Array]]:
     """Factors from 0 to 1: whether a pixel and both ends of its move lie clear of the frame's edge and of the outline.
 
     Each comes with the strip that it is for.
@@ -76,10 +77,10 @@ def _clear_of_outline(flow: Array, inside: Array) -> Iterator[tuple[tuple[slice,
         size = inside.shape[axis]
         margin = _EDGE if size >= _SHORTEST_AXIS_WITH_EDGE else -1.0
         room = np.minimum(index, size - 1 - index) - margin - np.abs(flow[axis][strip]) / 2
-        yield (*strip, *[slice(None)] * (inside.ndim - len(strip))), np.clip(room, 0, 1)
+        yield (..., *strip, *[slice(None)] * (inside.ndim - len(strip))), np.clip(room, 0, 1)
     if not inside.all():
         core = ndimage.binary_erosion(inside, border_value=1)[None]
-        yield (), core[0] * gather(core, flow, -0.5)[0] * gather(core, flow, 0.5)[0]
+        yield ..., core[0] * gather(core, flow, -0.5)[0] * gather(core, flow, 0.5)[0]
 
 
 def spline_blur(frame: Array) -> Array:
