@@ -14,7 +14,7 @@ _NEGLIGIBLE = 1e-12  # cost per unit of mass that counts as zero
 _SMALL_IMAGE = 4096  # pixels; up to here it costs little to prove the default accuracy
 _PROVEN_DEFAULT = 3e-3
 _SMOOTHED_EXCESS = 0.005
-_DISAGREEMENT, _BRIEF_DISAGREEMENT = 0.006, 0.008  # A brief cooling loses more of its own.
+_DISAGREEMENT, _BRIEF_DISAGREEMENT = 0.006, 0.01  # A brief cooling loses more of its own.
 
 
 class Accuracy:

@@ -21,6 +21,7 @@ from w1flow.solver.transport_plan import Plan, feasible_plan
 # All chosen by hand. Shorter rounds stop sooner but spend more of the time on checks.
 # On real pairs the coarse start cut the iterations from about 120 to the 40 of the first round.
 _COARSE_ROUND = 36
+_LAST_COARSE_ROUND = 24  # for short moves, ahead of a tapered round
 _FIRST_ROUND = 40
 _TAPERED_ROUND = {"forward": 32, "mixed": 40}  # as accurate, under a smooth cost
 _WARM_ROUND = 24
@@ -128,7 +129,11 @@ class Search:
         state, distance = self._from_coarse_grids(coarse, level + 1, scale)
         rounds = Rounds(coarse, state, self._is_cancelled, is_refined=distance is not None)
         effort = _effort(distance)
-        usual = _MINOR_ROUND[problem.grid.ndim] if level == 0 and self._is_minor(distance) else _COARSE_ROUND
+        usual = _COARSE_ROUND
+        if level == 0 and self._is_minor(distance):
+            usual = _MINOR_ROUND[problem.grid.ndim]
+        elif level == 0 and distance is not None and effort == 1 and problem.smooth_weights:
+            usual = _LAST_COARSE_ROUND
         length = round(usual * effort * min(2**level, 8))
         if effort > 2.5:
             rounds.restarted(length)
