@@ -30,13 +30,16 @@ def _flatten(
     potential: Plane, opened: Plane, offsets: Plane, rates: Plane, steep: Plane, limit: float, budget: int
 ) -> bool:
     size, (groups, steps) = len(potential), offsets.shape
-    queue, is_queued = np.empty(size + 1, np.int64), np.zeros(size, np.bool_)
+    # A ring. One pixel's mends queue no more than `burst` others, and the work ends when so many might not fit.
+    burst = groups * (steps + 1) * (groups * steps + 1)
+    room = len(steep) + size // 16 + 2 * burst
+    queue, is_queued = np.empty(room, np.int64), np.zeros(size, np.bool_)
     first, last, members = 0, len(steep), np.empty(steps + 1, np.int64)
     for n in range(last):
         queue[n], is_queued[steep[n]] = steep[n], True
-    while first != last and budget > 0:
+    while first != last and budget > 0 and (last - first) % room + burst < room:
         pixel = members[0] = queue[first]
-        first, is_queued[pixel] = first + 1 if first < size else 0, False
+        first, is_queued[pixel] = first + 1 if first + 1 < room else 0, False
         for group in range(groups):
             count, square, lowest = 1, 0.0, potential[pixel]
             for step in range(steps):
@@ -56,5 +59,5 @@ def _flatten(
                         watcher = member if k < 0 else member - offsets[k // steps, k % steps]
                         if 0 <= watcher < size and not is_queued[watcher]:
                             queue[last], is_queued[watcher] = watcher, True
-                            last = last + 1 if last < size else 0
+                            last = last + 1 if last + 1 < room else 0
     return first == last

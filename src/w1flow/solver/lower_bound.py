@@ -15,7 +15,7 @@ from w1flow.solver.threads import map_in_threads
 
 # By hand. A lower limit on the slopes tightens the bound little, and takes many more mends.
 _STEEP = 1.005
-_MOST_STEEP = 0.5  # per cent of the pixels
+_MOST_STEEP = 0.005  # of the pixels
 _SAMPLES = 4096
 
 
@@ -31,23 +31,23 @@ class Certificate(NamedTuple):
     is_flattened: bool
 
 
-class _Steep(NamedTuple):
-    """Each leg's pixels whose slope is over a limit."""
+class _Slopes(NamedTuple):
+    """A potential's largest slope, or 1; and the pixels whose slope is over a limit."""
 
+    largest: float
     limit: float
-    pixels: list[Plane]
+    steep: Plane
 
 
 def certify(problem: Problem, potentials: Plane, state: WarmStart) -> Certificate:
     """The dual objective at `potentials`, once they are feasible. `state` lends its ratios."""
-    exact, scratch = _confined(problem, potentials, state.ratio), problem.grid.unset_planes(2, np.float64)
-    slope = _largest_slope(problem, exact, scratch)
-    # Under a weight map, an outer step's lowest potential differs from pixel to pixel, so none may be lowered.
-    may_flatten = slope > _STEEP**2 and all(step.weights is None for step in problem.outer)
-    steep = _steep_places(problem, scratch) if may_flatten else None
+    exact, scratch = _confined(problem, potentials, state.ratio), problem.grid.unset_planes(1, np.float64)[0]
+    legs = _slopes(problem, exact, scratch)
+    slope = _largest(legs)
     value = _gain(problem, exact, 1 / slope, state, scratch)
-    if steep is not None:
-        tighter = _gain(problem, exact, 1 / _flattened(problem, exact, steep, scratch), state, scratch)
+    # Under a weight map, an outer step's lowest potential differs from pixel to pixel, so none may be lowered.
+    if slope > _STEEP * _STEEP and all(step.weights is None for step in problem.outer):
+        tighter = _gain(problem, exact, 1 / _flattened(problem, exact, legs, scratch), state, scratch)
         if tighter > value:
             return Certificate(tighter, value * slope, potentials, is_flattened=True)
     return Certificate(value, value * slope, potentials, is_flattened=False)
@@ -58,14 +58,11 @@ def feasible_potentials(problem: Problem, certificate: Certificate, ratio: Plane
 
     The constraints are convex and hold at 0, so scaling down never breaks one that already holds.
     """
-    exact, scratch = (
-        _confined(problem, certificate.potentials, ratio),
-        problem.grid.unset_planes(2, np.float64),
+    exact, scratch = _confined(problem, certificate.potentials, ratio), problem.grid.plane(np.float64)
+    legs = _slopes(problem, exact, scratch)
+    return exact * (
+        1 / (_flattened(problem, exact, legs, scratch) if certificate.is_flattened else _largest(legs))
     )
-    slope = _largest_slope(problem, exact, scratch)
-    if certificate.is_flattened:
-        slope = _flattened(problem, exact, _steep_places(problem, scratch), scratch)
-    return exact * (1 / slope)
 
 
 def _confined(problem: Problem, potentials: Plane, ratio: Plane) -> Plane:
@@ -94,39 +91,41 @@ def _confined(problem: Problem, potentials: Plane, ratio: Plane) -> Plane:
     return exact
 
 
-def _largest_slope(problem: Problem, exact: Plane, squares: Plane) -> float:
-    """At least 1. Each leg's plane of `squares` gets its squared slopes."""
-    grid = problem.grid
+def _slopes(problem: Problem, exact: Plane, squares: Plane) -> list[_Slopes]:
+    """Those of each leg."""
+    grid, legs = problem.grid, []
     kernel = transport.steepest(np.float64, len(grid.groups), grid.group_size)
-    legs = zip(squares, exact[: problem.legs], strict=False)
-    grid.sweep([Stage(kernel, out=out, potential=leg, steps=grid.kernel_steps) for out, leg in legs]).run()
-    return math.sqrt(max(squares[: problem.legs].max(), 1.0))
+    for potential in exact[: problem.legs]:
+        grid.sweep([Stage(kernel, out=squares, potential=potential, steps=grid.kernel_steps)]).run()
+        sample = np.sort(squares[:: grid.size // _SAMPLES | 1])
+        limit = max(math.sqrt(sample[int((1 - _MOST_STEEP) * len(sample))]), _STEEP)
+        legs.append(
+            _Slopes(math.sqrt(max(squares.max(), 1.0)), limit, np.flatnonzero(squares > limit * limit))
+        )
+    return legs
 
 
-def _steep_places(problem: Problem, squares: Plane) -> _Steep:
-    squares = squares[: problem.legs]
-    sample = squares[:, :: problem.grid.size // _SAMPLES | 1]
-    limit = max(math.sqrt(np.percentile(sample, 100 - _MOST_STEEP)), _STEEP)
-    return _Steep(limit, [np.flatnonzero(leg > limit**2) for leg in squares])
+def _largest(legs: list[_Slopes]) -> float:
+    return float(np.max([leg.largest for leg in legs]))
 
 
-def _flattened(problem: Problem, exact: Plane, steep: _Steep, scratch: Plane) -> float:
-    """Lower the `steep` places in `exact`, which B allows, and return the largest slope that is left."""
-    grid, legs = problem.grid, range(problem.legs)
+def _flattened(problem: Problem, exact: Plane, legs: list[_Slopes], scratch: Plane) -> float:
+    """Lower the steep places in `exact`, which B allows, and return the largest slope that is left."""
+    grid = problem.grid
     done = map_in_threads(
-        lambda leg: flatten(grid, exact[leg], steep.pixels[leg], steep.limit), legs, grid.threads
+        lambda n: flatten(grid, exact[n], legs[n].steep, legs[n].limit), range(len(legs)), grid.threads
     )
     if problem.legs == 1:
         np.negative(exact[0], out=exact[1])
-    return steep.limit if all(done) else _largest_slope(problem, exact, scratch)
+    return max(leg.limit for leg in legs) if all(done) else _largest(_slopes(problem, exact, scratch))
 
 
-def _gain(problem: Problem, exact: Plane, factor: float, state: WarmStart, scratch: Plane) -> float:
-    stages = []
+def _gain(problem: Problem, exact: Plane, factor: float, state: WarmStart, gains: Plane) -> float:
+    total = 0.0
     for side, step in enumerate(problem.outer):
         kernel = bounds.outer_gain(state.real, step.marginals)
         cost = step.for_kernels(np.float64, state.outer_ratios[side])
-        planes = {"gains": scratch[side], "potentials": exact[side], "frame": problem.frames[side]}
-        stages.append(Stage(kernel, **planes, factor=factor, cost=cost))
-    problem.grid.sweep(stages).run()
-    return max(float(scratch[0].sum() + scratch[1].sum()), 0.0)
+        planes = {"gains": gains, "potentials": exact[side], "frame": problem.frames[side]}
+        problem.grid.sweep([Stage(kernel, **planes, factor=factor, cost=cost)]).run()
+        total += float(gains.sum())
+    return max(total, 0.0)
