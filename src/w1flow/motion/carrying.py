@@ -47,10 +47,8 @@ def _has_long_moves(frame: Array, shift: Array) -> bool:
 def _carry_along(order: int, frame: Array, moves: Array, mask: Array | None, is_open: bool) -> Carried:
     """Along the axes in their `order`: 1, or -1 for the last one first."""
     shape, unit = frame.shape, float(frame.max()) or 1.0
-    mass, shift = (
-        _with_margins(shape, np.float64, frame),
-        _with_margins(moves.shape, np.float32, moves[::order]),
-    )
+    mass = _with_margins(shape, np.float64, frame)
+    shift = _with_margins(moves.shape, np.float32, moves[::order])
     edge_flux, lost = _with_margins(moves.shape, np.float64), np.zeros(shape)
     for axis in range(frame.ndim)[::order]:
         lines = (prod(shape[:axis]), shape[axis], prod(shape[axis + 1 :]))

@@ -197,9 +197,8 @@ def follow_motion(
             progress(replace(step, snapshot=lambda: followed(step.snapshot())))
 
     options |= {"spacing": spacing, "mask": mask, "weight_map": weight_map, "cancel": cancel}
-    options["carried"] = (
-        0.0 if transports else halfway.carriage.cost
-    )  # Tracing needs the remainder's own flux.
+    # Tracing needs the remainder's own flux to be exact.
+    options["carried"] = 0.0 if transports else halfway.carriage.cost
     solve_rest = partial(solve, halfway.before, halfway.after, model, progress=progress and report, **options)
     is_only_interpolation = _is_only_interpolation(halfway, before, after)
     del halfway  # What only the tracing needs must not wait in memory without it.

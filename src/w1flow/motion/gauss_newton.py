@@ -15,7 +15,7 @@ from w1flow.motion.windows import window_sums
 _FEWEST_STEPS, _MOST_STEPS = 2, 3
 _SETTLED_WINDOW = 3.0  # σ in cells
 _SMALL_STEP, _FEW = 0.15, 0.02  # px, and the share of the information that may ask for a longer one
-_SHORTEST_HALVED, _FEWEST_PLANES = 32, 16
+_SHORTEST_HALVED, _FEWEST_PLANES = 32, 16  # pixels; halved, less would be mostly edge
 
 
 def fitted(

@@ -141,9 +141,8 @@ def _sample(
                             plane, in_plane = c * depth + min(max(step * z + k, 0), depth - 1), zero
                             for j in range(4):
                                 if j < 2 * radius:
-                                    centre = (
-                                        plane * height + min(max(top + j, 0), height - 1)
-                                    ) * step * length + left
+                                    row = plane * height + min(max(top + j, 0), height - 1)
+                                    centre = row * step * length + left
                                     along = _along_row(source, centre, x_first, step, length, across, radius)
                                     in_plane = _added(in_plane, down[j], along)
                             total = _added(total, _weight(dz - k, z_radius), in_plane)

@@ -28,10 +28,8 @@ class SharedPattern:
     @classmethod
     def of(cls, before: Array, after: Array, displacement: Array, inside: Array) -> "SharedPattern":
         """Warp within the outline of `inside`."""
-        middle, span = (
-            float(before.mean(dtype=float)),
-            max(float(np.ptp(before)), float(np.ptp(after))) or 1.0,
-        )
+        middle = float(before.mean(dtype=float))
+        span = max(float(np.ptp(before)), float(np.ptp(after))) or 1.0
         before, after = (in_range(frame, middle, span) for frame in (before, after))
         on_pixels = WarpedPair.of(before, after, displacement, inside)
         pair = on_pixels.halved()

@@ -19,7 +19,7 @@ from w1flow.solver.state import WarmStart
 from w1flow.solver.transport_plan import Plan, feasible_plan
 
 # All chosen by hand. Shorter rounds stop sooner but spend more of the time on checks.
-# On real pairs the coarse start cut the iterations from about 120 to the 40 of the first round.
+# On real pairs the coarse start cut the iterations from about 120 to those of the first round.
 _COARSE_ROUND = 36
 _LAST_COARSE_ROUND = 24  # for short moves, ahead of a tapered round
 _FIRST_ROUND = 40
