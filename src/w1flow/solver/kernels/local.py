@@ -124,7 +124,7 @@ def ascend(real: Real, legs: int, marginals: Marginals | None) -> Loop:
     """Step each leg's potential, and project the pair on B. `marginals` is None for a linear cost.
 
     On entry `aheads` hold each leg's inner mass, or for one leg the surplus of mass; afterwards the look-aheads.
-    Unless it `turns` the ratios, the border's tangents at the last ones stand for B, in under half the time.
+    Unless it `turns` the ratios, the border's tangents at the last ones stand for B, which is quicker.
     """
 
     def kernel(
